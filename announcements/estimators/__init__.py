@@ -1,0 +1,1 @@
+"""Queue state and γ in, seconds out."""

@@ -1,0 +1,23 @@
+"""An estimate for when the paper's formulas are undefined or out of range."""
+
+import numpy as np
+
+from announcements.estimators.paper import erlang_fractile
+from sites.queue_state import LOOKBACK_SECONDS, Mark, Moment, Value
+
+# A lull with few answers shows a lack of callers, not of agents.
+SLOWEST_RATE_PER_MINUTE = 0.5
+
+
+def fallback(moment: Moment, gamma: float) -> Value:
+    """Erlang on the gross rate of answers, and no less than those ahead have already held.
+
+    The rate is the better of the window's and the last hour's. NaN if the hour had no answer.
+    """
+    window, hour = moment.state(), moment.state(LOOKBACK_SECONDS)
+    rate = np.maximum(window.service_rate_per_minute, hour.service_rate_per_minute)
+    rate = np.maximum(rate, SLOWEST_RATE_PER_MINUTE)
+    seconds = erlang_fractile(window.ahead + 1, gamma) * 60.0 / rate
+    seconds = np.maximum(seconds, moment.longest_wait(moment.own_and_higher))
+    answering = moment.count(Mark.ANSWERED, moment.everyone, LOOKBACK_SECONDS) > 0
+    return np.where(answering, np.minimum(seconds, moment.rules.max_wait_seconds), np.nan)
