@@ -1,0 +1,87 @@
+"""How to read history files: the options that `backtest`, `import_calls` and uploads share."""
+
+from argparse import ArgumentParser
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from sites.feeds.errors import FeedError
+
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    classes: tuple[str, ...] = ()  # in falling priority; if empty, those found, alphabetically
+    zone: tzinfo = UTC  # of times that carry no offset
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name: the file's header
+    queues: tuple[str, ...] = ()
+    class_map: Mapping[str, str] = field(default_factory=dict)  # a class or queue: our class
+    default_class: str = ""
+    date_order: str = ""  # one of DATE_ORDERS; if empty, the file must settle it
+    encoding: str = ""
+    sheet: str = ""
+    skip_bad_rows: bool = False
+
+    @classmethod
+    def from_arguments(cls, options: Mapping[str, Any]) -> "ReadOptions":
+        """From what `add_read_arguments` parsed. A missing key takes its default."""
+        return cls(
+            classes=_class_names(options.get("classes") or ""),
+            zone=_zone(options.get("timezone") or ""),
+            columns=_pairs("--column", options.get("column") or ()),
+            queues=tuple(options.get("queue") or ()),
+            class_map=_pairs("--class-map", options.get("class_map") or ()),
+            default_class=options.get("default_class") or "",
+            date_order=options.get("date_order") or "",
+            encoding=options.get("encoding") or "",
+            sheet=options.get("sheet") or "",
+            skip_bad_rows=bool(options.get("skip_bad_rows")),
+        )
+
+
+def add_read_arguments(parser: ArgumentParser, *, classes: bool = True) -> None:
+    """Pass `classes=False` where a site already fixes them."""
+    add = parser.add_argument_group("reading the files").add_argument
+    if classes:
+        add("--classes", metavar="A,B,C", help="in falling priority (default: alphabetical)")
+    add("--timezone", metavar="ZONE", help="of times without an offset, such as Europe/Paris")
+    add("--column", action="append", metavar="NAME=HEADER", help="such as queued_at=Arrival")
+    add("--queue", action="append", metavar="NAME", help="repeat for queues that share agents")
+    add(
+        "--class-map",
+        action="append",
+        metavar="VALUE=CLASS",
+        help="the class for a class or queue named in the file, such as vip=A",
+    )
+    add("--default-class", metavar="CLASS", help="of calls that have none")
+    add("--date-order", choices=DATE_ORDERS, help="settles dates such as 01/02/2024")
+    add("--encoding", help="of text that is not Unicode, such as cp1252")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--skip-bad-rows", action="store_true", help="list impossible rows and go on without them")
+
+
+def _class_names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(",")) if text else ()
+    if "" in names or len(set(names)) < len(names):
+        raise FeedError(f"--classes needs different names between commas, not {text!r}.")
+    return names
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name) if name else UTC
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise FeedError(f"--timezone {name!r} is unknown. Give a name like Europe/Paris.") from None
+
+
+def _pairs(option: str, texts: Iterable[str]) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise FeedError(f"{option} needs two names joined by =, not {text!r}.")
+        pairs[name.strip()] = value.strip()
+    return pairs
