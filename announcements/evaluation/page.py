@@ -1,0 +1,79 @@
+"""A report as sections of text, charts and tables, and its rendering as one HTML file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from django.template import Context, Engine
+
+Row = Mapping[str, Any]
+
+_MISSING = "–"
+# An engine of its own, so that a page renders without settings or a database.
+_ENGINE = Engine(dirs=[str(Path(__file__).parent / "templates")])
+
+
+@dataclass(frozen=True)
+class Column:
+    """`spec` is a format specification such as ".1%". A column without one holds text."""
+
+    key: str
+    label: str
+    spec: str = ""
+
+    def show(self, row: Row) -> str:
+        value = row.get(self.key)
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            return _MISSING
+        return value if isinstance(value, str) else format(value, self.spec)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row whose `emphasis` is true stands out. A folded table opens on a click."""
+
+    kind: ClassVar[str] = "table"
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    note: str = ""
+    folded: bool = False
+
+    def shown_rows(self) -> list[tuple[bool, list[tuple[str, bool]]]]:
+        """Each row's emphasis, and each of its cells' text and whether it is a number."""
+        return [
+            (bool(row.get("emphasis")), [(c.show(row), bool(c.spec)) for c in self.columns])
+            for row in self.rows
+        ]
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: ClassVar[str] = "chart"
+    title: str
+    svg: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string among the blocks is a paragraph. Charts in a row stand side by side."""
+
+    title: str
+    blocks: Sequence[str | Table | Chart]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    findings: Sequence[str]
+    sections: Sequence[Section]
+    footnotes: Sequence[str] = ()
+
+    def html(self) -> str:
+        """Needs no other file and no network. All text is escaped."""
+        template = _ENGINE.get_template("report.html")
+        return template.render(Context({"page": self}, use_l10n=False, use_tz=False))
