@@ -1,0 +1,29 @@
+"""The rules that phone systems ship, replayed as yardsticks. None of them looks ahead."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sites.calls import Floats
+from sites.queue_state import Mark
+from sites.timeline import ReplayMoment
+
+
+def asterisk(moment: ReplayMoment) -> Floats:
+    """H ← (3H + wait) / 4 at every answer in the queue, starting from zero."""
+    tally, latest = moment.position(Mark.ANSWERED, moment.everyone)
+    waits = np.diff(tally.totals_ms, prepend=0) / 1000.0
+    return lfilter([0.25], [1.0, -0.75], waits)[latest]
+
+
+def last_wait(moment: ReplayMoment) -> Floats:
+    """The class's latest wait that was more than ring time, however long ago."""
+    tally, latest = moment.position(Mark.DELAYED, moment.own)
+    return np.maximum(tally.times[latest] - tally.queued_at[latest], 0.0)
+
+
+def head_of_line(moment: ReplayMoment) -> Floats:
+    """How long the class's longest-waiting caller has held."""
+    return moment.longest_wait(moment.own)
+
+
+PEER_RULES = {"asterisk": asterisk, "last_wait": last_wait, "head_of_line": head_of_line}
