@@ -1,0 +1,42 @@
+"""Words as plain text and as SSML, side by side. Whatever goes in stays text."""
+
+import re
+from html import escape
+from typing import NamedTuple
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+class Words(NamedTuple):
+    text: str
+    ssml: str
+
+
+def printable(text: str) -> str:
+    """With a space for each line break, and for each character that XML cannot carry."""
+    return _NOT_IN_XML.sub(" ", text)
+
+
+def plain(text: str) -> Words:
+    text = printable(text)
+    return Words(text, escape(text, quote=False))
+
+
+def fill(template: str, **values: Words) -> Words:
+    """Put each value in place of its `{name}`. Nothing else in a template has a meaning."""
+    text, ssml = plain(template)
+    for name, value in values.items():
+        text, ssml = (
+            text.replace(f"{{{name}}}", value.text),
+            ssml.replace(f"{{{name}}}", value.ssml),
+        )
+    return Words(text, ssml)
+
+
+def paragraph(sentences: list[Words], language_tag: str) -> Words:
+    body = " ".join(f"<s>{sentence.ssml}</s>" for sentence in sentences)
+    return Words(
+        " ".join(sentence.text for sentence in sentences),
+        f'<speak xml:lang="{language_tag}">{body}</speak>',
+    )

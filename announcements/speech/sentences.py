@@ -1,0 +1,20 @@
+"""The sentences that a supervisor may replace, in each language's own words."""
+
+from functools import cache
+
+from announcements.speech.catalogue import translations
+
+
+@cache
+def stock_sentences(language: str) -> dict[str, str]:
+    gettext = translations(language).gettext
+    return {
+        "wait": gettext("Your estimated wait is {wait}."),
+        "repeat": gettext("Your remaining wait is {wait}."),
+        "overdue": gettext("We are sorry, this is taking longer than we expected."),
+        "no_wait": gettext("Your call will be answered shortly."),
+        "unavailable": gettext("Please hold. We will answer your call as soon as we can."),
+        "position": gettext("You are number {position} in line."),
+        "next": gettext("Your call is next in line."),
+        "callback": gettext("To be called back instead, press {key}."),
+    }

@@ -1,0 +1,76 @@
+from xml.etree import ElementTree
+
+import pytest
+from babel.messages.extract import extract_from_dir
+from babel.messages.pofile import read_po
+
+from announcements.speech import Wording, speak
+from announcements.speech.catalogue import LOCALE_DIR
+from announcements.speech.durations import Figure, phrase
+from announcements.speech.markup import PLACEHOLDER
+from announcements.speech.wording import LANGUAGE_TAGS
+
+FIGURES = [
+    Figure("about", 60),
+    Figure("about", 120),
+    Figure("less_than", 30),
+    Figure("less_than", 60),
+    Figure("more_than", 3600),
+    Figure("range", 300, 120),
+    Figure("range", 60, 30),
+]
+PHRASES = {
+    "en": "about 1 minute|about 2 minutes|less than 30 seconds|less than 1 minute|"
+    "more than 1 hour|between 2 and 5 minutes|between 30 seconds and 1 minute",
+    "fr": "environ une minute|environ 2 minutes|moins de 30 secondes|moins d'une minute|"
+    "plus d'une heure|entre 2 et 5 minutes|entre 30 secondes et une minute",
+    "de": "etwa eine Minute|etwa 2 Minuten|weniger als 30 Sekunden|weniger als eine Minute|"
+    "mehr als eine Stunde|2 bis 5 Minuten|30 Sekunden bis eine Minute",
+    "es": "aproximadamente un minuto|aproximadamente 2 minutos|menos de 30 segundos|"
+    "menos de un minuto|más de una hora|entre 2 y 5 minutos|entre 30 segundos y un minuto",
+    "tr": "yaklaşık 1 dakika|yaklaşık 2 dakika|30 saniyeden az|1 dakikadan az|1 saatten fazla|"
+    "2 ile 5 dakika arasında|30 saniye ile 1 dakika arasında",
+    "pl": "około jednej minuty|około 2 minut|poniżej 30 sekund|poniżej jednej minuty|"
+    "powyżej jednej godziny|od 2 do 5 minut|od 30 sekund do jednej minuty",
+}
+
+
+@pytest.mark.parametrize("language", LANGUAGE_TAGS)
+def test_units_take_the_number_gender_and_case_of_their_phrase(language):
+    assert [phrase(figure, language).text for figure in FIGURES] == PHRASES[language].split("|")
+
+
+@pytest.mark.parametrize(
+    ("language", "figure", "ssml"),
+    [
+        ("fr", Figure("about", 21 * 60), 'environ <sub alias="vingt et une">21</sub> minutes'),
+        ("de", Figure("range", 180, 60), '<sub alias="eine">1</sub> bis 3 Minuten'),
+        ("es", Figure("more_than", 21 * 60), 'más de <sub alias="veintiún">21</sub> minutos'),
+        ("pl", Figure("about", 22 * 60), 'około <sub alias="dwudziestu dwóch">22</sub> minut'),
+    ],
+)
+def test_ssml_spells_out_a_number_that_inflects(language, figure, ssml):
+    assert phrase(figure, language).ssml == ssml
+
+
+@pytest.mark.parametrize("language", LANGUAGE_TAGS)
+def test_ssml_says_the_same_as_the_text(language):
+    wording = Wording(language=language, say_position=True, callback_after_seconds=60)
+    speech = speak(wording, "estimate", 0.8, lambda _: 120.0, position=3)
+    root = ElementTree.fromstring(speech.ssml)
+    assert "".join(root.itertext()) == speech.text
+    assert list(root.attrib.values()) == [LANGUAGE_TAGS[language]]
+    assert len(root.findall("s")) == 3
+
+
+@pytest.mark.parametrize("language", sorted(set(LANGUAGE_TAGS) - {"en"}))
+def test_a_catalogue_translates_every_message_and_keeps_its_placeholders(language):
+    with (LOCALE_DIR / language / "LC_MESSAGES" / "django.po").open("rb") as source:
+        messages = [message for message in read_po(source) if message.id]
+    in_code = {message for _, _, message, _, _ in extract_from_dir(LOCALE_DIR.parent)}
+    assert {message.id for message in messages} == in_code
+    for message in messages:
+        pair = (message.id, message.string)
+        english, translated = (form[-1] for form in pair) if message.pluralizable else pair
+        assert translated
+        assert set(PLACEHOLDER.findall(translated)) == set(PLACEHOLDER.findall(english))
