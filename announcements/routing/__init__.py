@@ -1,0 +1,1 @@
+"""Sends a caller to the site where the wait is shortest."""
