@@ -1,0 +1,1 @@
+"""Asterisk: its queue log, as history and live, and its manager interface."""
