@@ -1,6 +1,7 @@
 """Charts as inline SVG. Importing this loads matplotlib, so the web process must not."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -27,13 +28,16 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "font.size": 9,
     "grid.color": "#e5e7eb",
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.6,
     "legend.frameon": False,
     "svg.fonttype": "none",
     "text.parse_math": False,  # a class may be named "$vip$"
     "xtick.color": "#4b5563",
     "ytick.color": "#4b5563",
 }
-_MAX_NAMED_TICKS = 12
+_MAX_NAMED_TICKS = 13
+_CHARACTERS_ACROSS = 70
 
 
 @dataclass(frozen=True)
@@ -82,9 +86,8 @@ def bar_chart(
     with _axes(x_label, y_label, percent) as axes:
         handles = [_draw_bars(axes, one, i, len(series)) for i, one in enumerate(series)]
         names = [str(x) for x in series[0].x]
-        crowded = len(names) * max(map(len, names), default=0) > 60
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
-        axes.set_xticks(range(len(names)), names, **slant)
+        axes.set_xticks(range(len(names)), names)
+        _slant_if_crowded(axes, names)
         return Chart(title, _svg(axes, title, handles, series), note)
 
 
@@ -93,7 +96,9 @@ def _axes(x_label: str, y_label: str, percent: bool) -> Iterator[Axes]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        axes = Figure(figsize=(5.6, 3.2), layout="tight").add_subplot()
+        axes = Figure(figsize=(5.6, 3.2)).add_subplot()
+        # Fixed margins halve the time: an automatic layout draws everything twice.
+        axes.figure.subplots_adjust(left=0.125, right=0.97, bottom=0.15, top=0.97)
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.grid(axis="y")
         if percent:
@@ -127,6 +132,14 @@ def _draw_bars(axes: Axes, series: Series, position: int, count: int) -> Any:
     return axes.bar(centres, heights, width, yerr=errors, color=colour, ecolor="#374151")
 
 
+def _slant_if_crowded(axes: Axes, names: Sequence[str]) -> None:
+    longest = max(map(len, names), default=0)
+    if len(names) * (longest + 1) > _CHARACTERS_ACROSS:
+        for label in axes.get_xticklabels():
+            label.set(rotation=30, ha="right", rotation_mode="anchor")
+        axes.figure.subplots_adjust(bottom=min(0.5, 0.12 + 0.01 * longest))
+
+
 def _place_ticks(axes: Axes, xs: list[Any], log_x: bool) -> None:
     distinct = list(dict.fromkeys(xs))
     if log_x:
@@ -134,19 +147,26 @@ def _place_ticks(axes: Axes, xs: list[Any], log_x: bool) -> None:
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.minorticks_off()
     if distinct and isinstance(distinct[0], str):
-        fitting = min(_MAX_NAMED_TICKS, max(2, 70 // (max(map(len, distinct)) + 2)))
-        axes.set_xticks(range(0, len(distinct), -(-len(distinct) // fitting)))
+        step = math.ceil(len(distinct) / _MAX_NAMED_TICKS)
+        axes.set_xticks(range(0, len(distinct), step))
+        _slant_if_crowded(axes, distinct[::step])
     elif len(distinct) <= _MAX_NAMED_TICKS // 2:
         axes.set_xticks(distinct)
     elif not log_x and all(isinstance(x, int) for x in distinct):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def _add_legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:
+    widths = [len(label) + 6 for label in labels]
+    one_line = sum(widths) <= _CHARACTERS_ACROSS
+    columns = len(labels) if one_line else max(1, _CHARACTERS_ACROSS // max(widths))
+    axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=columns)
+    axes.figure.subplots_adjust(top=max(0.55, 0.95 - 0.06 * math.ceil(len(labels) / columns)))
+
+
 def _svg(axes: Axes, title: str, handles: list[Any], series: Sequence[Series]) -> str:
     if len(series) > 1:
-        labels = [one.label for one in series]
-        columns = max(1, min(4, 72 // (max(map(len, labels)) + 7)))
-        axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns)
+        _add_legend(axes, handles, [one.label for one in series])
     out = io.StringIO()
     figure: Any = axes.figure
     # A fixed salt gives the same bytes for the same chart.

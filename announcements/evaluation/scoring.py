@@ -1,10 +1,18 @@
 """What an announcement cost, once the wait is known."""
 
+from typing import Any
+
 import numpy as np
 
 from sites.calls import Calls, Floats, Mask
 from sites.events import Outcome
 from sites.queue_state import QueueRules
+
+# A line of a report's table: plain numbers and text, None where a figure has no calls to rest on.
+Row = dict[str, Any]
+
+# Fewer calls than this give a figure that is mostly chance.
+FEW_CALLS = 30
 
 
 def scored(calls: Calls, rules: QueueRules) -> Mask:
@@ -26,3 +34,27 @@ def best_multiplier(wait_seconds: Floats, told_seconds: Floats, gamma: float) ->
     told = told_seconds[usable]
     ratios = wait_seconds[usable] / told
     return float(np.quantile(ratios, gamma, weights=told, method="inverted_cdf"))
+
+
+def mean(values: Floats | Mask) -> float | None:
+    return float(values.mean()) if len(values) else None
+
+
+def ratio(part: float | None, whole: float | None) -> float | None:
+    return part / whole if part is not None and whole else None
+
+
+def scores(
+    wait_seconds: Floats, told_seconds: Floats, alpha: Floats | float, beta: Floats | float = 1.0
+) -> Row:
+    """Of answered calls. Each size of error is a mean over the calls that erred that way."""
+    late = wait_seconds - told_seconds
+    return {
+        "calls": len(late),
+        "cost": mean(np.maximum(alpha * late, -beta * late)),
+        "coverage": mean(late <= 0),
+        "mean_wait_seconds": mean(wait_seconds),
+        "mean_told_seconds": mean(told_seconds),
+        "under_seconds": mean(late[late > 0]),
+        "over_seconds": mean(-late[late < 0]),
+    }

@@ -1,0 +1,153 @@
+"""Every estimator of a replay, scored on the same calls."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from functools import reduce
+
+import numpy as np
+
+from announcements.evaluation.censoring import censored_scores, held
+from announcements.evaluation.groups import breakdowns, by_class, split
+from announcements.evaluation.replay import Replay
+from announcements.evaluation.scoring import Row, best_multiplier, cost, mean, ratio, scored, scores
+from sites.calls import Floats, Ints, Mask
+from sites.events import Outcome
+
+# What a centre could run without Holdcast's calibration, given the best multiplier.
+RIVALS = ("asterisk", "last_wait", "head_of_line", "constant", "erlang")
+# Followed by hour, queue length and day.
+FEATURED = ("calibrated", "erlang", "asterisk")
+
+
+def compared(replay: Replay) -> Mask:
+    """Scored calls for which every estimator has a value."""
+    columns = (told for by_name in replay.told_seconds.values() for told in by_name.values())
+    return reduce(np.logical_and, map(np.isfinite, columns), scored(replay.calls, replay.rules))
+
+
+def call_counts(replay: Replay) -> Iterator[Row]:
+    """Where every call went, so that nothing is left out unseen."""
+    calls, is_scored = replay.calls, scored(replay.calls, replay.rules)
+    is_compared = compared(replay)
+    kinds = {
+        "answered_at_once": (calls.outcome == Outcome.ANSWERED) & ~is_scored,
+        "abandoned": calls.outcome == Outcome.ABANDONED,
+        "left": calls.outcome == Outcome.LEFT,
+        "no_exit": calls.outcome == Outcome.WAITING,
+        "scored": is_scored,
+        "compared": is_compared,
+        "undefined": is_scored & ~is_compared,
+    }
+    for name, members in by_class(calls.classes, calls.rank):
+        counts = {kind: int((members & mask).sum()) for kind, mask in kinds.items()}
+        waits = calls.wait_seconds[members & is_scored]
+        yield {"class": name, "calls": int(members.sum())} | counts | _wait_figures(waits)
+
+
+def _wait_figures(waits: Floats) -> Row:
+    median, high = np.quantile(waits, [0.5, 0.9]).tolist() if len(waits) else (None, None)
+    return {
+        "mean_wait_seconds": mean(waits),
+        "median_wait_seconds": median,
+        "p90_wait_seconds": high,
+    }
+
+
+def estimator_scores(replay: Replay) -> Iterator[Row]:
+    """By γ, estimator and class: as announced, tuned in hindsight, and wherever defined."""
+    calls, is_scored = replay.calls, scored(replay.calls, replay.rules)
+    waits, rank, common = (
+        calls.wait_seconds[is_scored],
+        calls.rank[is_scored],
+        compared(replay)[is_scored],
+    )
+    for gamma, estimator, column in _columns(replay):
+        told = column[is_scored]
+        # One figure for the whole period is a harder rival than one that changes by the day.
+        base = np.ones(len(told)) if estimator == "constant" else told
+        multipliers = _multipliers(waits[common], base[common], rank[common], gamma)
+        tuned = base * np.array([multipliers.get(i, 1.0) for i in range(len(calls.classes))])[rank]
+        for index, (name, members) in enumerate(by_class(calls.classes, rank), start=-1):
+            same, own = members & common, members & np.isfinite(told)
+            yield {
+                "class": name,
+                "gamma": gamma,
+                "estimator": estimator,
+                **scores(waits[same], told[same], _alpha(gamma)),
+                "multiplier": multipliers.get(index),
+                "tuned_cost": mean(cost(waits[same], tuned[same], gamma)),
+                "defined_calls": int(own.sum()),
+                "cost_where_defined": mean(cost(waits[own], told[own], gamma)),
+                "coverage_where_defined": mean(waits[own] <= told[own]),
+            }
+
+
+def _multipliers(waits: Floats, told: Floats, rank: Ints, gamma: float) -> dict[int, float]:
+    return {key: best_multiplier(waits[rows], told[rows], gamma) for key, rows in split(rank)}
+
+
+def headline(estimators: list[Row]) -> Iterator[Row]:
+    """`calibrated` against Erlang, the best tuned rule and γ, by class and γ."""
+    groups: dict[tuple[str | None, float], dict[str, Row]] = {}
+    for row in estimators:
+        groups.setdefault((row["class"], row["gamma"]), {})[row["estimator"]] = row
+    for (name, gamma), by_name in groups.items():
+        if by_name["calibrated"]["defined_calls"]:
+            yield {"class": name, "gamma": gamma} | _headline_figures(by_name, gamma)
+
+
+def _headline_figures(by_name: dict[str, Row], gamma: float) -> Row:
+    ours, erlang = by_name["calibrated"], by_name["erlang"]
+    best = min((by_name[name] for name in RIVALS), key=lambda row: row["tuned_cost"] or 0.0)
+    return {
+        "compared": ours["calls"],
+        "calibrated_cost": ours["cost"],
+        "erlang_cost": erlang["cost"],
+        "best_tuned_rule": best["estimator"] if best["calls"] else None,
+        "best_tuned_cost": best["tuned_cost"],
+        "cost_over_erlang": ratio(ours["cost"], erlang["cost"]),
+        "cost_over_best_tuned": ratio(ours["cost"], best["tuned_cost"]),
+        "scored": ours["defined_calls"],
+        "coverage": ours["coverage_where_defined"],
+        "coverage_distance_points": 100 * abs(ours["coverage_where_defined"] - gamma),
+    }
+
+
+def estimator_breakdowns(replay: Replay, gamma: float, zone: tzinfo) -> Iterator[tuple[str, Row]]:
+    """The featured estimators by hour, queue length and day, each row with its kind of group."""
+    calls, common = replay.calls, compared(replay)
+    waits, columns = calls.wait_seconds, replay.told_seconds[gamma]
+    for name, members in by_class(calls.classes, calls.rank):
+        chosen = np.flatnonzero(members & common)
+        for kind, group, rows in breakdowns(
+            calls.queued_at[chosen], replay.state.ahead[chosen], zone
+        ):
+            for estimator in FEATURED:
+                figures = scores(
+                    waits[chosen[rows]], columns[estimator][chosen[rows]], _alpha(gamma)
+                )
+                yield (
+                    kind,
+                    {"class": name, "gamma": gamma, "estimator": estimator} | group | figures,
+                )
+
+
+def estimator_censoring(replay: Replay) -> Iterator[Row]:
+    """Each estimator on all callers who held, wherever it has a value."""
+    calls, is_held = replay.calls, held(replay.calls, replay.rules)
+    waits, answered = calls.wait_seconds, calls.outcome == Outcome.ANSWERED
+    for gamma, estimator, told in _columns(replay):
+        for name, members in by_class(calls.classes, calls.rank):
+            rows = members & is_held & np.isfinite(told)
+            figures = censored_scores(waits[rows], told[rows], answered[rows])
+            yield {"class": name, "gamma": gamma, "estimator": estimator} | figures
+
+
+def _columns(replay: Replay) -> Iterator[tuple[float, str, Floats]]:
+    for gamma, by_name in replay.told_seconds.items():
+        for estimator, told in by_name.items():
+            yield gamma, estimator, told
+
+
+def _alpha(gamma: float) -> float:
+    return gamma / (1.0 - gamma)

@@ -1,0 +1,154 @@
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from rich.console import Console
+from rich.progress import Progress
+
+from announcements.evaluation.backtest import write_calls, write_report
+from announcements.evaluation.days import day_start
+from announcements.evaluation.replay import replay
+from announcements.evaluation.summary import DEFAULT_GAMMA, GAMMAS, Scope, summarise
+from announcements.evaluation.terminal import print_summary
+from announcements.management.arguments import iso_date
+from sites.feeds.errors import FeedError
+from sites.feeds.history import History, ReadOptions, add_read_arguments, read_history
+from sites.queue_state import LOOKBACK_SECONDS, QueueRules
+
+_MAX_GAMMAS = 20
+
+
+class Command(BaseCommand):
+    help = (
+        "Replay files of past calls through every estimator and write a report. Needs no database."
+    )
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add, rules = parser.add_argument, QueueRules()
+        add("files", nargs="+", type=Path, metavar="FILE")
+        add("--out", required=True, type=Path, metavar="DIR", help="where the report goes")
+        add(
+            "--score-from", type=iso_date, metavar="DATE", help="earlier calls are only learnt from"
+        )
+        add(
+            "--gamma",
+            type=_gammas,
+            default=GAMMAS,
+            metavar="0.6,0.7,0.8,0.9",
+            help="shares of callers to answer within the time told",
+        )
+        add(
+            "--window-seconds",
+            type=_seconds,
+            default=rules.window_seconds,
+            metavar="N",
+            help="τ, over which rates are taken (default: %(default)g)",
+        )
+        add(
+            "--ring-seconds",
+            type=_seconds,
+            default=rules.ring_seconds,
+            metavar="N",
+            help="waits up to this are not scored (default: %(default)g)",
+        )
+        add_read_arguments(parser)
+
+    def handle(self, **options: Any) -> None:
+        if options["window_seconds"] < 1:
+            raise CommandError("--window-seconds must be at least 1.")
+        out, errors = options["out"], Console(stderr=True)
+        try:
+            with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bars:
+                summary = _run(options, bars)
+        except FeedError as error:
+            raise CommandError(str(error)) from None
+        except OSError as error:
+            raise CommandError(f"Cannot use {error.filename or out}: {error.strerror}.") from None
+        console = Console(file=options.get("stdout"))
+        print_summary(summary, console)
+        self.stdout.write(f"\nReport: {out / 'report.html'}")
+        self.stdout.write("Beside it: report.xlsx, report.csv, summary.json, calls.csv")
+
+
+def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
+    read_options, out = ReadOptions.from_arguments(options), options["out"]
+    _refuse_to_overwrite(options["files"], out)
+    reading = bars.add_task("Reading", total=1)
+    history = read_history(
+        options["files"], read_options, lambda share: bars.update(reading, completed=share)
+    )
+    scope = _scope(history, read_options, options)
+    out.mkdir(parents=True, exist_ok=True)
+    replaying = bars.add_task("Replaying", total=None)
+    replayed = replay(
+        history.calls,
+        QueueRules(options["window_seconds"], options["ring_seconds"]),
+        options["gamma"],
+        since=day_start(scope.first_day, scope.zone),
+        zone=scope.zone,
+        progress=lambda done, total: bars.update(replaying, completed=done, total=total),
+    )
+    writing = bars.add_task("Reporting", total=3)
+    summary = summarise(scope, replayed)
+    bars.advance(writing)
+    write_calls(replayed, out)
+    bars.advance(writing)
+    write_report(summary, out)
+    return summary
+
+
+def _refuse_to_overwrite(files: list[Path], out: Path) -> None:
+    """An export is often named calls.csv too."""
+    for target in (
+        out / name for name in ("calls.csv", "report.csv", "report.xlsx", "summary.json")
+    ):
+        if target.exists() and any(file.exists() and file.samefile(target) for file in files):
+            raise CommandError(f"The output would replace {target}. Choose another --out.")
+
+
+def _scope(history: History, read_options: ReadOptions, options: dict[str, Any]) -> Scope:
+    if not len(history.calls):
+        raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
+    zone, names = read_options.zone, [file.name for file in options["files"]]
+    first, last = (
+        datetime.fromtimestamp(at, zone).date() for at in history.calls.queued_at[[0, -1]]
+    )
+    start: date = max(first, options["score_from"] or first)
+    if start > last:
+        raise CommandError(f"--score-from {start} is after the last call, on {last}.")
+    learnt = (
+        f"Calls from {first} on were learnt from, and scored from {start}."
+        if start > first
+        else "Calibrated starts with no history here. --score-from leaves its first weeks unscored."
+    )
+    subject = (
+        " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more files"
+    )
+    gamma = min(options["gamma"], key=lambda gamma: abs(gamma - DEFAULT_GAMMA))
+    return Scope(subject, start, last, zone, gamma, (*history.notes, learnt))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _gammas(text: str) -> tuple[float, ...]:
+    gammas = {_number(part) for part in text.split(",")}
+    if len(gammas) > _MAX_GAMMAS or not all(0 < gamma < 1 for gamma in gammas):
+        raise ArgumentTypeError(
+            f"give up to {_MAX_GAMMAS} numbers between 0 and 1, such as 0.6,0.8, not {text!r}"
+        )
+    return tuple(sorted(gammas))
+
+
+def _seconds(text: str) -> float:
+    if not 0 <= _number(text) <= LOOKBACK_SECONDS:
+        raise ArgumentTypeError(f"give seconds from 0 to {LOOKBACK_SECONDS:g}, not {text!r}")
+    return float(text)

@@ -1,0 +1,88 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from announcements.management.commands.backtest import Command
+
+JANUARY = Path(__file__).parents[3] / "shared" / "data" / "bank-1999-01.csv"
+CALLS = """call_id,class,queued_at,answered_at,ended_at
+early,B,2025-03-09T10:00:00,2025-03-09T10:00:30,2025-03-09T10:05:00
+at-once,B,2025-03-10T10:00:00,2025-03-10T10:00:02,2025-03-10T10:05:00
+=cmd(),A,2025-03-10T10:01:00,2025-03-10T10:03:00,2025-03-10T10:05:00
++4420,B,2025-03-10T10:02:00,2025-03-10T10:04:00,2025-03-10T10:05:00
+gave-up,B,2025-03-10T10:02:30,,2025-03-10T10:05:00
+"""
+
+
+def backtest(*arguments):
+    out = io.StringIO()
+    call_command(Command(), *map(str, arguments), stdout=out)
+    return out.getvalue()
+
+
+def rows_of(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def calls(tmp_path):
+    (path := tmp_path / "calls.csv").write_text(CALLS)
+    return path
+
+
+def test_each_scored_call_has_a_row_for_each_gamma(calls, tmp_path):
+    out = tmp_path / "new" / "out"
+    backtest(calls, "--out", out, "--score-from", "2025-03-10", "--gamma", "0.9,0.5")
+    rows = rows_of(out / "calls.csv")
+    assert list(rows[0])[:5] == ["call_id", "class", "gamma", "wait_seconds", "ahead"]
+    # One answer in ten minutes gives a mean of 600 s. For B, A's one arrival uses it all.
+    assert [(row["call_id"], row["gamma"], row["ahead"], row["mean"]) for row in rows] == [
+        ("'=cmd()", "0.5", "0", "600.0"),
+        ("+4420", "0.5", "1", ""),
+        ("'=cmd()", "0.9", "0", "600.0"),
+        ("+4420", "0.9", "1", ""),
+    ]
+    assert "too few" in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--gamma", "0.8,1"], "between 0 and 1"),
+        (["--gamma", "nan"], "between 0 and 1"),
+        (["--score-from", "10/03/2025"], "a date such as"),
+        (["--score-from", "2025-03-11"], "after the last call, on 2025-03-10"),
+        (["--window-seconds", "0"], "at least 1"),
+        (["--timezone", "Mars"], "unknown"),
+    ],
+)
+def test_a_bad_argument_is_named(calls, tmp_path, arguments, message):
+    with pytest.raises(CommandError, match=message):
+        backtest(calls, "--out", tmp_path / "out", *arguments)
+
+
+def test_the_output_never_replaces_the_input(calls):
+    with pytest.raises(CommandError, match="would replace"):
+        backtest(calls, "--out", calls.parent)
+    assert calls.read_text() == CALLS
+
+
+def test_an_output_folder_that_is_a_file_is_refused(calls):
+    with pytest.raises(CommandError, match="Cannot use"):
+        backtest(calls, "--out", calls)
+
+
+@pytest.mark.skipif(not JANUARY.exists(), reason="the bank's calls are not beside this checkout")
+def test_january_at_the_bank_gives_the_known_erlang_costs(tmp_path):
+    printed = backtest(JANUARY, "--out", tmp_path)
+    headline = json.loads((tmp_path / "summary.json").read_text())["headline"]
+    known = [118.62, 146.14, 183.51, 245.13]
+    assert [row["erlang_cost"] for row in headline] == pytest.approx(known, abs=0.005)
+    assert (headline[0]["compared"], headline[0]["scored"]) == (12_980, 13_196)
+    assert len(rows_of(tmp_path / "calls.csv")) == 4 * 13_196
+    assert "183.51" in printed
