@@ -9,7 +9,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -183,7 +183,7 @@ class Waits:
         return {
             "heard_at": self.heard_at,
             "swept_at": self._swept_at,
-            "waits": {call_id: asdict(wait) for call_id, wait in self._waits.items()},
+            "waits": {call_id: dict(vars(wait)) for call_id, wait in self._waits.items()},
             "held": dict(self._held),
             "labels": dict(self._labels),
         }
