@@ -4,6 +4,7 @@ import re
 from html import escape
 from typing import NamedTuple
 
+XML_LANG = "{http://www.w3.org/XML/1998/namespace}lang"
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

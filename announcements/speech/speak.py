@@ -25,6 +25,7 @@ class Speech(NamedTuple):
     ssml: str = ""
     overdue: bool = False
     callback_offered: bool = False
+    position: int | None = None  # if it is spoken
 
 
 def speak(
@@ -52,14 +53,12 @@ def speak(
         figure = _figure(wording, seconds, gamma, quantile)
         if promise is not None and not wording.may_climb:
             figure = None if overdue else _no_higher(figure, int(promise.seconds), wording)
+    position = position if wording.say_position and status != "no_wait" else None
     names = _sentence_names(status, figure, repeat=promise is not None, overdue=overdue)
-    names += _position_names(wording, status, position) + ["callback"] * callback
+    names += _position_names(wording, position) + ["callback"] * callback
     text, ssml = _words(wording, names, figure, position)
-    if figure is None:
-        return Speech(0 if status == "no_wait" else None, None, "", text, ssml, overdue, callback)
-    return Speech(
-        figure.seconds, figure.low_seconds, figure.qualifier, text, ssml, overdue, callback
-    )
+    qualifier, told, low = figure or ("", 0 if status == "no_wait" else None, None)
+    return Speech(told, low, qualifier, text, ssml, overdue, callback, position)
 
 
 class _Promise(NamedTuple):
@@ -114,8 +113,8 @@ def _sentence_names(status: str, figure: Figure | None, repeat: bool, overdue: b
     return ["no_wait" if status == "no_wait" else "unavailable"]
 
 
-def _position_names(wording: Wording, status: str, position: int | None) -> list[str]:
-    if not wording.say_position or position is None or status == "no_wait":
+def _position_names(wording: Wording, position: int | None) -> list[str]:
+    if position is None:
         return []
     return ["next" if position == 1 and not wording.position_sentence else "position"]
 

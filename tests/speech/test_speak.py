@@ -81,7 +81,8 @@ def test_only_no_wait_announces_zero():
 
 
 def test_position_is_said_only_if_wanted():
-    assert "number" not in hear(120, position=4).text
+    assert hear(120, position=4) == hear(120)
+    assert hear(120, position=4, say_position=True).position == 4
     assert hear(120, position=4, say_position=True).text.endswith("You are number 4 in line.")
     assert hear(120, position=1, say_position=True).text.endswith("Your call is next in line.")
 
