@@ -1,5 +1,6 @@
 """How to read history files: the options that `backtest`, `import_calls` and uploads share."""
 
+import math
 from argparse import ArgumentParser
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,14 @@ class ReadOptions:
     encoding: str = ""
     sheet: str = ""
     skip_bad_rows: bool = False
+    outcome_map: Mapping[str, str] = field(default_factory=dict)  # the file's word: ours
+    whole_minutes: bool = False  # accept times that have no seconds
+    not_after: float = math.inf  # Unix seconds; a later call is a bad row
+
+    @property
+    def names(self) -> list[str]:
+        """Words that the user expects in the file."""
+        return [*self.classes, *self.queues, *self.class_map, *self.columns.values()]
 
     @classmethod
     def from_arguments(cls, options: Mapping[str, Any]) -> "ReadOptions":
@@ -36,9 +45,11 @@ class ReadOptions:
             class_map=_pairs("--class-map", options.get("class_map") or ()),
             default_class=options.get("default_class") or "",
             date_order=options.get("date_order") or "",
-            encoding=options.get("encoding") or "",
+            encoding=_encoding(options.get("encoding") or ""),
             sheet=options.get("sheet") or "",
             skip_bad_rows=bool(options.get("skip_bad_rows")),
+            outcome_map=_pairs("--outcome-map", options.get("outcome_map") or ()),
+            whole_minutes=bool(options.get("whole_minutes")),
         )
 
 
@@ -57,6 +68,13 @@ def add_read_arguments(parser: ArgumentParser, *, classes: bool = True) -> None:
         help="the class for a class or queue named in the file, such as vip=A",
     )
     add("--default-class", metavar="CLASS", help="of calls that have none")
+    add(
+        "--outcome-map",
+        action="append",
+        metavar="VALUE=OUTCOME",
+        help="what a value of the outcome column means: answered, abandoned or left",
+    )
+    add("--whole-minutes", action="store_true", help="accept times that have no seconds")
     add("--date-order", choices=DATE_ORDERS, help="settles dates such as 01/02/2024")
     add("--encoding", help="of text that is not Unicode, such as cp1252")
     add("--sheet", metavar="NAME", help="of a workbook")
@@ -75,6 +93,14 @@ def _zone(name: str) -> tzinfo:
         return ZoneInfo(name) if name else UTC
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise FeedError(f"--timezone {name!r} is unknown. Give a name like Europe/Paris.") from None
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name or "ascii")
+    except (LookupError, ValueError):
+        raise FeedError(f"--encoding {name!r} is unknown. Give a name like cp1252.") from None
+    return name
 
 
 def _pairs(option: str, texts: Iterable[str]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The calls file: a row per visit to the queue, as CSV or a workbook."""

@@ -1,0 +1,106 @@
+"""The names that exports give their columns. Case, spaces and punctuation do not count."""
+
+import re
+
+_STEMS = {
+    # Joining the queue comes first: a call's start includes its time in the voice menu.
+    "queued": (
+        "queued enqueue enqueued queueentry queueenter enterqueue enteredqueue queuestart qstart"
+        " joinedqueue joined",
+        "arrival arrived arrive entered entry offered",
+        "start started callstart begin received created initiation",
+    ),
+    "answered": (
+        "answered answer agentanswer connected connect connectedtoagent servicestart serstart"
+        " talkstart pickup pickedup accepted",
+    ),
+    "ended": (
+        "ended end callend hangup hungup disconnect disconnected finished finish released stop",
+        "abandoned abandon",
+    ),
+}
+_WHEN = ("at", "", "time", "timestamp", "datetime", "ts", "on", "epoch")
+_LENGTH = ("", "time", "duration")
+
+
+def _forms(stems: str, endings: tuple[str, ...] = ("",)) -> set[str]:
+    return {stem + ending for stem in stems.split() for ending in endings}
+
+
+def _times(field: str) -> list[set[str]]:
+    return [
+        _forms(stems, _WHEN) | {f"time{of}{stem}" for stem in stems.split() for of in ("", "of")}
+        for stems in _STEMS[field]
+    ]
+
+
+# Each field's names, from the surest to the least sure.
+NAMES: dict[str, list[set[str]]] = {
+    "call_id": [
+        {"callid"},
+        _forms("contact interaction conversation session unique callunique", ("id",))
+        | _forms("callsid callref callreference calluuid uuid"),
+        _forms("id call callno"),
+    ],
+    "class": [
+        {"class"},
+        _forms("callclass customerclass callerclass priorityclass"),
+        _forms("priority prio segment tier customertype customersegment"),
+    ],
+    "queue": [{"queue"}, _forms("queuename csqname csq"), _forms("queueid split skillgroup skill")],
+    "queued_at": [*_times("queued"), _forms("timestamp datetime calldatetime calltime time")],
+    "answered_at": _times("answered"),
+    "ended_at": _times("ended"),
+    "queued_date": [
+        *(_forms(stems, ("date",)) for stems in _STEMS["queued"]),
+        _forms("queuedate calldate date day"),
+    ],
+    "answered_date": [_forms(stems, ("date",)) for stems in _STEMS["answered"]],
+    "ended_date": [_forms(stems, ("date",)) for stems in _STEMS["ended"]],
+    "wait": [
+        _forms("wait waited waiting queuewait", _LENGTH) | _forms("timeinqueue timewaited"),
+        _forms("queueduration queuetime qtime timetoanswer speedofanswer delay"),
+    ],
+    "talk": [_forms("talk", _LENGTH), _forms("servicetime sertime handletime billsec")],
+    "outcome": [
+        {"outcome"},
+        _forms("calloutcome result callresult"),
+        _forms("disposition status callstatus"),
+    ],
+}
+# Columns of yes or no, which bear the same names as columns of times.
+FLAGS = {
+    "answered": _forms("answered isanswered wasanswered handled"),
+    "abandoned": _forms("abandoned isabandoned wasabandoned abandon"),
+}
+_UNITS = {
+    **dict.fromkeys(("milliseconds", "millis", "msec", "ms"), 0.001),
+    **dict.fromkeys(("minutes", "mins", "min"), 60.0),
+    **dict.fromkeys(("hours", "hrs"), 3600.0),
+    **dict.fromkeys(("seconds", "secs", "sec", "s"), 1.0),
+}
+_REMARKS = {*_UNITS, "utc", "gmt", "local", "in"}
+
+
+def plain(header: str) -> str:
+    return "".join(_words(header))
+
+
+def bare(header: str) -> str:
+    """Without remarks such as (seconds) or _utc."""
+    words = _words(re.sub(r"(?<=\S)\s*[(\[].*", "", header))
+    while len(words) > 1 and words[-1] in _REMARKS:
+        words.pop()
+    return "".join(words)
+
+
+def unit_seconds(header: str) -> float:
+    return next((_UNITS[word] for word in _words(header) if word in _UNITS), 1.0)
+
+
+def says_utc(header: str) -> bool:
+    return _words(header)[-1:] in (["utc"], ["gmt"])
+
+
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())

@@ -1,0 +1,88 @@
+"""Reads one calls file into visits."""
+
+import numpy as np
+
+from sites.calls import Ints
+from sites.feeds.calls_file.call_ids import MADE_PREFIX, made_ids, unusable_ids
+from sites.feeds.calls_file.cells import Cells, gather_cells
+from sites.feeds.calls_file.columns import Columns, find_columns
+from sites.feeds.calls_file.exits import Exits
+from sites.feeds.calls_file.headers import plain
+from sites.feeds.calls_file.moments import read_moments
+from sites.feeds.calls_file.verdicts import Verdicts
+from sites.feeds.classes import class_problem, name_in_file, settled_class
+from sites.feeds.errors import FeedError
+from sites.feeds.labels import tidy
+from sites.feeds.reading import Reading, quoted
+from sites.feeds.sources import Source
+from sites.feeds.visits import Visits, time_order
+
+
+def read_calls_file(source: Source, reading: Reading) -> Visits | None:
+    """In order of arrival; None if no row is left."""
+    columns = find_columns(source, reading.options.columns)
+    _describe(source.name, columns, reading)
+    cells = gather_cells(source, columns, reading)
+    if cells is None:
+        return None
+    verdicts = Verdicts(source.name, cells.lines, reading)
+    visits, labels = _unsorted_visits(cells, columns, verdicts)
+    _give_ids(visits, labels, verdicts)
+    visits.keep(verdicts.good)
+    has_ids = bool(len(visits)) and not visits.call_ids[0].startswith(MADE_PREFIX)
+    visits.keep(time_order(visits, has_ids))
+    return visits if len(visits) else None
+
+
+def _describe(name: str, columns: Columns, reading: Reading) -> None:
+    if reading.options.queues and "queue" not in columns:
+        raise FeedError(f"{name} has no column for --queue. Name it with --column queue=HEADER.")
+    guesses = [
+        f"{field} from {quoted(columns.header(field))}"
+        for field in columns.places
+        if field not in reading.options.columns and plain(columns.header(field)) != plain(field)
+    ]
+    if guesses:
+        reading.note(f"Read {', '.join(guesses)}; --column changes that.")
+
+
+def _unsorted_visits(
+    cells: Cells, columns: Columns, verdicts: Verdicts
+) -> tuple[Visits, list[str]]:
+    """Also the queue and class that the file wrote for each entry of `class_names`."""
+    moments = read_moments(cells, columns, verdicts)
+    exited_at, outcome = Exits(cells, columns, moments, verdicts).read()
+    reading = verdicts.reading
+    pairs, codes = _queues_and_classes(cells, reading)
+    names = [settled_class(reading.class_of(*pair), reading.options) for pair in pairs]
+    problems = [class_problem(name, reading.options) for name in names]
+    verdicts.reject(np.array(problems, bool)[codes], lambda row: problems[codes[row]])
+    call_ids = cells.values.pop("call_id", np.full(len(codes), "", object))
+    times = np.round(moments.queued_at, 6), np.round(exited_at, 6)
+    visits = Visits(verdicts.name, names, codes, *times, outcome, call_ids, cells.lines)
+    return visits, ["\n".join(pair) for pair in pairs]
+
+
+def _queues_and_classes(cells: Cells, reading: Reading) -> tuple[list[tuple[str, str]], Ints]:
+    queues, classes = (cells.texts.get(field, [""]) for field in ("queue", "class"))
+    both = np.zeros(len(cells.lines), np.int64)
+    both += cells.values.pop("queue", 0) * np.int64(len(classes)) + cells.values.pop("class", 0)
+    distinct = np.unique(both)
+    pairs = [
+        (tidy(queues[queue]), name_in_file(classes[name], reading.options))
+        for queue, name in (divmod(code, len(classes)) for code in distinct.tolist())
+    ]
+    return pairs, distinct.searchsorted(both).astype(np.int32)
+
+
+def _give_ids(visits: Visits, labels: list[str], verdicts: Verdicts) -> None:
+    rows = unusable_ids(visits.call_ids, verdicts) & verdicts.good
+    is_repeat = np.zeros(len(rows), bool)
+    visits.call_ids[rows], is_repeat[rows] = made_ids(
+        visits.queued_at[rows],
+        visits.exited_at[rows],
+        visits.outcome[rows],
+        labels,
+        visits.class_codes[rows],
+    )
+    verdicts.note("equal to an earlier row, and with no id counted as another call", is_repeat)
