@@ -1,0 +1,100 @@
+"""Who is calling the API, and what their key lets them do."""
+
+import base64
+import hmac
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from rest_framework import authentication, exceptions, permissions
+from rest_framework.request import Request
+
+from sites.live import MARKER_COLUMNS, MARKER_TABLES, LiveSite, Marker
+from sites.models.keys import key_digest
+from sites.sql import fetch
+
+if TYPE_CHECKING:
+    from rest_framework.views import APIView
+
+_TOKEN = re.compile(r"(hc_[0-9a-f]{10})_[0-9a-f]{48}")
+_FIND_KEY = f"""
+    SELECT key.id, key.digest, key.scopes, site.slug, {MARKER_COLUMNS}
+    FROM {MARKER_TABLES} JOIN centres_apikey AS key ON key.site_id = site.id
+    WHERE key.prefix = %s AND key.revoked_at IS NULL
+"""
+
+
+@dataclass
+class KeyHolder:
+    """`request.user` on the API."""
+
+    key_id: int
+    scopes: list[str]
+    slug: str
+    marker: Marker
+
+    is_authenticated = is_active = True
+
+    @property
+    def site_id(self) -> int:
+        return self.marker.site_id
+
+    @cached_property
+    def live(self) -> LiveSite:
+        return LiveSite(self.marker)
+
+    def require(self, scope: str) -> None:
+        if scope not in self.scopes:
+            raise exceptions.PermissionDenied(f"This key lacks the scope “{scope}”.")
+
+
+def find_key_holder(token: str) -> KeyHolder:
+    if match := _TOKEN.fullmatch(token):
+        for key_id, digest, scopes, slug, *marker in fetch(_FIND_KEY, [match[1]]):
+            if hmac.compare_digest(digest, key_digest(token)):
+                return KeyHolder(key_id, scopes, slug, Marker(*marker))
+    raise exceptions.AuthenticationFailed("This key is unknown or revoked.")
+
+
+class KeyAuthentication(authentication.BaseAuthentication):
+    """A bearer token, or the password of HTTP Basic.
+
+    A view sets `key_parameter = True` to take `key` from the query or a form as well, for phone
+    systems that cannot set a header.
+    """
+
+    def authenticate(self, request: Request) -> tuple[KeyHolder, None] | None:
+        token = self._from_header(request) or self._from_parameter(request)
+        return (find_key_holder(token), None) if token else None
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+    def _from_header(self, request: Request) -> str:
+        scheme, _, value = request.META.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+        if scheme.lower() == "basic":
+            try:
+                return base64.b64decode(value).decode().partition(":")[2]
+            except ValueError:
+                return ""
+        return value.strip() if scheme.lower() == "bearer" else ""
+
+    def _from_parameter(self, request: Request) -> str:
+        context: dict[str, Any] = request.parser_context or {}
+        if not getattr(context.get("view"), "key_parameter", False):
+            return ""
+        return request.query_params.get("key") or request._request.POST.get("key", "")
+
+
+class KeyPermission(permissions.BasePermission):
+    def has_permission(self, request: Request, view: "APIView") -> bool:
+        holder = request.user
+        if not isinstance(holder, KeyHolder):
+            raise exceptions.NotAuthenticated("Send the site's key: Authorization: Bearer KEY.")
+        # The same reply whether or not the other site exists.
+        if view.kwargs.get("site", holder.slug) != holder.slug:
+            raise exceptions.NotFound("This key belongs to no site of that name.")
+        if scope := getattr(view, "scope", None):
+            holder.require(scope)
+        return True

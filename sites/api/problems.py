@@ -1,0 +1,113 @@
+"""Every error of the API is an RFC 9457 problem."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from http import HTTPStatus
+from typing import Any
+
+from django.conf import settings
+from django.core.exceptions import DisallowedHost, RequestDataTooBig, SuspiciousOperation
+from django.db import InterfaceError, OperationalError, connection
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.views import defaults
+from rest_framework import exceptions
+from rest_framework.response import Response
+
+logger = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_MAX_ERRORS = 20
+
+
+class TooLarge(exceptions.APIException):
+    status_code = 413
+
+
+class DatabaseAway(exceptions.APIException):
+    status_code = 503
+    default_detail = "The database is not answering. Try again."
+    wait = 1  # becomes Retry-After
+
+
+def problem(status: int, detail: str, **more: Any) -> dict[str, Any]:
+    title = HTTPStatus(status).phrase
+    return {"type": "about:blank", "title": title, "status": status, "detail": detail, **more}
+
+
+def handle_exception(error: Exception, context: Mapping[str, Any]) -> Response | None:
+    """The view's renderer gets the problem, so an error comes in the format that was asked for."""
+    from rest_framework.views import exception_handler  # it imports this module's settings
+
+    error = _translate(error)
+    response = exception_handler(error, dict(context))
+    if response is None:
+        return None
+    if isinstance(error, exceptions.ValidationError):
+        response.data = _invalid(error.detail)
+    else:
+        response.data = problem(response.status_code, str(response.data["detail"]))
+    renderer = getattr(context["request"], "accepted_renderer", None)
+    if renderer is None or renderer.format == "json":
+        response.content_type = MEDIA_TYPE
+    return response
+
+
+def _translate(error: Exception) -> Exception:
+    if isinstance(error, OperationalError | InterfaceError):
+        logger.warning("The database is not answering: %s", error)
+        _discard_connections()
+        return DatabaseAway()
+    if isinstance(error, RequestDataTooBig):
+        return TooLarge(f"A body may have at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE:,} bytes.")
+    if isinstance(error, SuspiciousOperation):
+        return exceptions.ParseError(str(error))
+    return error
+
+
+def _discard_connections() -> None:
+    """If one of the pool's connections is dead they all are, and each would fail a request."""
+    if pool := getattr(connection, "pool", None):
+        pool.check()
+
+
+def _invalid(detail: Any) -> dict[str, Any]:
+    errors = [{"field": field, "detail": text} for field, text in _flatten(detail)][:_MAX_ERRORS]
+    sentences = (f"{e['field']}: {e['detail']}" if e["field"] else e["detail"] for e in errors)
+    return problem(400, " ".join(sentences), errors=errors)
+
+
+def _flatten(detail: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Paths such as events[3].class, each with a message."""
+    if isinstance(detail, Mapping):
+        for key, value in detail.items():
+            step = f"[{key}]" if isinstance(key, int) else f".{key}"
+            yield from _flatten(value, path if key == "non_field_errors" else path + step)
+    elif isinstance(detail, list):
+        for index, value in enumerate(detail):
+            yield from _flatten(value, path if isinstance(value, str) else f"{path}[{index}]")
+    else:
+        yield path.removeprefix("."), str(detail)
+
+
+def _outside_a_view(status: int, detail: str) -> HttpResponse:
+    return JsonResponse(problem(status, detail), status=status, content_type=MEDIA_TYPE)
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, DisallowedHost):
+        return _outside_a_view(400, "Add this host name to HOLDCAST_ALLOWED_HOSTS.")
+    if request.path.startswith("/api/"):
+        return _outside_a_view(400, "The request is malformed.")
+    return defaults.bad_request(request, exception)
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if request.path.startswith("/api/"):
+        return _outside_a_view(404, "No such route; none ends in a slash. See /api/v1/docs.")
+    return defaults.page_not_found(request, exception)
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    if request.path.startswith("/api/"):
+        return _outside_a_view(500, "Holdcast failed. Its log has the cause.")
+    return defaults.server_error(request)

@@ -1,0 +1,30 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+
+from sites.feeds.errors import FeedError
+from sites.feeds.history import ReadOptions, add_read_arguments
+from sites.importing import import_files
+from sites.management.arguments import find_site, progress_bar
+
+
+class Command(BaseCommand):
+    help = "Loads past calls into a site. Importing a file twice changes nothing."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("slug")
+        parser.add_argument("files", nargs="+", metavar="FILE")
+        add_read_arguments(parser, classes=False)
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        site = find_site(options["slug"])
+        options["timezone"] = options["timezone"] or site.timezone
+        try:
+            reading = ReadOptions.from_arguments(options)
+            with progress_bar("Importing") as progress:
+                imported = import_files(site, options["files"], reading, progress)
+        except FeedError as error:
+            raise CommandError(str(error)) from None
+        for line in (*imported.notes, str(imported)):
+            self.stdout.write(line)

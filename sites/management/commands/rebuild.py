@@ -1,0 +1,17 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management.base import BaseCommand
+
+from sites.management.arguments import find_site
+from sites.rebuilding import rebuild
+
+
+class Command(BaseCommand):
+    help = "Derives a site's calls and snapshots again from its events."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("slug")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.stdout.write(f"Rebuilt {rebuild(find_site(options['slug'])):,} calls.")

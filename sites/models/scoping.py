@@ -1,0 +1,22 @@
+"""The one rule for who sees which site's rows."""
+
+from typing import Any, Self, TypeVar
+
+from django.db import models
+
+M = TypeVar("M", bound=models.Model)
+
+
+class ScopedQuerySet(models.QuerySet[M]):
+    """A model whose site is not at `site` names the way there in `site_path`."""
+
+    def visible_to(self, viewer: Any) -> Self:
+        """`viewer` is a user, or the holder of an API key."""
+        path = getattr(self.model, "site_path", "site")
+        if not (viewer.is_authenticated and viewer.is_active):
+            return self.none()
+        if not isinstance(viewer, models.Model) and hasattr(viewer, "site_id"):
+            return self.filter(**{path: viewer.site_id})
+        if viewer.has_perm("centres.access_all_sites"):  # type: ignore[union-attr]
+            return self
+        return self.filter(**{f"{path}__in": viewer.sites.values("pk")})  # type: ignore[union-attr]
