@@ -1,0 +1,1 @@
+from announcements.admin import calibrations, phones, reports, wording  # noqa: F401

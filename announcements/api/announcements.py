@@ -1,0 +1,127 @@
+from typing import Any
+
+from django.urls import path
+from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import FormParser
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from announcements.announcing import Question, UnknownClass, announce
+from announcements.models import Announcement
+from announcements.models.log import Status
+from sites.api.fields import call_id_field
+from sites.api.limits import JSONParser
+from sites.api.views import KeyView
+from sites.models.keys import Scope
+from sites.queue_state import QueueState
+
+
+class QuestionSerializer(serializers.Serializer[Any]):
+    def get_fields(self) -> dict[str, Any]:
+        return {
+            "call_id": call_id_field(),
+            "class": serializers.CharField(max_length=50),
+            "enqueue": serializers.BooleanField(
+                default=False, help_text="Also record that the call joins the queue now"
+            ),
+            "all_agents_busy": serializers.BooleanField(
+                default=False, help_text="The IVR knows that no agent is free: never `no_wait`"
+            ),
+            "request_id": serializers.CharField(
+                max_length=128,
+                default="",
+                allow_blank=True,
+                help_text="The same for each try of one request, and for no other of the call",
+            ),
+        }
+
+
+class InputsSerializer(serializers.Serializer[Any]):
+    ahead = serializers.IntegerField()
+    service_rate_per_minute = serializers.FloatField()
+    higher_rate_per_minute = serializers.FloatField()
+
+
+class AnnouncementSerializer(serializers.Serializer[Any]):
+    """What a caller should hear."""
+
+    id = serializers.IntegerField()
+    status = serializers.ChoiceField(Status.values)
+    estimate_seconds = serializers.FloatField(allow_null=True, help_text="Unrounded")
+    announced_seconds = serializers.IntegerField(allow_null=True, help_text="As `text` says it")
+    low_seconds = serializers.IntegerField(allow_null=True, help_text="The low end of a range")
+    qualifier = serializers.CharField(
+        allow_blank=True, help_text="`about`, `less_than`, `more_than` or `range`"
+    )
+    text = serializers.CharField(allow_blank=True)
+    ssml = serializers.CharField(allow_blank=True)
+    language = serializers.CharField()
+    estimator = serializers.CharField(allow_null=True, help_text="The one used, or `fallback`")
+    fallback = serializers.BooleanField(help_text="The policy's estimator had no usable value")
+    calibration_version = serializers.IntegerField(allow_null=True)
+    gamma = serializers.FloatField()
+    position = serializers.IntegerField(allow_null=True, help_text="Place in line, if spoken")
+    repeat = serializers.IntegerField(help_text="Earlier announcements in this wait")
+    overdue = serializers.BooleanField()
+    callback_offered = serializers.BooleanField()
+    inputs = InputsSerializer()
+
+
+def reply(announcement: Announcement) -> dict[str, Any]:
+    """`AnnouncementSerializer`'s fields, without its cost."""
+    worked_out = {
+        "estimator": announcement.estimator or None,
+        "fallback": announcement.estimator == "fallback",
+        "inputs": {name: getattr(announcement, name) for name in QueueState._fields},
+    }
+    return {
+        name: worked_out[name] if name in worked_out else getattr(announcement, name)
+        for name in AnnouncementSerializer._declared_fields
+    }
+
+
+class AnnouncingView(KeyView):
+    """A route that takes a question. Its subclasses differ in how they render the answer."""
+
+    scope = Scope.ANNOUNCE
+    key_parameter = True
+
+    def answer(self, data: Any) -> Announcement:
+        serializer = QuestionSerializer(data=data)
+        serializer.is_valid(raise_exception=True)
+        fields = serializer.validated_data
+        if not fields["request_id"]:
+            fields["request_id"] = self.request.META.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
+        if fields["enqueue"]:
+            self.holder.require(Scope.EVENTS)
+        try:
+            return announce(self.live, Question(class_name=fields.pop("class"), **fields))
+        except UnknownClass as error:
+            raise serializers.ValidationError({"class": str(error)}) from None
+
+
+class AnnouncementsView(AnnouncingView):
+    parser_classes = [JSONParser, FormParser]
+    renderer_classes = [JSONRenderer]
+
+    @extend_schema(
+        summary="Ask what to tell a caller",
+        request=QuestionSerializer,
+        responses=AnnouncementSerializer,
+        parameters=[
+            OpenApiParameter("Idempotency-Key", location="header", description="As `request_id`")
+        ],
+        examples=[
+            OpenApiExample("A new caller", {"call_id": "call-1", "class": "A"}, request_only=True)
+        ],
+    )
+    def post(self, request: Request, site: str) -> Response:
+        """For a call that is already waiting, gives the remaining wait from its present place."""
+        return Response(reply(self.answer(request.data)))
+
+
+urlpatterns = [
+    path("sites/<str:site>/announcements", AnnouncementsView.as_view(), name="announcements")
+]

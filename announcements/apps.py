@@ -1,0 +1,9 @@
+from django.apps import AppConfig
+
+
+class AnnouncementsConfig(AppConfig):
+    name = "announcements"
+
+    def ready(self) -> None:
+        # Connects the receivers of signals and registers the kinds of job, in every process.
+        import announcements.tasks  # noqa: F401

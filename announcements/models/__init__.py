@@ -1,0 +1,5 @@
+from announcements.models import calibrations, phones, reports, wording  # noqa: F401
+from announcements.models.log import Announcement
+from announcements.models.policies import Policy
+
+__all__ = ["Announcement", "Policy"]

@@ -1,0 +1,110 @@
+"""Every announcement, with the inputs and the policy behind it."""
+
+from datetime import timedelta
+from typing import Self
+
+from django.db import models
+from django.db.models import F, OuterRef, Q, Subquery
+
+from announcements.estimators.paper import fractile
+from sites.events import Outcome
+from sites.models import Call, CallClass, Site
+from sites.models.calls import CALL_ID, HISTORY_KEY
+from sites.models.scoping import ScopedQuerySet
+
+# An IVR asks first and queues the caller after it has spoken.
+ASKED_BEFORE_QUEUEING = timedelta(seconds=120)
+
+
+class Status(models.TextChoices):
+    ESTIMATE = "estimate"
+    NO_WAIT = "no_wait"
+    UNAVAILABLE = "unavailable"
+    DISABLED = "disabled"
+
+
+class AnnouncementQuerySet(ScopedQuerySet["Announcement"]):
+    def with_visit(self) -> Self:
+        """Adds `visit_queued_at`, `visit_exited_at` and `visit_outcome`: the wait it was about.
+
+        Worked out when read, so it holds whichever of the events and the request came first.
+        """
+        asked_at = OuterRef("asked_at")
+        # A feed that counts whole seconds may date an answer just before the request.
+        just_answered = Q(outcome=Outcome.ANSWERED, exited_at__gt=asked_at - timedelta(seconds=1))
+        visits = (
+            Call.objects.filter(site=OuterRef("site"), call_id=OuterRef("call_id"))
+            .filter(Q(exited_at__gt=asked_at) | Q(exited_at=None) | just_answered)
+            .alias(lead=F("queued_at") - asked_at)  # not an index condition: search by call id
+            .filter(lead__lte=ASKED_BEFORE_QUEUEING, lead__gt=-timedelta(hours=6))
+            .order_by("queued_at")
+        )
+        return self.annotate(
+            visit_queued_at=Subquery(visits.values("queued_at")[:1]),
+            visit_exited_at=Subquery(visits.values("exited_at")[:1]),
+            visit_outcome=Subquery(visits.values("outcome")[:1]),
+        )
+
+
+class Announcement(models.Model):
+    site = models.ForeignKey(Site, related_name="announcements", **HISTORY_KEY)
+    call_class = models.ForeignKey(CallClass, verbose_name="class", related_name="+", **HISTORY_KEY)
+    call_id = models.CharField("call id", **CALL_ID)
+    number = models.PositiveIntegerField(default=1)  # among all of this call id's announcements
+    repeat = models.PositiveIntegerField(default=0)  # earlier announcements in the same wait
+    request_id = models.CharField(max_length=128, blank=True)
+    asked_at = models.DateTimeField()
+    all_agents_busy = models.BooleanField(default=False)
+
+    alpha = models.FloatField("α")
+    beta = models.FloatField("β")
+    policy_estimator = models.CharField(max_length=16)
+    site_stamp = models.UUIDField(null=True, editable=False)
+
+    ahead = models.PositiveIntegerField()
+    service_rate_per_minute = models.FloatField("answers a minute")
+    higher_rate_per_minute = models.FloatField("arrivals a minute in higher classes")
+    waited_seconds = models.FloatField(null=True)  # so far; empty if the call was not queued
+
+    status = models.CharField(max_length=12, choices=Status)
+    estimator = models.CharField(max_length=16, blank=True)  # the one used, or "fallback"
+    calibration_version = models.PositiveIntegerField(null=True)
+    estimate_seconds = models.FloatField(null=True)
+
+    announced_seconds = models.PositiveIntegerField(null=True)
+    low_seconds = models.PositiveIntegerField(null=True)
+    qualifier = models.CharField(max_length=12, blank=True)
+    position = models.PositiveIntegerField(null=True)  # if it was spoken
+    text = models.TextField(blank=True)
+    ssml = models.TextField("SSML", blank=True)
+    language = models.CharField(max_length=8, default="en")
+    overdue = models.BooleanField(default=False)
+    callback_offered = models.BooleanField(default=False)
+
+    objects = AnnouncementQuerySet.as_manager()
+
+    class Meta:
+        constraints = [
+            # Of two copies of a request that race, one wins.
+            models.UniqueConstraint(fields=["site", "call_id", "number"], name="announcement_once")
+        ]
+        indexes = [models.Index(fields=["site", "asked_at"], name="announcement_by_time")]
+
+    def __str__(self) -> str:
+        return f"Announcement to {self.call_id}"
+
+    @property
+    def gamma(self) -> float:
+        return fractile(self.alpha, self.beta)
+
+    @property
+    def realised_wait_seconds(self) -> float | None:
+        """From the announcement, or from queueing if that was later, until the call's exit."""
+        if hasattr(self, "visit_exited_at"):
+            queued_at, exited_at = self.visit_queued_at, self.visit_exited_at  # type: ignore[attr-defined]
+        else:
+            rows = Announcement.objects.filter(pk=self.pk).with_visit()
+            queued_at, exited_at = rows.values_list("visit_queued_at", "visit_exited_at").get()
+        if exited_at is None:
+            return None
+        return max((exited_at - max(queued_at, self.asked_at)).total_seconds(), 0.0)

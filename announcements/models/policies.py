@@ -1,0 +1,80 @@
+"""What a supervisor decides for each class."""
+
+import math
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models.signals import post_save
+from django.dispatch import receiver
+
+from announcements.estimators.paper import fractile
+from sites.models import CallClass
+from sites.models.scoping import ScopedQuerySet
+from sites.models.sites import restamp_site
+
+# Wide enough for any use, and narrow enough that γ is never 0 or 1 in floating point.
+MIN_PENALTY, MAX_PENALTY = 1e-6, 1e6
+
+
+class Estimator(models.TextChoices):
+    AUTO = "auto", "Automatic: whichever has been cheaper"
+    CALIBRATED = "calibrated", "Calibrated"
+    ERLANG = "erlang", "Erlang"
+    NORMAL = "normal", "Normal"
+    ROBUST = "robust", "Robust"
+    MEAN = "mean", "Mean"
+
+
+def validate_penalty(value: float) -> None:
+    if not (math.isfinite(value) and MIN_PENALTY <= value <= MAX_PENALTY):
+        raise ValidationError("Give a positive number, from 0.000001 to 1,000,000.")
+
+
+class Policy(models.Model):
+    site_path = "call_class__site"
+
+    call_class = models.OneToOneField(
+        CallClass, models.CASCADE, verbose_name="class", related_name="policy"
+    )
+    alpha = models.FloatField(
+        "α",
+        default=4,
+        validators=[validate_penalty],
+        help_text="The cost of a second that a caller waits beyond what they were told.",
+    )
+    beta = models.FloatField(
+        "β",
+        default=1,
+        validators=[validate_penalty],
+        help_text="The cost of a second that a caller is told and does not wait.",
+    )
+    estimator = models.CharField(max_length=16, choices=Estimator, default=Estimator.AUTO)
+    enabled = models.BooleanField("announce", default=True)
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        verbose_name_plural = "policies"
+        constraints = [
+            models.CheckConstraint(
+                condition=models.Q(
+                    alpha__range=(MIN_PENALTY, MAX_PENALTY), beta__range=(MIN_PENALTY, MAX_PENALTY)
+                ),
+                name="penalties_in_range",
+            )
+        ]
+        triggers = [restamp_site("call_class")]
+
+    def __str__(self) -> str:
+        return f"{self.call_class.site}, class {self.call_class}"
+
+    @property
+    def gamma(self) -> float:
+        return fractile(self.alpha, self.beta)
+
+
+@receiver(post_save, sender=CallClass)
+def _give_default_policy(instance: CallClass, created: bool, raw: bool, **_: Any) -> None:
+    if created and not raw:
+        Policy.objects.create(call_class=instance)

@@ -1,0 +1,1 @@
+from announcements.tasks import calibration, nightly, retention  # noqa: F401

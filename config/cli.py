@@ -1,0 +1,52 @@
+"""The `holdcast` command: Django's, with the embedded services around it."""
+
+import os
+import secrets
+import sys
+from importlib.util import find_spec
+
+from config import paths
+
+_WITHOUT_DATABASE = {"backtest", "study", "follow", "help", "version", "spectacular", "check"}
+_WITHOUT_MIGRATING = {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}
+_WITHOUT_MIGRATING |= {"backup", "restore"}
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+    arguments = sys.argv[1:] or ["help"]
+    try:
+        if arguments[0] == "test":
+            _test(arguments[1:])
+        _manage(arguments)
+    except paths.SetupError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _test(arguments: list[str]) -> None:
+    if not (paths.IS_CHECKOUT and find_spec("pytest")):
+        raise paths.SetupError("The tests run in a checkout, with `bin/holdcast test`.")
+    os.chdir(paths.ROOT)
+    os.execv(sys.executable, [sys.executable, "-m", "pytest", *(arguments or ["-n", "2"])])
+
+
+def _manage(arguments: list[str]) -> None:
+    import django
+    from django.core.management import execute_from_command_line, get_commands
+
+    command = arguments[0]
+    offline = command in _WITHOUT_DATABASE or bool({"-h", "--help"} & set(arguments))
+    if offline and command != "check":
+        # Such a command signs nothing, so it need not make a data folder.
+        os.environ.setdefault("HOLDCAST_SECRET_KEY", secrets.token_urlsafe(48))
+    django.setup()
+    if offline or command not in get_commands():
+        execute_from_command_line(["holdcast", *arguments])
+        return
+
+    from config.database import database
+
+    with database(migrate=command not in _WITHOUT_MIGRATING):
+        execute_from_command_line(["holdcast", *arguments])

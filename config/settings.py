@@ -1,0 +1,159 @@
+"""Every setting comes from the environment; docs/operator/settings.md lists them."""
+
+import os
+from typing import Any
+from urllib.parse import unquote
+
+import environ
+
+from config import paths
+from config.embedded import postgres, valkey
+
+env = environ.Env()
+
+DEBUG = env.bool("HOLDCAST_DEBUG", False)
+SECRET_KEY = os.environ.get("HOLDCAST_SECRET_KEY") or paths.secret("secret-key")
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("HOLDCAST_ALLOWED_HOSTS", default=[])]
+DATA_DIR = paths.data_dir()
+# The address that phone systems and browsers use, where a proxy stands in front.
+PUBLIC_URL = env.str("HOLDCAST_PUBLIC_URL", "").rstrip("/")
+
+WEB_WORKERS = env.int("HOLDCAST_WEB_WORKERS", 2)
+WEB_THREADS = env.int("HOLDCAST_WEB_THREADS", 4)
+STUDY_WORKERS = env.int("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4))
+
+MAX_BATCH_EVENTS = 5000
+DATA_UPLOAD_MAX_MEMORY_SIZE = 2 * 1024 * 1024
+RATE_LIMIT_PER_SECOND = env.float("HOLDCAST_RATE_LIMIT_PER_SECOND", 500)
+
+INSTALLED_APPS = [
+    "config",
+    "simulations",
+    "announcements",
+    "sites",
+    "unfold",
+    "unfold.contrib.filters",
+    "unfold.contrib.forms",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.postgres",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "axes",
+    "pgtrigger",
+    "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
+]
+
+ROOT_URLCONF = "config.urls"
+WSGI_APPLICATION = "config.wsgi.application"
+APPEND_SLASH = False  # phone systems do not follow redirects
+TIME_ZONE = "UTC"
+LANGUAGE_CODE = "en-gb"
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [paths.TEMPLATES],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True  # so that no install needs `collectstatic`
+
+_database: dict[str, Any] = env.db_url_config(os.environ.get("DATABASE_URL") or postgres.url())
+if "postgresql" not in _database.get("ENGINE", ""):
+    raise paths.SetupError("DATABASE_URL must look like postgresql://user:password@host/name.")
+_database["HOST"] = unquote(_database["HOST"])  # libpq's way to name a socket's folder
+_database["OPTIONS"] = {"connect_timeout": 3, **_database.get("OPTIONS", {})}
+if os.environ.get("HOLDCAST_PROCESS") == "web":
+    # Short time-outs: without the database a caller gets a quick 503, and service soon returns.
+    _database["OPTIONS"]["pool"] = {
+        "min_size": WEB_THREADS,
+        "timeout": 1.5,
+        "reconnect_timeout": 2,
+    }
+DATABASES = {"default": _database}
+
+CELERY_BROKER_URL = os.environ.get("BROKER_URL") or valkey.url()
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 1, "socket_timeout": 5}
+CELERY_TASK_PUBLISH_RETRY = False  # the sweep queues lost work again
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = "admin:login"
+LOGIN_REDIRECT_URL = "admin:index"
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = 0.25  # hours
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_RESET_ON_SUCCESS = True
+AXES_VERBOSE = False
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["sites.api.access.KeyAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": ["sites.api.access.KeyPermission"],
+    "DEFAULT_THROTTLE_CLASSES": ["sites.api.limits.KeyThrottle"],
+    "DEFAULT_PARSER_CLASSES": ["sites.api.limits.JSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "sites.api.negotiation.LenientNegotiation",
+    "DEFAULT_SCHEMA_CLASS": "sites.api.schema.Schema",
+    "EXCEPTION_HANDLER": "sites.api.problems.handle_exception",
+}
+
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Holdcast",
+    "DESCRIPTION": "Tells callers in a call centre's queue how long they will wait.",
+    "VERSION": "1",
+    "SCHEMA_PATH_PREFIX": r"/api/v1(/sites/\{site\})?",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SERVE_AUTHENTICATION": [],
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
+}
+
+UNFOLD = {"SITE_TITLE": "Holdcast", "SITE_HEADER": "Holdcast", "SITE_URL": None}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "handlers": {"console": {"class": "logging.StreamHandler"}},
+    "root": {"handlers": ["console"], "level": "WARNING"},
+    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+}

@@ -1,0 +1,12 @@
+import os
+
+from django.core.wsgi import get_wsgi_application
+from django.urls import get_resolver
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+os.environ["HOLDCAST_PROCESS"] = "web"
+
+application = get_wsgi_application()
+
+# Import the views now, not while the first caller waits.
+get_resolver().url_patterns  # noqa: B018

@@ -1,0 +1,89 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from django.db import connection
+from hypothesis import settings as hypothesis_settings
+
+from config.embedded import postgres, services
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis_settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def embedded_services():
+    with services.running():
+        yield
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(embedded_services):
+    """Each test process has servers of its own, started when a test first needs the database."""
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.exists():
+        pytest.skip("The reference data is not beside the checkout, in ../shared.")
+    return SHARED
+
+
+@pytest.fixture(autouse=True)
+def _quick_passwords(settings):
+    settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+
+
+@pytest.fixture
+def site(db):
+    from sites.provisioning import create_site
+
+    return create_site("main", ["A", "B", "C"])
+
+
+@pytest.fixture
+def other_site(db):
+    from sites.provisioning import create_site
+
+    return create_site("other", ["A", "B"])
+
+
+@pytest.fixture
+def api(site):
+    from tests.api_client import SiteClient
+
+    return SiteClient(site)
+
+
+@pytest.fixture
+def worker_environment(transactional_db):
+    """For a subprocess that should use this test's database and broker."""
+    from django.conf import settings
+
+    url = postgres.url(connection.settings_dict["NAME"])
+    return os.environ | {"DATABASE_URL": url, "BROKER_URL": settings.CELERY_BROKER_URL}
+
+
+@pytest.fixture
+def start_worker(worker_environment):
+    """Starts a real Celery worker on the given queues, and kills it after the test."""
+    from config.celery import app
+
+    with app.connection_for_write() as broker:
+        broker.default_channel.client.flushall()
+    workers = []
+
+    def start(queues="celery,jobs,studies"):
+        command = [sys.executable, "-m", "celery", "-q", "-A", "config.celery", "worker"]
+        command += ["--pool=solo", f"--queues={queues}", "--without-mingle", "--without-gossip"]
+        workers.append(subprocess.Popen(command, env=worker_environment))
+        return workers[-1]
+
+    yield start
+    for worker in workers:
+        worker.kill()
+        worker.wait()
