@@ -148,6 +148,11 @@ def test_other_columns_can_say_how_a_wait_ended(read, headers, answered, abandon
     assert [visit[3:] for visit in visits(read(content))] == [(30, "answered"), (40, "abandoned")]
 
 
+def test_a_file_in_which_nobody_was_answered_is_told(read):
+    content = HEADER + "".join(row(f"c{n}", answered="") for n in range(20))
+    assert "no call was answered" in read(content).notes[0]
+
+
 def test_an_unknown_outcome_is_not_guessed(read, refusal):
     content = f"queued_at,wait,outcome\n{DAY}:00:01,30,Umgeleitet\n"
     assert "outcome 'Umgeleitet' is no outcome that we know (--outcome-map" in refusal(content)

@@ -189,6 +189,8 @@ def test_a_repeated_hour_that_nothing_settles_is_told(read):
     [
         *(("wait", text) for text in ("90", "90,0", "0:01:30", "01:30", "1m 30s", "PT1M30S")),
         ("Wait time (min)", "1.5"),
+        ("wait_ms", "90.000,0"),
+        ("wait", "9.0E+01"),
         ("wait_ms", "90000"),
         ("waitSeconds", "90"),
     ],

@@ -31,6 +31,8 @@ class Exits:
         by = self._by_answer_time if "answered_at" in self.columns else self._by_wait
         exited_at, is_answered = by(stated)
         self._check(exited_at, is_answered)
+        if len(stated) >= 20 and not is_answered.any():
+            self.verdicts.note("no call was answered; a column may be empty or misnamed (--column)")
         outcome = np.full(len(stated), Outcome.ABANDONED, np.int8)
         outcome[stated == Outcome.LEFT] = Outcome.LEFT
         outcome[is_answered] = Outcome.ANSWERED

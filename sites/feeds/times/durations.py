@@ -12,8 +12,9 @@ from sites.feeds.times.stamps import days_to_seconds
 UNREADABLE = np.inf
 
 _DECIMAL = r"\d+(?:[.,]\d+)?"
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e-\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d\d?)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,'\s]\d{3}")
+_GROUPED_WITH_DECIMALS = re.compile(r"(\d{1,3})([.,'\s])(\d{3}(?!\2)[.,]\d+)")
 # Access and old spreadsheets put their day zero before a duration.
 _CLOCK = re.compile(r"(?:1899-12-3[01] |0 days )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _WORDS = re.compile(
@@ -41,6 +42,8 @@ def parse_durations(
 
 
 def _seconds(text: str, unit_seconds: float) -> float:
+    if grouped := _GROUPED_WITH_DECIMALS.fullmatch(text):
+        text = grouped[1] + grouped[3]
     if _NUMBER.fullmatch(text):
         return _number(text) * unit_seconds
     if is_null(text):
