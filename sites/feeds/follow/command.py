@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from sites.feeds.asterisk.manager import ManagerSession
 from sites.feeds.errors import FeedError
-from sites.feeds.follow.feeds import Feed, LogFeed, SocketFeed
+from sites.feeds.follow.feeds import Bookmark, Feed, LogFeed, SocketFeed
 from sites.feeds.follow.follower import Follower
 from sites.feeds.follow.routes import Routes
 from sites.feeds.follow.sender import Sender
@@ -166,7 +166,7 @@ def _key(site: str) -> str:
     return key
 
 
-def _feed_opener(options: Namespace, waits: Waits) -> Callable[[Any], Feed]:
+def _feed_opener(options: Namespace, waits: Waits) -> Callable[[Bookmark], Feed]:
     if options.feed == "queue_log":
         _check_readable(options.path)
         return partial(LogFeed, options.path, waits)

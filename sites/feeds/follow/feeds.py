@@ -14,6 +14,8 @@ from sites.feeds.follow.trouble import Trouble
 from sites.feeds.session import Session
 from sites.feeds.waits import Waits
 
+Bookmark = dict[str, Any]
+
 POLL_SECONDS = 0.2
 ROLL_CALL_SECONDS = 30.0
 _CONNECT_SECONDS = 5.0
@@ -26,15 +28,16 @@ class Feed(Protocol):
     def poll(self) -> float:
         """Pass what is new to the waits. Returns the seconds to pause before the next poll."""
 
-    def bookmark(self) -> Any:
+    def bookmark(self) -> Bookmark:
         """Where to go on from after a restart, fit for JSON."""
 
     def close(self) -> None: ...
 
 
 class LogFeed:
-    def __init__(self, path: Path, waits: Waits, bookmark: Any) -> None:
-        self._tail = Tail(path, Position(*bookmark) if bookmark else None)
+    def __init__(self, path: Path, waits: Waits, bookmark: Bookmark) -> None:
+        position = bookmark.get("position")
+        self._tail = Tail(path, Position(*position) if position else None)
         self._log, self._waits = QueueLog(waits), waits
         self._trouble = Trouble(f"Reading {path}")
         self._read_at = time.monotonic()
@@ -57,8 +60,8 @@ class LogFeed:
         self._waits.advance(self._waits.heard_at + time.monotonic() - self._read_at)
         return POLL_SECONDS
 
-    def bookmark(self) -> Any:
-        return self._tail.position
+    def bookmark(self) -> Bookmark:
+        return {"position": self._tail.position}
 
     def close(self) -> None:
         self._tail.close()
@@ -70,11 +73,11 @@ class SocketFeed:
         address: tuple[str, int],
         waits: Waits,
         new_session: Callable[[], Session],
-        bookmark: Any,
+        bookmark: Bookmark,
     ) -> None:
         self._address, self._waits, self._new_session = address, waits, new_session
         self._session = new_session()
-        self._session.skew_seconds = bookmark or 0.0
+        self._session.skew_seconds = bookmark.get("skew_seconds", 0.0)
         self._socket: socket.socket | None = None
         self._trouble = Trouble("Listening to {}:{}".format(*address))
         self._heard_at = self._called_at = 0.0
@@ -95,8 +98,8 @@ class SocketFeed:
             self._trouble.worked()
         return 0.0
 
-    def bookmark(self) -> Any:
-        return round(self._session.skew_seconds)
+    def bookmark(self) -> Bookmark:
+        return {"skew_seconds": round(self._session.skew_seconds)}
 
     def close(self) -> None:
         if self._socket:

@@ -4,9 +4,8 @@ import logging
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
-from sites.feeds.follow.feeds import Feed
+from sites.feeds.follow.feeds import Bookmark, Feed
 from sites.feeds.follow.routes import Routes
 from sites.feeds.follow.sender import Sender
 from sites.feeds.follow.spool import Spool
@@ -19,14 +18,14 @@ _MAX_NOTICES = 100
 
 class Follower:
     def __init__(
-        self, spool: Spool, waits: Waits, open_feed: Callable[[Any], Feed], routes: Routes
+        self, spool: Spool, waits: Waits, open_feed: Callable[[Bookmark], Feed], routes: Routes
     ) -> None:
-        """`open_feed` is given the bookmark of the last run, or None."""
+        """`open_feed` is given the bookmark of the last run, which is empty on the first."""
         self._spool, self._waits, self._routes = spool, waits, routes
         self._saved = spool.state()
         if self._saved:
             waits.load(self._saved["waits"])
-        self.feed = open_feed(self._saved.get("bookmark"))
+        self.feed = open_feed(self._saved.get("bookmark", {}))
         self._noticed: set[str] = set()
 
     def step(self) -> float:
