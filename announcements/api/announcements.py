@@ -9,6 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.announcing import Question, UnknownClass, announce
+from announcements.flat_reply import FlatRenderer
 from announcements.models import Announcement
 from announcements.models.log import Status
 from sites.api.fields import call_id_field
@@ -104,12 +105,15 @@ class AnnouncingView(KeyView):
 
 class AnnouncementsView(AnnouncingView):
     parser_classes = [JSONParser, FormParser]
-    renderer_classes = [JSONRenderer]
+    renderer_classes = [JSONRenderer, FlatRenderer]
 
     @extend_schema(
         summary="Ask what to tell a caller",
         request=QuestionSerializer,
-        responses=AnnouncementSerializer,
+        responses={
+            (200, JSONRenderer.media_type): AnnouncementSerializer,
+            (200, FlatRenderer.media_type): str,
+        },
         parameters=[
             OpenApiParameter("Idempotency-Key", location="header", description="As `request_id`")
         ],
@@ -118,7 +122,10 @@ class AnnouncementsView(AnnouncingView):
         ],
     )
     def post(self, request: Request, site: str) -> Response:
-        """For a call that is already waiting, gives the remaining wait from its present place."""
+        """For a call that is already waiting, gives the remaining wait from its present place.
+
+        With `?format=flat`, a reply or problem is `name=value` pairs ending in `ok=1` or `ok=0`.
+        """
         return Response(reply(self.answer(request.data)))
 
 

@@ -39,8 +39,12 @@ class Handler(BaseHTTPRequestHandler):
             return self.reply(*api.outage)
         if self.headers["Authorization"] != f"Bearer key-{site}":
             return self.reply(403, {"title": "Forbidden", "detail": "Another site's key."})
-        if any(item.get("class", "A") not in api.classes for item in items):
-            return self.reply(400, {"title": "Bad Request", "detail": "No such class."})
+        if len(items) > api.limit:
+            return self.reply(413, "<html>")
+        for index, item in enumerate(items):
+            if item.get("class", "A") not in api.classes:
+                error = {"field": f"events[{index}].class", "detail": "No such class."}
+                return self.reply(400, {"title": "Bad Request", "errors": [error]})
         for item in items:
             at = datetime.fromisoformat(item["at"]).timestamp()
             event = Event(item["call_id"], item["type"], at, item.get("class", ""))
@@ -61,6 +65,7 @@ class Handler(BaseHTTPRequestHandler):
 def api():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.events, server.sizes, server.outage, server.classes = {}, [], None, set("ABC")
+        server.limit = 1000
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -139,7 +144,9 @@ def test_nothing_is_lost_through_an_outage_a_kill_and_a_rotation(api, start, log
     assert NUMBER.encode() not in b"".join(f.read_bytes() for f in tmp_path.glob("state/*/*"))
 
 
-def test_a_backlog_goes_in_batches_of_a_thousand(api, start, log):
+@pytest.mark.parametrize("limit", [1000, 300])
+def test_a_backlog_goes_in_batches_of_a_thousand_or_what_a_proxy_takes(api, start, log, limit):
+    api.limit = limit
     steps, visits = traffic(2, calls=700)
     log.write_text("".join(as_queue_log(steps)) + LATER)
     assert finish(start("queue_log", log, "--once"))[0] == 0
@@ -160,7 +167,15 @@ def test_a_refused_event_blocks_no_other_and_is_offered_again_at_the_next_start(
     assert visits_of(received(api)) == [*visits, ("odd", "Z", START, START, "ANSWERED")]
 
 
-@pytest.mark.parametrize("outage", [(200, "<html>"), (302, {}), (400, "<html>"), (429, {})])
+@pytest.mark.parametrize(
+    "outage",
+    [
+        (200, "<html>"),
+        (302, {}),
+        (400, {"title": "Bad Request", "detail": "Host name."}),
+        (429, {}),
+    ],
+)
 def test_only_a_receipt_lets_events_go(api, start, log, outage):
     log.write_text("".join(as_queue_log([Step(START, "a", "sales", "join", label="A")])))
     api.outage = outage

@@ -3,16 +3,16 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, dropwhile
 
 from sites.events import Event
 from sites.feeds.asterisk import realtime
-from sites.feeds.asterisk.queue_log import TORN, QueueLog, Record, parse_line
+from sites.feeds.asterisk.queue_log import OUT_OF_TURN_SECONDS, QueueLog, Record, parse_line
 from sites.feeds.reading import Reading
 from sites.feeds.sources import Source
 from sites.feeds.waits import Cause, Change, Waits
 
-# Asterisk's threads may write a line a moment out of turn.
-_OVERLAP_SECONDS = 2.0
+_Key = tuple[int, str, str, str]
 
 
 def recognises(head: str) -> bool:
@@ -33,27 +33,70 @@ def read_events(sources: Sequence[Source], reading: Reading) -> Iterator[Event]:
     files.add_notes()
 
 
+class _Chain(QueueLog):
+    """The files of one Asterisk, read one after another."""
+
+    def __init__(self) -> None:
+        super().__init__(Waits())
+        self._arrivals: set[_Key] = set()
+        self._last_second: list[Record] = []
+
+    def changes(self, records: Iterable[Record]) -> Iterator[Change]:
+        for record in records:
+            if self._last_second and int(record.at) > int(self._last_second[0].at):
+                self._last_second.clear()
+            self._last_second.append(record)
+            if record.event == "ENTERQUEUE":
+                self._arrivals.add(_key(record))
+            self.read(record)
+            yield from self.waits.take()
+
+    def has_read_any(self, records: list[Record]) -> bool:
+        keys = set(map(_key, records))
+        return bool(keys & self._arrivals or keys & set(map(_key, self._last_second)))
+
+    def unread(self, records: Iterable[Record]) -> Iterator[Record]:
+        """What a file that overlaps those read so far has to add."""
+        second, read = int(self._last_second[0].at), Counter(map(_key, self._last_second))
+
+        def is_read(record: Record) -> bool:
+            read[_key(record)] -= 1
+            return record.at < second or read[_key(record)] >= 0
+
+        return dropwhile(is_read, records)
+
+
 class _Files:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        self._logs = [QueueLog(Waits())]
+        self._logs: list[_Chain] = []
+        self._torn = 0
 
     def changes(self, sources: Sequence[Source]) -> Iterator[Change]:
-        for started_at, content in sorted(map(self._open, sources), key=lambda pair: pair[0]):
-            if started_at < self._logs[-1].waits.heard_at - _OVERLAP_SECONDS:
-                # A second copy, or another Asterisk: its restarts end only its own calls.
-                self._logs.append(QueueLog(Waits()))
-            yield from _read(self._logs[-1], content)
+        for started_at, records in sorted(map(self._open, sources), key=lambda pair: pair[0]):
+            opening = _up_to_first_arrival(records)
+            records = chain(opening, records)
+            if copied := next((log for log in self._logs if log.has_read_any(opening)), None):
+                yield from copied.changes(copied.unread(records))
+            else:
+                yield from self._log_ending_before(started_at).changes(records)
         for log in self._logs:
             log.waits.release()
             yield from log.waits.take()
+
+    def _log_ending_before(self, at: float) -> _Chain:
+        """With none, this is another Asterisk, whose restarts end only its own calls."""
+        ended = [log for log in self._logs if log.waits.heard_at <= at + OUT_OF_TURN_SECONDS]
+        if not ended:
+            self._logs.append(_Chain())
+        return max(ended or self._logs[-1:], key=lambda log: log.waits.heard_at)
 
     def add_notes(self) -> None:
         note = self._reading.note
         skipped = sum((log.skipped for log in self._logs), Counter[str]())
         tally = sum((log.waits.tally for log in self._logs), Counter[str]())
-        if torn := skipped.pop(TORN, 0):
-            note(f"Torn lines skipped: {torn:,}.")
+        if self._torn:
+            note(f"Torn lines skipped: {self._torn:,}.")
         if skipped:
             kinds = ", ".join(f"{name} ({count:,})" for name, count in skipped.most_common(10))
             note(f"Unknown events skipped: {skipped.total():,}, namely {kinds}.")
@@ -65,20 +108,32 @@ class _Files:
                 "Give the older, rotated log too if you have it."
             )
 
-    def _open(self, source: Source) -> tuple[float, Source | list[Record]]:
+    def _open(self, source: Source) -> tuple[float, Iterator[Record]]:
         if (started_at := _first_time(source.head)) is not None:
-            return started_at, source
+            return started_at, self._records(source)
         records = realtime.read_records(source, self._reading)
-        return records[0].at if records else math.inf, records
+        return records[0].at if records else math.inf, iter(records)
+
+    def _records(self, source: Source) -> Iterator[Record]:
+        for line in source.lines():
+            if record := parse_line(line):
+                yield record
+            elif line.strip():
+                self._torn += 1
 
 
-def _read(log: QueueLog, content: Source | list[Record]) -> Iterator[Change]:
-    for item in content if isinstance(content, list) else content.lines():
-        if isinstance(item, str):
-            log.read_line(item)
-        else:
-            log.read(item)
-        yield from log.waits.take()
+def _key(record: Record) -> _Key:
+    """Alike for a line of the log and its row in the table."""
+    return int(record.at), record.call_id, record.queue, record.event
+
+
+def _up_to_first_arrival(records: Iterator[Record]) -> list[Record]:
+    opening = []
+    for record in records:
+        opening.append(record)
+        if record.event == "ENTERQUEUE":
+            break
+    return opening
 
 
 def _first_time(head: str) -> float | None:
@@ -88,16 +143,11 @@ def _first_time(head: str) -> float | None:
 
 
 def _wanted(changes: Iterable[Change], reading: Reading) -> Iterator[Change]:
-    seen: set[tuple[str, str, float]] = set()
     wanted_queues: set[str] = set()
     for change in changes:
-        key = change.caller.call_id, change.event_type, change.at
-        if key in seen:
-            continue
         if not change.cause and reading.wants(change.caller.queue):
             wanted_queues.add(change.caller.queue)
         if change.caller.queue in wanted_queues:
-            seen.add(key)
             yield change
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from sites.feeds.waits import Caller, Cause, Waits, whole_number
 
-TORN = "torn lines"
+# Asterisk's threads may write a line a moment out of turn.
+OUT_OF_TURN_SECONDS = 2.0
 
 _LINE = re.compile(r"([0-9]{9,10})\|([^|]+)\|([^|]*)\|[^|]*\|([^|]+)(?:\|(.*))?", re.DOTALL)
 # A crash can cut a line short. The first line after the restart is then joined to it.
@@ -74,7 +75,7 @@ class QueueLog:
         if record := parse_line(line):
             self.read(record)
         elif line.strip():
-            self.skipped[TORN] += 1
+            self.skipped["torn lines"] += 1
 
     def read(self, record: Record) -> None:
         if record.event == "QUEUESTART":

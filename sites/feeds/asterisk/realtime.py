@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, tzinfo
 from statistics import median
 
-from sites.feeds.asterisk.queue_log import Record
+from sites.feeds.asterisk.queue_log import OUT_OF_TURN_SECONDS, Record
 from sites.feeds.reading import Reading
 from sites.feeds.sources import Source
 from sites.feeds.waits import whole_number
@@ -90,7 +90,7 @@ def _unfolded(records: list[Record], zone: tzinfo) -> Iterator[Record]:
     for record in records:
         local = datetime.fromtimestamp(record.at, zone)
         first, second = (local.replace(fold=fold).timestamp() for fold in (0, 1))
-        is_second = first < max(previous, _call_epoch(record)) - (second - first) / 2
+        is_second = first < (_call_epoch(record) or previous) - OUT_OF_TURN_SECONDS
         previous = second if is_second else record.at
         yield record._replace(at=previous)
 

@@ -1,6 +1,5 @@
 """`python3 -m sites.feeds.follow`: `holdcast follow` from a checkout with nothing installed."""
 
-import logging
 import sys
 from argparse import ArgumentParser
 
@@ -8,7 +7,6 @@ from sites.feeds.errors import FeedError
 from sites.feeds.follow.command import DESCRIPTION, add_arguments, follow
 
 if __name__ == "__main__":
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     parser = ArgumentParser("python3 -m sites.feeds.follow", description=DESCRIPTION)
     add_arguments(parser)
     try:

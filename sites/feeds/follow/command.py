@@ -46,12 +46,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def follow(options: Namespace) -> None:
     """Runs until SIGTERM or SIGINT. Raises `FeedError`."""
+    logging.basicConfig(level="INFO", format="%(asctime)s %(levelname)s %(message)s", force=True)
     routes, waits = _routes(options), Waits(options.rejoin_seconds)
     keys = {site: _key(site) for site in routes.sites.values()}
     open_feed = _feed_opener(options, waits)
     path = options.state or _default_state(options)
     with closing(Spool(path)) as spool:
-        senders = [Sender(spool, options.url, site, key) for site, key in keys.items()]
+        senders = [
+            Sender(spool, options.url, site, key, options.default_class)
+            for site, key in keys.items()
+        ]
         for site in spool.sites() - keys.keys():
             logger.warning("Events for %s stay unsent: no --queue names that site.", site)
         follower = Follower(spool, waits, open_feed, routes)
@@ -95,7 +99,12 @@ def _add_feed(feeds: Any, name: str, about: str) -> ArgumentParser:
     add_pairs = partial(add, action="append", type=_pair, default=[])
     add_pairs("--queue", required=True, metavar="QUEUE=SITE", help="repeat for each queue")
     add_pairs("--class-map", metavar="VALUE=CLASS", help="for a queue, or the dialplan's class")
-    add("--default-class", default="", metavar="CLASS", help="of calls that have none")
+    add(
+        "--default-class",
+        default="",
+        metavar="CLASS",
+        help="of calls that have none; needed unless the site has one class",
+    )
     add(
         "--rejoin-seconds",
         type=_number(0, 600),
@@ -155,7 +164,7 @@ def _routes(options: Namespace) -> Routes:
     if len(sites) < len(set(options.queue)):
         raise FeedError("--queue gives one queue two sites.")
     priorities = dict(getattr(options, "priority", ()))
-    return Routes(sites, dict(options.class_map), priorities, options.default_class)
+    return Routes(sites, dict(options.class_map), priorities)
 
 
 def _key(site: str) -> str:

@@ -12,7 +12,6 @@ class Routes:
     sites: Mapping[str, str]  # by queue
     class_map: Mapping[str, str] = field(default_factory=dict)  # by the dialplan's name, or queue
     priorities: Mapping[int, str] = field(default_factory=dict)  # by the lowest priority in each
-    default_class: str = ""
 
     def event(self, change: Change) -> tuple[str, Event] | None:
         """With its site. None for a queue that is not followed."""
@@ -27,7 +26,7 @@ class Routes:
         return (
             self.class_map.get(caller.label, caller.label)
             or self._class_by_priority(caller.priority)
-            or self.class_map.get(caller.queue, self.default_class)
+            or self.class_map.get(caller.queue, "")
         )
 
     def _class_by_priority(self, priority: int | None) -> str:

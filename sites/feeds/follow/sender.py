@@ -23,6 +23,7 @@ HEARTBEAT_SECONDS = 30.0
 _TIMEOUT_SECONDS = 30.0
 _IDLE_SECONDS = 0.1
 _MAX_REPLY_BYTES = 1 << 20
+_EVENT_FIELD = re.compile(r"events\[([0-9]{1,4})\]")
 
 
 class _Reply(NamedTuple):
@@ -36,19 +37,27 @@ class _Reply(NamedTuple):
         return self.status < 300 and "accepted" in self.body
 
     @property
-    def blames_events(self) -> bool:
-        return self.status == 413 or (self.status in (400, 422) and "title" in self.body)
+    def faults(self) -> dict[int, str]:
+        """By place in the batch. A refusal that names no event, say of our host name, has none."""
+        errors = self.body.get("errors") if self.status in (400, 422) else None
+        return {
+            int(match.group(1)): str(error.get("detail"))
+            for error in (errors if isinstance(errors, list) else ())
+            if isinstance(error, dict) and (match := _EVENT_FIELD.match(str(error.get("field"))))
+        }
 
     def __str__(self) -> str:
-        said = {name: self.body[name] for name in ("detail", "errors") if name in self.body}
-        return f"HTTP {self.status} {json.dumps(said)[:400] if said else 'with no receipt'}"
+        detail = repr(self.body["detail"])[:400] if "detail" in self.body else "with no receipt"
+        return f"HTTP {self.status} {detail}"
 
 
 class Sender:
-    def __init__(self, spool: Spool, url: str, site: str, key: str) -> None:
+    def __init__(self, spool: Spool, url: str, site: str, key: str, default_class: str) -> None:
         self.site = site
         self.accepted = self.duplicates = 0
         self._spool, self._url, self._key = spool, urlsplit(url), key
+        # Given only now, so that it also mends events that were refused for want of a class.
+        self._default_class = default_class
         self._limit = MAX_BATCH
         self._trouble = Trouble(f"Sending to {site}", "Events are kept until it works")
 
@@ -79,41 +88,47 @@ class Sender:
             self._spool.remove(list(batch))
             self.accepted += reply.body["accepted"]
             self.duplicates += reply.body.get("duplicates", 0)
-            self._limit = min(2 * self._limit, MAX_BATCH)
             self._trouble.worked()
-        elif batch and reply.blames_events:
-            self._narrow_down(batch, reply)
+        elif faults := {index: why for index, why in reply.faults.items() if index < len(batch)}:
+            self._set_aside(batch, faults)
+        elif len(batch) > 1 and (reply.status == 413 or "errors" in reply.body):
+            self._limit = len(batch) // 2  # Holdcast or a proxy is set to take less
         else:
             return max(self._trouble.failed(str(reply)), reply.retry_after_seconds)
         return 0.0
 
-    def _narrow_down(self, batch: dict[int, Event], reply: _Reply) -> None:
-        """A batch is refused whole. Halving it finds the culprit, whoever refused it and why."""
-        self._limit = max(len(batch) // 2, 1)
-        if len(batch) == 1:
-            self._spool.set_aside(list(batch))
-            (event,) = batch.values()
+    def _set_aside(self, batch: dict[int, Event], faults: dict[int, str]) -> None:
+        """A batch is refused whole. The rest of it goes with the next."""
+        ids = list(batch)
+        self._spool.set_aside([ids[index] for index in faults])
+        for index, why in faults.items():
+            event = batch[ids[index]]
             logger.error(
-                "%s refused the %s event of call %r: %s. It is set aside until the next start.",
-                *(self.site, event.type, event.call_id, reply),
+                "%s refused the %s event of call %r, which is kept for the next start: %r",
+                *(self.site, event.type, event.call_id, why),
             )
+            if event.type == "queued" and not (event.call_class or self._default_class):
+                logger.error("Give --default-class for calls that have no class.")
 
     def _post(self, events: Collection[Event]) -> _Reply:
         # Not urllib, which would follow a redirect and take the key along.
         is_secure = self._url.scheme == "https"
         kind = http.client.HTTPSConnection if is_secure else http.client.HTTPConnection
         path = f"{self._url.path.rstrip('/')}/api/v1/sites/{quote(self.site, safe='')}/events"
-        body = json.dumps({"events": [_as_json(event) for event in events]}).encode()
+        body = json.dumps(
+            {"events": [_as_json(event, self._default_class) for event in events]}
+        ).encode()
         headers = {"Authorization": f"Bearer {self._key}", "Content-Type": "application/json"}
         with closing(kind(self._url.netloc, timeout=_TIMEOUT_SECONDS)) as connection:
             connection.request("POST", path, body, headers)
             return _reply(connection.getresponse())
 
 
-def _as_json(event: Event) -> dict[str, str]:
+def _as_json(event: Event, default_class: str) -> dict[str, str]:
     at = datetime.fromtimestamp(event.at, UTC).isoformat()
     item = {"call_id": event.call_id, "type": event.type, "at": at}
-    return item | {"class": event.call_class} if event.call_class else item
+    call_class = event.call_class or (default_class if event.type == "queued" else "")
+    return item | {"class": call_class} if call_class else item
 
 
 def _reply(response: http.client.HTTPResponse) -> _Reply:
