@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import environ
 
 from config import paths
+from config.admin_settings import AXES_LOCKOUT_TEMPLATE, UNFOLD  # noqa: F401
 from config.embedded import postgres, valkey
 
 env = environ.Env()
@@ -109,6 +110,12 @@ CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 
+_mail_url = os.environ.get("HOLDCAST_EMAIL_URL")
+MAIL_ENABLED = bool(_mail_url)
+vars().update(env.email_url_config(_mail_url or "dummymail://"))
+DEFAULT_FROM_EMAIL = env.str("HOLDCAST_EMAIL_FROM", "holdcast@localhost")
+EMAIL_TIMEOUT = 30
+
 AUTHENTICATION_BACKENDS = [
     "axes.backends.AxesStandaloneBackend",
     "django.contrib.auth.backends.ModelBackend",
@@ -147,8 +154,6 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
 }
-
-UNFOLD = {"SITE_TITLE": "Holdcast", "SITE_HEADER": "Holdcast", "SITE_URL": None}
 
 LOGGING = {
     "version": 1,
