@@ -1,6 +1,146 @@
+"""A supervisor's choices about what a class's callers hear."""
+
+import re
+from dataclasses import fields
+from typing import Any
+
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models.signals import post_save
+from django.dispatch import receiver
+
 from announcements.speech import Wording
+from announcements.speech.markup import PLACEHOLDER
+from announcements.speech.wording import LANGUAGE_TAGS, Style
 from sites.models import CallClass
+from sites.models.scoping import ScopedQuerySet
+from sites.models.sites import restamp_site
+
+LANGUAGE_NAMES = ("English", "French", "German", "Spanish", "Turkish", "Polish")
+STYLES = {
+    Style.ABOUT.value: "About 5 minutes",
+    Style.LESS_THAN.value: "Less than 5 minutes",
+    Style.RANGE.value: "Between 2 and 5 minutes",
+}
+# The placeholder that each sentence needs, and the only one that it may have.
+PLACEHOLDERS = {
+    "wait_sentence": "wait",
+    "repeat_sentence": "wait",
+    "overdue_sentence": None,
+    "no_wait_sentence": None,
+    "unavailable_sentence": None,
+    "position_sentence": "position",
+    "callback_sentence": "key",
+}
+_FRACTILE = [MinValueValidator(0.05), MaxValueValidator(0.99)]
+
+
+def validate_speakable(seconds: int) -> None:
+    if not 0 < seconds <= 6 * 3600 or seconds % (5 if seconds < 120 else 60):
+        raise ValidationError(
+            "Give a multiple of 5 seconds under 2 minutes, or whole minutes up to 6 hours."
+        )
+
+
+def default_steps() -> list[int]:
+    return list(Wording.steps_seconds)
+
+
+def _sentence(label: str, help_text: str) -> "models.CharField[str, str]":
+    return models.CharField(label, max_length=300, blank=True, help_text=help_text)
+
+
+class ClassWording(models.Model):
+    site_path = "call_class__site"
+
+    call_class = models.OneToOneField(
+        CallClass, models.CASCADE, verbose_name="class", related_name="wording"
+    )
+    language = models.CharField(
+        max_length=8,
+        choices=list(zip(LANGUAGE_TAGS, LANGUAGE_NAMES, strict=True)),
+        default=Wording.language,
+    )
+    style = models.CharField(max_length=12, choices=STYLES, default=Style.ABOUT.value)
+    range_low_fractile = models.FloatField(default=Wording.range_low_fractile, validators=_FRACTILE)
+    range_high_fractile = models.FloatField(null=True, blank=True, validators=_FRACTILE)
+    steps_seconds = ArrayField(
+        models.PositiveIntegerField(validators=[validate_speakable]), default=default_steps
+    )
+    floor_seconds = models.PositiveIntegerField(
+        default=Wording.floor_seconds, validators=[validate_speakable]
+    )
+    ceiling_seconds = models.PositiveIntegerField(
+        default=Wording.ceiling_seconds, validators=[validate_speakable]
+    )
+    say_position = models.BooleanField("say the position in line", default=False)
+    may_climb = models.BooleanField(
+        "let a repeated figure climb",
+        default=False,
+        help_text="Off: a waiting caller never hears a longer figure than before, and once "
+        "overdue hears only the apology.",
+    )
+    callback_after_seconds = models.PositiveIntegerField(
+        null=True, blank=True, validators=[MaxValueValidator(6 * 3600)]
+    )
+    callback_key = models.CharField(
+        "key to press",
+        max_length=1,
+        choices=[(digit, digit) for digit in "1234567890"],
+        default=Wording.callback_key,
+    )
+    wait_sentence = _sentence("first announcement", "{wait} stands for “about 2 minutes”.")
+    repeat_sentence = _sentence("repeat", "If empty, your own first announcement is used.")
+    overdue_sentence = _sentence("apology", "For a caller who has waited longer than told.")
+    no_wait_sentence = _sentence("no wait", "When calls are being answered at once.")
+    unavailable_sentence = _sentence("no estimate", "When nobody has answered for an hour.")
+    position_sentence = _sentence("position", "{position} stands for the place in line.")
+    callback_sentence = _sentence("callback offer", "{key} stands for the key to press.")
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = verbose_name_plural = "wording"
+        ordering = ["call_class__site__slug", "call_class__priority"]
+        triggers = [restamp_site("call_class")]
+
+    def __str__(self) -> str:
+        return f"{self.call_class.site}, class {self.call_class}"
+
+    def clean(self) -> None:
+        errors = {name: _sentence_fault(getattr(self, name), name) for name in PLACEHOLDERS}
+        if self.floor_seconds >= self.ceiling_seconds:
+            errors["ceiling_seconds"] = "The ceiling must be above the floor."
+        if (self.range_high_fractile or 1.0) <= self.range_low_fractile:
+            errors["range_high_fractile"] = "The high end must be above the low end."
+        if any(errors.values()):
+            raise ValidationError({name: error for name, error in errors.items() if error})
+
+    def as_wording(self) -> Wording:
+        values = {field.name: getattr(self, field.name) for field in fields(Wording)}
+        return Wording(**values | {"steps_seconds": tuple(self.steps_seconds)})
+
+
+def _sentence_fault(sentence: str, name: str) -> str:
+    needed = PLACEHOLDERS[name]
+    unknown = set(PLACEHOLDER.findall(sentence)) - {needed}
+    if unknown or re.search("[{}]", PLACEHOLDER.sub("", sentence)):
+        if needed is None:
+            return "This sentence takes nothing in braces."
+        return f"Only {{{needed}}} can stand in braces here."
+    if sentence and needed and f"{{{needed}}}" not in sentence:
+        return f"Put {{{needed}}} somewhere in this sentence."
+    return ""
 
 
 def load_wording(call_class: CallClass) -> Wording:
-    return Wording()
+    row = ClassWording.objects.filter(call_class=call_class).first()
+    return row.as_wording() if row else Wording()
+
+
+@receiver(post_save, sender=CallClass)
+def _give_default_wording(instance: CallClass, created: bool, raw: bool, **_: Any) -> None:
+    if created and not raw:
+        ClassWording.objects.create(call_class=instance)

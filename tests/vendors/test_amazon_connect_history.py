@@ -9,7 +9,7 @@ from sites.events import Event
 from sites.feeds import amazon_connect, json_objects
 from sites.feeds.options import ReadOptions
 from sites.feeds.reading import Reading
-from sites.feeds.sources import Source
+from sites.feeds.sources import open_sources
 
 NINE = datetime.fromisoformat("2026-03-02T09:00:00Z").timestamp()
 
@@ -47,7 +47,7 @@ def read(tmp_path):
         paths = [tmp_path / f"records-{number}" for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
-        sources = [Source(path) for path in paths]
+        sources = [next(open_sources(path, ReadOptions())) for path in paths]
         assert all(amazon_connect.recognises(source.head) for source in sources)
         events = amazon_connect.read_events(sources, reading or Reading(ReadOptions()))
         return [(event.call_id, event.type, event.at - NINE) for event in events]

@@ -1,0 +1,1 @@
+"""Announcements in the formats of hosted phone systems."""

@@ -1,0 +1,55 @@
+"""The TwiML that a waiting caller's call runs."""
+
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
+
+from announcements.speech.markup import XML_LANG, printable
+
+DEFAULT_PAUSE_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Hold:
+    """How to speak, and what fills the time until Twilio asks again."""
+
+    voice: str = ""
+    music_url: str = ""
+    pause_seconds: int = DEFAULT_PAUSE_SECONDS
+
+
+def waiting(hold: Hold, ssml: str = "", listen_for_key: bool = False) -> bytes:
+    """A key press comes back to the same URL, as `Digits`."""
+    response = parent = Element("Response")
+    if listen_for_key:
+        parent = SubElement(response, "Gather", numDigits="1", timeout="1", finishOnKey="")
+    if ssml:
+        parent.append(_say(fromstring(ssml), hold.voice))
+    if hold.music_url:
+        SubElement(parent, "Play").text = printable(hold.music_url)
+    else:
+        SubElement(parent, "Pause", length=str(hold.pause_seconds))
+    return _document(response)
+
+
+def only(verb: str = "", text: str = "") -> bytes:
+    """A document of one verb, or of none."""
+    response = Element("Response")
+    if verb:
+        SubElement(response, verb).text = printable(text)
+    return _document(response)
+
+
+def _say(speak: Element, voice: str) -> Element:
+    say = Element("Say", language=speak.attrib[XML_LANG])
+    if voice:
+        say.set("voice", printable(voice))
+    # Twilio's basic voices take no SSML, and the account's default voice may be one of them.
+    if voice.startswith(("Polly.", "Google.")):
+        say.extend(speak)
+    else:
+        say.text = "".join(speak.itertext())
+    return say
+
+
+def _document(response: Element) -> bytes:
+    return tostring(response, encoding="UTF-8", xml_declaration=True)
