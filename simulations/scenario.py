@@ -31,8 +31,8 @@ _RANGES = {
     "retry_probability": (0, 0.99),
     "mean_retry_seconds": (0.1, _YEAR_SECONDS),
     "period_minutes": (1, 1440),
-    "days": (0.001, 3660),
-    "warm_up_minutes": (0, 10080),
+    "days": (0.0001, 3660),
+    "warm_up_minutes": (0, 40320),
 }
 # How deep in lists a field's numbers may stand, where that is not a lone number.
 _DEPTHS = {

@@ -23,6 +23,11 @@ class Run:
     agents: Ints  # by period, warm-up first
 
     @property
+    def measured(self) -> Calls:
+        """The calls after the warm-up."""
+        return self.calls[int(self.calls.queued_at.searchsorted(0.0)) :]
+
+    @property
     def found_busy(self) -> Mask:
         """The calls after the warm-up that found no agent free."""
         calls = self.calls
@@ -41,8 +46,7 @@ def simulate(scenario: Scenario, seed: Seed, *, start: float = 0.0) -> Calls:
 
     A caller who balks is a call abandoned at once. A retrial is a call of its own.
     """
-    calls = replicate(scenario, seed).calls
-    calls = calls[int(calls.queued_at.searchsorted(0.0)) :]
+    calls = replicate(scenario, seed).measured
     return Calls(
         calls.classes, calls.rank, calls.queued_at + start, calls.exited_at + start, calls.outcome
     )

@@ -1,0 +1,39 @@
+from argparse import ArgumentParser
+from datetime import UTC, date
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+
+from announcements.evaluation.days import day_start
+from announcements.management.arguments import iso_date
+from simulations.calls_file import write_calls
+from simulations.management.arguments import read_scenario
+from simulations.scenario import ScenarioError
+from simulations.simulator import simulate
+
+
+class Command(BaseCommand):
+    help = "Simulate a scenario once, and write its calls for backtest. Needs no database."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("scenario", type=Path, metavar="SCENARIO", help="a file of JSON")
+        add("--out", required=True, type=Path, metavar="FILE", help="the calls file to write")
+        add("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
+        monday = date(2024, 1, 1)
+        add("--start", type=iso_date, default=monday, metavar="DATE", help="default: %(default)s")
+
+    def handle(self, **options: Any) -> None:
+        if options["seed"] < 0:
+            raise CommandError("--seed cannot be negative.")
+        try:
+            scenario = read_scenario(options["scenario"])
+            calls = simulate(scenario, options["seed"], start=day_start(options["start"], UTC))
+            write_calls(calls, options["out"])
+        except ScenarioError as error:
+            raise CommandError(str(error)) from None
+        except OSError as error:
+            raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
+        self.stdout.write(f"Wrote {len(calls):,} calls to {options['out']}")

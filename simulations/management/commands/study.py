@@ -1,0 +1,82 @@
+import os
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from rich.console import Console
+from rich.progress import Progress
+
+from simulations.management.arguments import read_scenario
+from simulations.scenario import ScenarioError
+from simulations.studies.order import NAMES, Order
+from simulations.studies.report import report
+from simulations.studies.running import run_study
+from sites.feeds.errors import FeedError
+from sites.feeds.history import ReadOptions, add_read_arguments, read_history
+
+
+class Command(BaseCommand):
+    help = "Run a simulation study, and write report.html and results.csv. Needs no database."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("name", metavar="NAME", help=", ".join(NAMES))
+        add("--out", required=True, type=Path, metavar="DIR", help="where the report goes")
+        add("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
+        add("--quick", action="store_true", help="small samples, for a first look")
+        cores = min(os.cpu_count() or 1, 8)
+        add("--workers", type=int, default=cores, metavar="N", help="default: %(default)s")
+        add = parser.add_argument_group("custom and fitted").add_argument
+        add("--scenario", type=Path, metavar="FILE", help="for custom: a scenario in JSON")
+        add("--history", nargs="+", type=Path, metavar="FILE", help="for fitted: past calls")
+        add(
+            "--service-seconds",
+            type=float,
+            metavar="N",
+            help="for fitted: mean handling time (default: 180)",
+        )
+        add("--volume", type=float, default=1.0, metavar="X", help="what if calls were X times")
+        add("--staffing", type=float, default=1.0, metavar="X", help="what if agents were X times")
+        add("--replications", type=int, metavar="N", help="default: 100, or 10 with --quick")
+        add_read_arguments(parser)
+
+    def handle(self, **options: Any) -> None:
+        if options["workers"] < 1:
+            raise CommandError("--workers must be at least 1.")
+        try:
+            self._run(self._order(options), options["out"], options["workers"])
+        except (ScenarioError, FeedError) as error:
+            raise CommandError(str(error)) from None
+        except OSError as error:
+            raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
+
+    def _order(self, options: dict[str, Any]) -> Order:
+        names = ("name", "seed", "quick", "volume", "staffing", "replications", "service_seconds")
+        scenario = read_scenario(options["scenario"]) if options["scenario"] else None
+        order = Order(scenario=scenario, **{name: options[name] for name in names})
+        if not order.needs_fit:
+            if options["history"]:
+                raise CommandError("--history is for fitted only.")
+            return order
+        if not options["history"]:
+            raise CommandError("fitted needs --history with files of past calls.")
+        reading = ReadOptions.from_arguments(options)
+        history = read_history(options["history"], reading)
+        for note in history.notes:
+            self.stdout.write(note)
+        return order.with_fit(history.calls, reading.zone)
+
+    def _run(self, order: Order, out: Path, workers: int) -> None:
+        out.mkdir(parents=True, exist_ok=True)
+        errors = Console(stderr=True)
+        with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bars:
+            bar = bars.add_task(order.name, total=1)
+            totals = run_study(
+                order.design(), order.seed, workers, lambda done: bars.update(bar, completed=done)
+            )
+        found, files = report(order, totals)
+        for name, content in files.items():
+            (out / name).write_bytes(content)
+        self.stdout.write("\n".join((*found, f"Wrote {', '.join(files)} in {out}")))

@@ -1,0 +1,38 @@
+"""Finds the callers who met a given queue, with the product's own `Timeline`.
+
+A rare state takes billions of calls to fill, so each question is put to a timeline of only the
+calls that can bear on its answer.
+"""
+
+import numpy as np
+
+from sites.calls import Calls, Ints, Mask
+from sites.queue_state import QueueRules, QueueState
+from sites.timeline import Timeline
+
+# No simulated exit is ever lost, however long the wait.
+RULES = QueueRules(ring_seconds=0.0, max_wait_seconds=1e9)
+
+
+def callers(
+    calls: Calls, rank: int, among: Mask, aheads: Ints | None = None
+) -> tuple[Calls, QueueState]:
+    """Those of one class with one of `aheads` callers ahead, and the state that each found."""
+    if aheads is None:
+        rows = np.flatnonzero(among & (calls.rank == rank))
+    else:
+        rows = _rows_with_ahead(calls, rank, among, aheads)
+    if not len(rows):
+        return calls[rows], QueueState(rows, np.empty(0), np.empty(0))
+    first = int(np.argmax(calls.exited_at >= calls.queued_at[rows[0]] - RULES.window_seconds))
+    near = calls[first : rows[-1] + 1]
+    asking = np.zeros(len(near), bool)
+    asking[rows - first] = True
+    return calls[rows], Timeline(near, RULES).on_arrival(rank, asking).state()
+
+
+def _rows_with_ahead(calls: Calls, rank: int, among: Mask, aheads: Ints) -> Ints:
+    waited = calls.exited_at > calls.queued_at
+    rows = np.flatnonzero((calls.rank <= rank) & (waited | among))
+    moment = Timeline(calls[rows], RULES).on_arrival(rank, among[rows])
+    return rows[moment.rows[np.isin(moment.ahead(), aheads)]]

@@ -1,0 +1,101 @@
+"""What a study found, in a few sentences, and the names of its columns."""
+
+from collections.abc import Iterator, Sequence
+
+from announcements.evaluation.scoring import Row
+from simulations.studies.design import Agreement, Design
+from simulations.studies.results import gaps, matching, parameter_names
+
+_LABELS = {
+    "ahead": "Callers ahead",
+    "arrival_rate_error": "Error of the arrival rate",
+    "capacity_error": "Error of λ̂ as capacity",
+    "delta": "Δ",
+    "gamma": "γ",
+    "theta": "θ",
+    "wait_deviation": "Standard deviation of the wait",
+    "window_minutes": "τ in minutes",
+}
+_SHORT_STATES_NAMED = 6
+
+
+def label(key: str) -> str:
+    return _LABELS.get(key) or key.replace("_", " ").capitalize()
+
+
+def described(row: Row, keys: Sequence[str]) -> str:
+    """Such as "θ 3, class A"."""
+    values = {label(key): row[key] for key in keys if row[key] is not None}
+    return ", ".join(
+        f"{name.lower()} {value if isinstance(value, str) else format(value, 'g')}"
+        for name, value in values.items()
+    )
+
+
+def findings(design: Design, rows: Sequence[Row]) -> list[str]:
+    return [
+        *(_agreement(rows, agreement) for agreement in design.agreements),
+        *_extremes(rows),
+        *_what_if(rows),
+        *_cheapest(rows),
+        *_shortfalls(rows),
+    ]
+
+
+def _agreement(rows: Sequence[Row], agreement: Agreement) -> str:
+    found = gaps(rows, agreement)
+    close = sum(gap <= agreement.tolerance for gap in found)
+    unit = "%" if agreement.relative else " points"
+    largest = max((gap for gap in found if gap != float("inf")), default=0.0)
+    return (
+        f"{agreement.label}: {close} of {len(found)} are within {agreement.tolerance:g}{unit} of "
+        f"the published value. The largest gap is {largest:.2f}{unit}."
+    ).replace(" 1 points", " 1 point")
+
+
+def _known(rows: Sequence[Row], **only: object) -> list[Row]:
+    having = [row for row in rows if row["value"] is not None and row.keys() >= only.keys()]
+    return matching(having, only)
+
+
+def _extremes(rows: Sequence[Row]) -> Iterator[str]:
+    keys = parameter_names(rows)
+    if errors := sorted(_known(rows, measure="capacity_error"), key=lambda row: row["value"]):
+        least, most = (f"{r['value']:.1f}% ({described(r, keys)})" for r in (errors[0], errors[-1]))
+        yield f"The rate of answers misses the agents' capacity by between {least} and {most}."
+
+
+def _what_if(rows: Sequence[Row]) -> Iterator[str]:
+    now, then = (
+        {(row["class"], row["measure"]): row["value"] for row in _known(rows, case=case)}
+        for case in ("simulated", "what-if")
+    )
+    for name, measure in then:
+        if measure == "mean_wait" and (name, measure) in now:
+            yield (
+                f"In the what-if, class {name}'s mean wait goes from {now[name, measure]:,.1f} s "
+                f"to {then[name, measure]:,.1f} s, and its callers not answered from "
+                f"{now[name, 'unanswered']:.1f}% to {then[name, 'unanswered']:.1f}%."
+            )
+
+
+def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
+    keys = [key for key in parameter_names(rows) if key != "estimator"]
+    by_cost = sorted(_known(rows, measure="cost"), key=lambda row: -row["value"])
+    winners = list({described(row, keys): row["estimator"] for row in by_cost}.values())
+    if winners:
+        ranked = sorted(dict.fromkeys(winners), key=winners.count, reverse=True)
+        wins = ", ".join(f"{name} in {winners.count(name)}" for name in ranked)
+        yield f"Of {len(winners)} pairs of class and γ in all cases, the cheapest is {wins}."
+
+
+def _shortfalls(rows: Sequence[Row]) -> Iterator[str]:
+    keys = [key for key in parameter_names(rows) if key not in ("source", "gamma", "estimator")]
+    short = {described(row, keys): row["samples"] for row in rows if not row["complete"]}
+    if short:
+        named = [f"{state}: {samples:,}" for state, samples in short.items()]
+        more = f"; and {len(named) - _SHORT_STATES_NAMED} more" * (len(named) > _SHORT_STATES_NAMED)
+        yield (
+            "Too rare to reach the sample size, and shown with the samples reached: "
+            f"{'; '.join(named[:_SHORT_STATES_NAMED])}{more}."
+        )

@@ -1,0 +1,111 @@
+"""A finished study as files: a page to read, and a row per cell to work with."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from announcements.evaluation.charts import COLOURS, Series, bar_chart, line_chart
+from announcements.evaluation.exports import as_csv
+from announcements.evaluation.page import Chart, Column, Page, Section, Table
+from announcements.evaluation.scoring import Row
+from simulations.studies.design import GROUPS, Design, Plot
+from simulations.studies.findings import described, findings, label
+from simulations.studies.order import Order
+from simulations.studies.results import cells, matching, parameter_names
+from simulations.studies.rounds import Totals
+
+_LONGEST_OPEN_TABLE = 100
+_FOOTNOTES = (
+    f"Low and high bound a 95% confidence interval: a jackknife over {GROUPS} groups of "
+    "replications. Bands and whiskers in the charts show it, and diamonds are published values.",
+    "The model and the published values are from Jouini, Akşin, Karaesmen, Aguir and Dallery "
+    "(2015), Production and Operations Management 24(4), 587–604.",
+)
+
+
+class Report(NamedTuple):
+    findings: list[str]
+    files: dict[str, bytes]  # by name
+
+
+def report(order: Order, totals: Totals) -> Report:
+    design = order.design()
+    rows = cells(design, totals)
+    found = findings(design, rows)
+    sections = [
+        Section("What was measured", design.about),
+        Section("Charts", [chart for plot in design.plots for chart in _charts(plot, rows)]),
+        Section("Every cell", list(_tables(rows))),
+    ]
+    page = Page(design.title, _subtitle(order, design, totals), found, sections, _FOOTNOTES)
+    files = {"report.html": page.html().encode(), "results.csv": as_csv({"cells": rows}, "cells")}
+    if order.scenario:
+        files["scenario.json"] = _scenario_json(order.scenario.as_dict())
+    return Report(found, files)
+
+
+def _scenario_json(scenario: Row) -> bytes:
+    """A line per key, so that a long table does not bury the rest."""
+    lines = (
+        f' "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in scenario.items()
+    )
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _subtitle(order: Order, design: Design, totals: Totals) -> str:
+    replications = sum(map(totals.replications, range(len(design.experiments))))
+    size = "A quick look, on small samples" if order.quick else "Full size"
+    return f"Simulated. {size}: {replications:,} replications from seed {order.seed}."
+
+
+def _groups(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:
+    groups: dict[tuple, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return list(groups.values())
+
+
+def _tables(rows: Sequence[Row]) -> Iterator[Table]:
+    for group in _groups(rows, ["measure"]):
+        first = group[0]
+        spec = {"min": ".4f", "calls a day": ",.0f"}.get(first["unit"], ",.2f")
+        small = max(abs(row["value"] or 0) for row in group) < 10 and first["unit"] == "s"
+        spec = ".3f" if small or first["measure"] == "abandonment" else spec
+        columns = [
+            Column(key, label(key), "" if isinstance(first[key], str) else "g")
+            for key in parameter_names(group)
+        ]
+        columns += [Column(key, label(key), spec) for key in ("value", "low", "high", "published")]
+        columns.append(Column("samples", "Samples", ",d"))
+        yield Table(
+            f"{label(first['measure'])} ({first['unit']})",
+            [column for column in columns if any(row[column.key] is not None for row in group)],
+            [row | {"emphasis": not row["complete"]} for row in group],
+            "" if all(row["complete"] for row in group) else "Marked rows are short of samples.",
+            folded=len(group) > _LONGEST_OPEN_TABLE,
+        )
+
+
+def _charts(plot: Plot, rows: Sequence[Row]) -> Iterator[Chart]:
+    chosen = matching(matching(rows, {"measure": plot.measure}), plot.only)
+    for group in _groups(chosen, plot.each):
+        title = f"{label(plot.measure)}: {described(group[0], (*plot.each, *plot.only))}"
+        series = [
+            one
+            for position, members in enumerate(_groups(group, [plot.series]))
+            for one in _series(plot, members, COLOURS[position % len(COLOURS)])
+        ]
+        draw = bar_chart if plot.bars else line_chart
+        yield draw(
+            title.removesuffix(": "), series, x_label=label(plot.x), y_label=group[0]["unit"]
+        )
+
+
+def _series(plot: Plot, rows: Sequence[Row], colour: str) -> Iterator[Series]:
+    name, x = str(rows[0][plot.series]), [row[plot.x] for row in rows]
+    value, low, high, published = (
+        [row[key] for row in rows] for key in ("value", "low", "high", "published")
+    )
+    yield Series(name, x, value, low, high, colour=colour)
+    if any(one is not None for one in published):
+        yield Series(f"{name}, published", x, published, style="points", colour=colour)
