@@ -21,6 +21,10 @@ UNFOLD = {
     "SITE_URL": None,
     "SHOW_VIEW_ON_SITE": False,
     "COLORS": {"primary": _TEAL},
+    "ENVIRONMENT": "sites.admin.navigation.environment",
+    "SIDEBAR": {"navigation": "sites.admin.navigation.sidebar"},
+    "STYLES": ["sites.admin.navigation.stylesheet"],
+    "SCRIPTS": ["sites.admin.navigation.script"],
 }
 
 AXES_LOCKOUT_TEMPLATE = "admin/locked_out.html"

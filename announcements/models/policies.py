@@ -1,12 +1,14 @@
 """What a supervisor decides for each class."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.signals import post_save
 from django.dispatch import receiver
+from django.utils import timezone
 
 from announcements.estimators.paper import fractile
 from sites.models import CallClass
@@ -29,6 +31,23 @@ class Estimator(models.TextChoices):
 def validate_penalty(value: float) -> None:
     if not (math.isfinite(value) and MIN_PENALTY <= value <= MAX_PENALTY):
         raise ValidationError("Give a positive number, from 0.000001 to 1,000,000.")
+
+
+class Terms(NamedTuple):
+    """Everything that a policy decides."""
+
+    alpha: float
+    beta: float
+    estimator: str
+    enabled: bool
+
+    def __str__(self) -> str:
+        off = "" if self.enabled else ", switched off"
+        return f"α {self.alpha:g}, β {self.beta:g} (γ {self.gamma:.3g}), {self.estimator}{off}"
+
+    @property
+    def gamma(self) -> float:
+        return fractile(self.alpha, self.beta)
 
 
 class Policy(models.Model):
@@ -72,6 +91,38 @@ class Policy(models.Model):
     @property
     def gamma(self) -> float:
         return fractile(self.alpha, self.beta)
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.alpha, self.beta, self.estimator, self.enabled)
+
+
+class PolicyChange(models.Model):
+    site_path = "policy__call_class__site"
+
+    policy = models.ForeignKey(Policy, models.CASCADE, related_name="changes")
+    changed_at = models.DateTimeField("when", default=timezone.now)
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+")
+    username = models.CharField("who", max_length=150)  # outlives the account
+    before = models.JSONField()  # `Terms`, by name
+    after = models.JSONField()
+    is_revert = models.BooleanField(default=False)
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["-changed_at", "-pk"]
+
+    def __str__(self) -> str:
+        return f"Change to {self.policy}"
+
+    @property
+    def old_terms(self) -> Terms:
+        return Terms(**self.before)
+
+    @property
+    def new_terms(self) -> Terms:
+        return Terms(**self.after)
 
 
 @receiver(post_save, sender=CallClass)

@@ -1,17 +1,178 @@
 """What every admin page of a site's rows is built on."""
 
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from functools import cache, cached_property
 from typing import Any
 
-from django.db.models import Model, QuerySet
-from django.http import HttpRequest
+from django.contrib import admin
+from django.core.paginator import Paginator
+from django.db.models import DateTimeField, ForeignKey, Model, QuerySet
+from django.http import Http404, HttpRequest
+from django.template.response import TemplateResponse
+from django.utils import timezone
 from unfold.admin import ModelAdmin
+
+from sites.admin.formats import local_time
+from sites.models import CallClass, Site
+
+
+def visible_sites(request: HttpRequest) -> list[Site]:
+    """Read once for each request."""
+    if "visible_sites" not in vars(request):
+        vars(request)["visible_sites"] = list(Site.objects.visible_to(request.user))
+    return vars(request)["visible_sites"]
+
+
+def chosen_site(request: HttpRequest) -> Site | None:
+    """The one that `?site=SLUG` names, else the last one chosen. None if the user has no site."""
+    sites = {site.slug: site for site in visible_sites(request)}
+    slug = request.GET.get("site")
+    if not slug:
+        return sites.get(request.session.get("site", "")) or next(iter(sites.values()), None)
+    if slug not in sites:
+        raise Http404("None of your sites has this name.")
+    if request.session.get("site") != slug:
+        request.session["site"] = slug
+    return sites[slug]
+
+
+def site_of(row: Any) -> Site | None:
+    for step in _site_steps(type(row)):
+        row = getattr(row, step, None)
+    return row
+
+
+def _site_steps(model: type[Model]) -> list[str]:
+    return [step for step in getattr(model, "site_path", "site").split("__") if step != "pk"]
+
+
+def _is_scoped(model: Any) -> bool:
+    return model is not None and hasattr(model._default_manager, "visible_to")
+
+
+def _visible_choices(model: Any, request: HttpRequest) -> QuerySet[Any]:
+    rows = model._default_manager.visible_to(request.user)
+    return rows.select_related("site") if model is CallClass else rows
+
+
+def _choice_label(row: Model) -> str:
+    return f"{row.site}, class {row}" if isinstance(row, CallClass) else str(row)
+
+
+class _ScopedFilter(admin.RelatedFieldListFilter):
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[Any]:
+        rows = _visible_choices(field.related_model, request)
+        return [(row.pk, _choice_label(row)) for row in rows]
+
+
+admin.FieldListFilter.register(
+    lambda field: _is_scoped(field.related_model), _ScopedFilter, take_priority=True
+)
+
+
+class _LookaheadPaginator(Paginator):
+    """Counts only a little beyond the page in view."""
+
+    template_name = "admin/holdcast/pagination.html"
+    most = 10_000
+
+    @cached_property
+    def count(self) -> int:
+        return self.object_list.order_by().values("pk")[: self.most].count()  # type: ignore[attr-defined]
+
+
+@cache
+def _time_column(field: "DateTimeField[Any, Any]") -> Callable[[Model], str]:
+    @admin.display(description=field.verbose_name, ordering=field.name)
+    def column(row: Model) -> str | None:
+        moment: datetime | None = getattr(row, field.name)
+        return local_time(moment, site_of(row)) if moment else None
+
+    column.__name__ = field.name
+    return column  # type: ignore[return-value]
 
 
 class ScopedAdmin(ModelAdmin):
-    """Shows only rows of the user's sites. The model's manager is a `ScopedQuerySet`."""
+    """Rows, filters and choices of the user's sites only, with times in each site's zone.
+
+    The model's manager is a `ScopedQuerySet`.
+    """
+
+    intro = ""  # a sentence above the list
+    empty_text = ""  # what to do next, while the list is empty
+    list_per_page = 50
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).visible_to(request.user)
+
+    def get_list_select_related(self, request: HttpRequest) -> Any:
+        if self.list_select_related is True:
+            return True
+        keys = {field.name for field in self.opts.fields if field.is_relation}
+        site = {"__".join(_site_steps(self.model))} if keys & {*_site_steps(self.model)} else set()
+        return sorted({*(self.list_select_related or ()), *site, *(keys & {*self.list_display})})
+
+    def get_list_display(self, request: HttpRequest) -> Sequence[Any]:
+        return self._in_local_time(super().get_list_display(request))
+
+    def get_list_display_links(self, request: HttpRequest, list_display: Sequence[Any]) -> Any:
+        links = super().get_list_display_links(request, list_display)
+        return links and self._in_local_time(links)
+
+    def _in_local_time(self, columns: Sequence[Any]) -> list[Any]:
+        times = {f.name: f for f in self.opts.fields if isinstance(f, DateTimeField)}
+        return [_time_column(times[name]) if name in times else name for name in columns]
+
+    def get_paginator(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Paginator:
+        paginator = _LookaheadPaginator(*args, **kwargs)
+        page = request.GET.get("p", "")
+        if page.isascii() and page.isdigit() and len(page) < 7:
+            paginator.most = max(paginator.most, (int(page) + 10) * paginator.per_page)
+        return paginator
+
+    def formfield_for_foreignkey(
+        self, db_field: "ForeignKey[Any, Any]", request: HttpRequest, **kwargs: Any
+    ) -> Any:
+        return _narrow(super().formfield_for_foreignkey(db_field, request, **kwargs), request)
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        return _narrow(super().formfield_for_manytomany(db_field, request, **kwargs), request)
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> TemplateResponse:
+        response = super().render_change_form(request, context, *args, **kwargs)
+        site = site_of(kwargs.get("obj"))
+        # Forms read times as UTC, so only a page with no time to type may show local ones.
+        if site and not _has_time_input(context["adminform"].form):
+            with timezone.override(site.zone):
+                response.render()
+        return response
+
+    def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
+        """A page of our own inside the admin's frame. Give it a `title`."""
+        request.current_app = self.admin_site.name
+        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+
+    def visible_object(self, request: HttpRequest, object_id: Any) -> Any:
+        row = self.get_object(request, str(object_id))
+        if row is None:
+            raise Http404(f"None of your sites has this {self.opts.verbose_name}.")
+        return row
+
+
+def _narrow(field: Any, request: HttpRequest) -> Any:
+    if field is not None and _is_scoped(model := field.queryset.model):
+        field.queryset = _visible_choices(model, request).filter(pk__in=field.queryset)
+        field.label_from_instance = _choice_label
+    return field
+
+
+def _has_time_input(form: Any) -> bool:
+    return any(isinstance(form.initial.get(name), datetime) for name in form.fields)
 
 
 class ReadOnlyAdmin(ScopedAdmin):

@@ -1,0 +1,66 @@
+"""The announcement log, and the story of one call."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, path, reverse
+from django.utils.http import urlencode
+
+from announcements.admin.call_story import call_stories, similar_calls
+from announcements.models import Announcement
+from sites.admin.base import visible_sites
+from sites.admin.calls import call_story
+from sites.admin.formats import duration
+from sites.admin.history import HistoryAdmin
+
+
+@admin.register(Announcement)
+class AnnouncementAdmin(HistoryAdmin):
+    time_field = "asked_at"
+    intro = "Everything that callers were told. A call id leads to the reasons."
+    empty_text = "Announcements appear here once the phone system asks for them with an API key."
+    list_display = ["asked_at", call_story, "call_class", "heard", "waited", "estimator", "site"]
+    list_display_links = None
+    list_filter = ["status", "call_class"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return super().get_queryset(request).with_visit()  # type: ignore[attr-defined]
+
+    def heard(self, announcement: Announcement) -> str:
+        return announcement.text or f"Nothing ({announcement.get_status_display().lower()})"
+
+    @admin.display(description="then waited")
+    def waited(self, announcement: Announcement) -> str:
+        return duration(announcement.realised_wait_seconds)
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        if request.method == "POST" or not self.has_view_permission(request):
+            raise PermissionDenied
+        row = self.visible_object(request, object_id)
+        query = urlencode({"site": row.site.slug, "call_id": row.call_id})
+        return redirect(f"{reverse('admin:call_story')}?{query}")
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.story_view)
+        return [path("call/", view, name="call_story"), *super().get_urls()]
+
+    def story_view(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        call_id = request.GET.get("call_id", "").replace("\0", "")
+        sites = [s for s in visible_sites(request) if request.GET.get("site", s.slug) == s.slug]
+        stories = call_stories(sites, {call_id, call_id.strip()}) if call_id else []
+        return self.page(
+            request,
+            "admin/holdcast/call_story.html",
+            title="Why did this caller hear that?",
+            call_id=call_id,
+            stories=stories,
+            suggestions=[] if stories else similar_calls(sites, call_id.strip()),
+        )

@@ -1,0 +1,93 @@
+"""Events, calls and snapshots: read-only and searchable."""
+
+from contextlib import suppress
+from datetime import datetime, time
+from typing import Any
+from urllib.parse import urlencode
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.html import format_html
+
+from sites.admin.formats import duration
+from sites.admin.history import HistoryAdmin, parse_day
+from sites.models import Call, CallEvent, RateSnapshot, Site
+
+_NO_CALLS = "Calls appear here once the phone system sends events, or history is uploaded."
+
+
+@admin.display(description="call id")
+def call_story(row: Any) -> str:
+    query = urlencode({"site": row.site.slug, "call_id": row.call_id})
+    address = f"{reverse('admin:call_story')}?{query}"
+    return format_html('<a class="hc-link" href="{}">{}</a>', address, row.call_id)
+
+
+@admin.register(CallEvent)
+class CallEventAdmin(HistoryAdmin):
+    time_field = "at"
+    intro = "What the phone system reported. Events are never changed."
+    empty_text = _NO_CALLS
+    list_display = ["at", call_story, "type", "call_class", "site", "received_at"]
+    list_filter = ["type", "call_class"]
+    fields = ["site", "call_id", "type", "call_class", "at", "received_at"]
+
+
+@admin.register(Call)
+class CallAdmin(HistoryAdmin):
+    time_field = "queued_at"
+    intro = "A row for each visit to the queue. A call id leads to what that caller heard."
+    empty_text = _NO_CALLS
+    list_display = ["queued_at", call_story, "call_class", "outcome", "waited", "site"]
+    list_filter = ["outcome", "call_class"]
+    fields = ["site", call_story, "call_class", "queued_at", "exited_at", "outcome", "waited"]
+    readonly_fields = [call_story, "waited"]
+
+    def waited(self, call: Call) -> str:
+        return duration(call.wait_seconds)
+
+
+@admin.register(RateSnapshot)
+class RateSnapshotAdmin(HistoryAdmin):
+    time_field = "at"
+    intro = "The queue at each whole minute. Announcements use the state of the moment instead."
+    empty_text = "A worker takes a snapshot of every site each minute."
+    list_display = ["at", "site", "answers", "arrivals", "queue"]
+    fields = readonly_fields = ["site", "at", "answers", "arrivals", "queue"]
+    search_fields = ["site__slug"]
+    search_help_text = "Site, 2025-03-14 or 2025-03-14 09:30"
+
+    def search(self, rows: QuerySet[Any], sites: list[Site], term: str) -> QuerySet[Any]:
+        found = rows.none()
+        for site in sites:
+            found |= self._search_site(rows, site, term)
+        return found
+
+    def _search_site(self, rows: QuerySet[Any], site: Site, term: str) -> QuerySet[Any]:
+        today = timezone.localdate(timezone=site.zone)
+        if term.casefold() in f"{site.slug}\n{site.name}".casefold():
+            return self.on_day(rows, site, today)
+        if day := parse_day(term):
+            return self.on_day(rows, site, day)
+        day_text, _, clock = term.replace("T", " ").rpartition(" ")
+        day = parse_day(day_text) if day_text else today
+        with suppress(ValueError):
+            if day:
+                minute = time.fromisoformat(clock.zfill(5)).replace(second=0, microsecond=0)
+                return rows.filter(site=site, at=datetime.combine(day, minute, site.zone))
+        return rows.none()
+
+    @admin.display(description="answers a minute")
+    def answers(self, snapshot: RateSnapshot) -> str:
+        return f"{snapshot.service_rate_per_minute:.1f}"
+
+    @admin.display(description="arrivals a minute")
+    def arrivals(self, snapshot: RateSnapshot) -> str:
+        rates = snapshot.arrival_rates_per_minute
+        return " · ".join(f"{name}: {rate:.1f}" for name, rate in rates.items())
+
+    @admin.display(description="callers waiting")
+    def queue(self, snapshot: RateSnapshot) -> str:
+        return " · ".join(f"{name}: {count}" for name, count in snapshot.waiting.items())

@@ -1,0 +1,79 @@
+"""The sidebar. It offers only the pages that the user may open."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.templatetags.static import static
+from django.urls import reverse
+
+from sites.admin.base import visible_sites
+
+# By heading: a model, the link's text and its icon. A model that is not here goes under "More".
+_PAGES = {
+    "What callers hear": [
+        ("announcements.policy", "Policies", "tune"),
+        ("announcements.classwording", "Wording", "record_voice_over"),
+        ("announcements.policychange", "Policy history", "history"),
+    ],
+    "Analysis": [
+        ("announcements.report", "Reports", "assessment"),
+        ("announcements.subscription", "Reports by mail", "mail"),
+        ("announcements.calibration", "Calibrations", "model_training"),
+        ("simulations.study", "Studies", "science"),
+    ],
+    "Records": [
+        ("announcements.announcement", "Announcements", "campaign"),
+        ("centres.call", "Calls", "call"),
+        ("centres.callevent", "Call events", "list"),
+        ("centres.ratesnapshot", "Rate snapshots", "speed"),
+    ],
+    "Set-up": [
+        ("centres.site", "Sites and classes", "apartment"),
+        ("centres.apikey", "API keys", "key"),
+        ("centres.upload", "History uploads", "upload_file"),
+        ("centres.job", "Background jobs", "pending_actions"),
+        ("auth.user", "Users", "group"),
+        ("axes.accessattempt", "Failed logins", "lock"),
+    ],
+}
+
+
+def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
+    models = {
+        model["model"]._meta.label_lower: model
+        for app in admin.site.get_app_list(request)
+        for model in app["models"]
+        if model.get("admin_url")
+    }
+    first = [_link("Live board", "monitoring", reverse("admin:index"))]
+    if "announcements.announcement" in models:
+        first.append(_link("Look up a call", "search", reverse("admin:call_story")))
+    groups = {"": first} | {
+        heading: [
+            _link(text, icon, models.pop(label)["admin_url"])
+            for label, text, icon in pages
+            if label in models
+        ]
+        for heading, pages in _PAGES.items()
+    }
+    groups["More"] = [_link(m["name"], "table_rows", m["admin_url"]) for m in models.values()]
+    return [{"title": heading, "items": links} for heading, links in groups.items() if links]
+
+
+def _link(text: str, icon: str, address: str) -> dict[str, str]:
+    return {"title": text, "icon": icon, "link": address}
+
+
+def environment(request: HttpRequest) -> list[str] | None:
+    """The label in every page's header."""
+    sites = visible_sites(request)
+    return ["Simulated calls", "warning"] if sites and all(s.is_simulated for s in sites) else None
+
+
+def stylesheet(request: HttpRequest) -> str:
+    return static("holdcast/admin.css")
+
+
+def script(request: HttpRequest) -> str:
+    return static("holdcast/admin.js")

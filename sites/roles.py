@@ -1,0 +1,69 @@
+"""The three roles. Each is a group, whose permissions every migration sets again."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from fnmatch import fnmatchcase
+from typing import Any
+
+from django.apps import apps
+from django.contrib.auth.management import create_permissions
+from django.contrib.auth.models import Group, Permission, User
+from django.db.models.signals import post_migrate
+from django.dispatch import receiver
+
+from sites.models import Site
+
+
+class Role(StrEnum):
+    SUPERVISOR = "Supervisors"
+    ANALYST = "Analysts"
+    ADMINISTRATOR = "Administrators"
+
+
+DESCRIPTIONS = {
+    Role.SUPERVISOR: "set the policies and wording of their sites, and read the rest",
+    Role.ANALYST: "read the reports and calls of their sites, and run studies",
+    Role.ADMINISTRATOR: "do everything at every site, and manage sites, users and keys",
+}
+
+_READING = (
+    "centres.view_call*",
+    "centres.view_ratesnapshot",
+    "announcements.view_announcement",
+    "announcements.view_policy*",
+    "announcements.view_*wording*",
+    "announcements.view_*calibration*",
+    "announcements.view_report",
+    "simulations.view_*",
+)
+_PERMISSIONS = {
+    Role.SUPERVISOR: (*_READING, "announcements.change_policy", "announcements.*_*wording*"),
+    Role.ANALYST: (*_READING, "simulations.*"),
+    Role.ADMINISTRATOR: ("centres.*", "announcements.*", "simulations.*", "auth.*_user", "axes.*"),
+}
+
+
+def give_role(user: User, role: Role, sites: Iterable[Site] = ()) -> None:
+    user.is_staff = True
+    user.save()
+    user.groups.add(Group.objects.get(name=role))
+    user.sites.add(*sites)
+
+
+@receiver(post_migrate)
+def _define_roles(sender: Any, using: str, **kwargs: Any) -> None:
+    if sender.label != "centres" or not _has_tables(kwargs.get("apps", apps)):
+        return
+    for app in apps.get_app_configs():  # those after ours have not made theirs yet
+        create_permissions(app, verbosity=0, using=using)
+    rows = Permission.objects.values_list("pk", "content_type__app_label", "codename")
+    names = {pk: f"{app}.{codename}" for pk, app, codename in rows}
+    for role, patterns in _PERMISSIONS.items():
+        group, _ = Group.objects.get_or_create(name=role)
+        group.permissions.set(
+            pk for pk, name in names.items() if any(fnmatchcase(name, p) for p in patterns)
+        )
+
+
+def _has_tables(migrated: Any) -> bool:
+    return any(app.label == "auth" for app in migrated.get_app_configs())
