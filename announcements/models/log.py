@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Self
 
 from django.db import models
-from django.db.models import F, OuterRef, Q, Subquery
+from django.db.models import ExpressionWrapper, F, OuterRef, Q, Subquery
 
 from announcements.estimators.paper import fractile
 from sites.events import Outcome
@@ -29,7 +29,7 @@ class AnnouncementQuerySet(ScopedQuerySet["Announcement"]):
 
         Worked out when read, so it holds whichever of the events and the request came first.
         """
-        asked_at = OuterRef("asked_at")
+        asked_at = ExpressionWrapper(OuterRef("asked_at"), models.DateTimeField())
         # A feed that counts whole seconds may date an answer just before the request.
         just_answered = Q(outcome=Outcome.ANSWERED, exited_at__gt=asked_at - timedelta(seconds=1))
         visits = (
