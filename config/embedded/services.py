@@ -41,12 +41,15 @@ class Service:
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_SECONDS
         while not SERVERS[self.name].is_ready():
-            log = service_file(self.name, "log").read_text(errors="replace")
             gave_up = self._keeper and self._keeper.poll() is not None
+            with service_file(self.name, "log").open("a+", errors="replace") as file:
+                file.seek(0)
+                log = file.read()
             if gave_up or log.count("starting it again") > 10 or time.monotonic() > deadline:
                 raise paths.SetupError(f"The embedded {self.name} did not start:\n{log[-1500:]}")
             time.sleep(0.05)
-            self.ensure_keeper()
+            if self._keeper is None:
+                self.ensure_keeper()  # another command's may have given up
 
     def leave(self) -> None:
         """If nobody else uses the server, returns only once it has stopped."""
