@@ -48,7 +48,11 @@ class Schema(AutoSchema):
         operation = super().get_operation(*args, **kwargs)
         if operation:
             schema = self.resolve_serializer(ProblemSerializer(), "response").ref
+            content: dict[str, Any] = {MEDIA_TYPE: {"schema": schema}}
+            for renderer in self.view.get_renderers():
+                if renderer.format != "json":
+                    content[renderer.media_type] = {"schema": {"type": "string"}}
             for status, description in _PROBLEMS.items():
-                reply = {"description": description, "content": {MEDIA_TYPE: {"schema": schema}}}
+                reply = {"description": description, "content": content}
                 operation["responses"].setdefault(status, reply)
         return operation

@@ -28,6 +28,7 @@ class Feed(models.Model):
     generation = models.UUIDField(default=uuid.uuid4)
     # The last sign of life from the phone system: an event, or an empty batch. Not an import.
     heard_at = models.DateTimeField(null=True)
+    kept_since = models.DateTimeField(null=True)  # retention may have pruned what is older
 
     objects = ScopedQuerySet.as_manager()
 
