@@ -1,12 +1,17 @@
 """Gives each policy the function that turns a moment into a forecast."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from announcements.estimators.estimate import estimate_wait
-from announcements.estimators.paper import PAPER_ESTIMATORS
+from announcements.estimators.calibrated import FORMAT, Calibration
+from announcements.estimators.estimate import calibrated_quantile, estimate_wait
 from announcements.models import Policy
+from announcements.models.calibrations import AutoChoice
+from announcements.models.policies import Estimator
 from sites.live_timeline import LiveMoment
+
+_PRIOR_VERSION = 0
 
 
 class Forecast(NamedTuple):
@@ -21,16 +26,32 @@ Forecaster = Callable[[LiveMoment], Forecast | None]
 
 def load_forecaster(policy: Policy) -> Forecaster:
     """May query. Its result is kept until a setting of the site changes, and must not."""
-    name = policy.estimator if policy.estimator in PAPER_ESTIMATORS else "erlang"
+    name = policy.estimator
+    if name == Estimator.AUTO:
+        name = AutoChoice.of(policy.call_class).estimator
+    if name != Estimator.CALIBRATED:
+        return partial(_by_paper, str(name), policy.gamma)
+    stored = (
+        policy.call_class.calibrations.filter(numbers__format=FORMAT).order_by("version").last()
+    )
+    if stored is None:
+        return partial(_calibrated, None, _PRIOR_VERSION, policy.gamma)
+    return partial(_calibrated, Calibration.from_dict(stored.numbers), stored.version, policy.gamma)
 
-    def forecast(moment: LiveMoment) -> Forecast | None:
-        estimate = estimate_wait(moment, name, policy.gamma)
-        if estimate is None:
-            return None
 
-        def quantile(gamma: float) -> float:
-            return (estimate_wait(moment, name, gamma) or estimate).seconds
+def _by_paper(name: str, gamma: float, moment: LiveMoment) -> Forecast | None:
+    estimate = estimate_wait(moment, name, gamma)
+    if estimate is None:
+        return None
 
-        return Forecast(estimate.seconds, quantile, estimate.estimator)
+    def quantile(fractile: float) -> float:
+        return (estimate_wait(moment, name, fractile) or estimate).seconds
 
-    return forecast
+    return Forecast(estimate.seconds, quantile, estimate.estimator)
+
+
+def _calibrated(
+    calibration: Calibration | None, version: int, gamma: float, moment: LiveMoment
+) -> Forecast | None:
+    quantile = calibrated_quantile(moment, calibration)
+    return Forecast(quantile(gamma), quantile, "calibrated", version) if quantile else None

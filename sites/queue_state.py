@@ -96,7 +96,7 @@ class Moment(ABC):
         self.everyone = range(class_count)
 
     @abstractmethod
-    def position(self, mark: Mark, ranks: range, seconds_ago: float = 0.0) -> tuple[Tally, Value]:
+    def position(self, mark: Mark, ranks: range, seconds_ago: Value = 0.0) -> tuple[Tally, Value]:
         """A tally, and the index of its latest mark at or before `now - seconds_ago`."""
 
     @abstractmethod
@@ -117,7 +117,7 @@ class Moment(ABC):
     def waiting(self, ranks: range) -> Value:
         return self.position(Mark.QUEUED, ranks)[1] - self.position(Mark.DEPARTED, ranks)[1]
 
-    def count(self, mark: Mark, ranks: range, seconds: float) -> Value:
+    def count(self, mark: Mark, ranks: range, seconds: Value) -> Value:
         """Marks in (now - seconds, now]."""
         return self.position(mark, ranks)[1] - self.position(mark, ranks, seconds)[1]
 
@@ -138,6 +138,12 @@ class Moment(ABC):
         tally, end = self.position(mark, ranks)
         index = end * (tally.times[end] > self.now - LOOKBACK_SECONDS)
         return np.maximum(tally.times[index] - tally.queued_at[index], 0.0)
+
+    def mean_of_last_waits(self, mark: Mark, ranks: range, back: int) -> Value:
+        """Over the `back` latest marks within the lookback; zero if there is none."""
+        tally, end = self.position(mark, ranks)
+        start = np.maximum(end - back, self.position(mark, ranks, LOOKBACK_SECONDS)[1])
+        return (tally.totals_ms[end] - tally.totals_ms[start]) / (1000 * np.maximum(end - start, 1))
 
     def mean_waiting(self, ranks: range, seconds: float) -> Value:
         """The queue's length, averaged over the span."""

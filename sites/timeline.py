@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sites.calls import Calls, Floats, Ints, Mask
-from sites.queue_state import Mark, Moment, QueueRules
+from sites.queue_state import Mark, Moment, QueueRules, Value
 
 
 class ArrayTally:
@@ -17,7 +17,7 @@ class ArrayTally:
         self._calls, self._mark, self._at = calls, mark, at[self.rows]
         self.times = np.concatenate(([-np.inf], self._at))
         if mark is not Mark.QUEUED:
-            self.times.sort()
+            self.times.sort(kind="stable")  # nearly in order already, which a merge sort exploits
 
     @cached_property
     def queued_at(self) -> Floats:
@@ -62,10 +62,12 @@ class Timeline:
             self._tallies[mark, ranks] = ArrayTally(self.calls, mark, ranks, self.rules)
         return self._tallies[mark, ranks]
 
-    def on_arrival(self, rank: int, among: Mask | None = None) -> "ReplayMoment":
-        """What each call of one class found. `rows` of the result says which calls those are."""
-        asking = self.calls.rank == rank
-        rows = np.flatnonzero(asking if among is None else asking & among)
+    def on_arrival(self, rank: int, among: Mask | Ints | None = None) -> "ReplayMoment":
+        """What each call of one class found, `among` a mask or rows. See `rows` of the result."""
+        if among is None:
+            among = self.calls.rank == rank
+        rows = np.flatnonzero(among) if among.dtype == bool else np.asarray(among, np.intp)
+        rows = rows[self.calls.rank[rows] == rank]
         return ReplayMoment(self, rank, self.calls.queued_at[rows], rows)
 
     def at(self, rank: int, times: Floats) -> "ReplayMoment":
@@ -80,10 +82,10 @@ class ReplayMoment(Moment):
         self._positions: dict[tuple[Mark, range], Ints] = {}
 
     def position(
-        self, mark: Mark, ranks: range, seconds_ago: float = 0.0
+        self, mark: Mark, ranks: range, seconds_ago: Value = 0.0
     ) -> tuple[ArrayTally, Ints]:
         tally = self.timeline.tally(mark, ranks)
-        if seconds_ago:
+        if np.ndim(seconds_ago) or seconds_ago:
             return tally, tally.up_to(self.now - seconds_ago)
         if (mark, ranks) not in self._positions:
             self._positions[mark, ranks] = tally.known(self.now, self.rows)

@@ -1,0 +1,63 @@
+"""Shows what the nightly refit decided. Supervisors overrule it by pinning a policy's estimator."""
+
+from django.contrib import admin
+from django.db.models import Exists, OuterRef, QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html_join
+
+from announcements.models.calibrations import AutoChoice, CalibrationVersion
+from announcements.models.policies import Estimator
+from sites.admin.base import ReadOnlyAdmin
+from sites.models import Site
+
+_BY_SITE = [("call_class__site", admin.RelatedOnlyFieldListFilter)]
+
+
+@admin.display(description="site", ordering="call_class__site")
+def _site(row: AutoChoice | CalibrationVersion) -> Site:
+    return row.call_class.site
+
+
+@admin.register(AutoChoice)
+class AutoChoiceAdmin(ReadOnlyAdmin):
+    list_display = [_site, "call_class", "estimator", "followed", "reason"]
+    list_filter = _BY_SITE
+    list_select_related = ["call_class__site", "call_class__policy"]
+    ordering = ["call_class__site", "call_class__priority"]
+    fields = ["call_class", "estimator", "followed", "reason", "cost", "changed_at", "compared_at"]
+
+    @admin.display(description="in use")
+    def followed(self, choice: AutoChoice) -> str:
+        policy = getattr(choice.call_class, "policy", None)
+        if policy is None or policy.estimator == Estimator.AUTO:
+            return "Yes"
+        return f"No: the policy pins {policy.estimator}"
+
+    @admin.display(description="cost of a call, with β = 1")
+    def cost(self, choice: AutoChoice) -> str:
+        cheapest_first = sorted(choice.costs.items(), key=lambda item: item[1])
+        lines = ((name, f"{cost:,.1f}") for name, cost in cheapest_first)
+        return format_html_join("", "<div>{}: {}</div>", lines) or "-"
+
+
+@admin.register(CalibrationVersion)
+class CalibrationVersionAdmin(ReadOnlyAdmin):
+    list_display = [_site, "call_class", "version", "is_latest", "first_day", "last_day", "calls"]
+    list_filter = _BY_SITE
+    list_select_related = ["call_class__site"]
+    ordering = ["-fitted_at"]
+    fields = [*list_display[1:], "prior_share", "fitted_at"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[CalibrationVersion]:
+        newer = CalibrationVersion.objects.filter(
+            call_class=OuterRef("call_class"), version__gt=OuterRef("version")
+        )
+        return super().get_queryset(request).defer("numbers").annotate(latest=~Exists(newer))
+
+    @admin.display(description="latest", boolean=True)
+    def is_latest(self, calibration: CalibrationVersion) -> bool:
+        return calibration.latest  # type: ignore[attr-defined]
+
+    @admin.display(description="left to the prior")
+    def prior_share(self, calibration: CalibrationVersion) -> str:
+        return f"{calibration.numbers['prior_share']:.0%}, which falls as the site's history grows"

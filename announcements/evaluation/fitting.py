@@ -1,24 +1,76 @@
-"""Fits told = exp(b·x) by minimising the smoothed newsvendor cost in seconds."""
+"""Fits a site's calibrations: one network for all its classes, then a level for each."""
+
+from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
-from scipy.optimize import minimize
 
+from announcements.estimators.calibrated import Calibration, prior
+from announcements.estimators.network import Network
+from announcements.evaluation.examples import Examples
+from announcements.evaluation.training import Plan, knot_fractiles, train
 from sites.calls import Floats
 
+_HALF_LIFE_DAYS = 14.0
+_LEVEL_HALF_LIFE_DAYS = 2.0  # coverage drifts sooner than the way that waits follow the queue
+# With this many calls, each thing that is learned counts as much as what it replaces.
+_SITE_CALLS, _CLASS_CALLS, _LEVEL_CALLS = 2000.0, 30.0, 100.0
+_OUTLYING = 0.002  # the share of past calls that may lie beyond each limit on the change
 
-def fit(inputs: Floats, waits: Floats, gamma: float) -> tuple[Floats, float]:
-    """Slopes and intercept."""
-    centre, spread, scale = inputs.mean(axis=0), inputs.std(axis=0) + 0.05, waits.mean()
-    x = np.column_stack(((inputs - centre) / spread, np.ones(len(waits))))
 
-    def cost(b: Floats) -> tuple[float, Floats]:
-        told = np.exp(np.minimum(x @ b, 8.0))
-        late = waits / scale - told
-        smooth = np.sqrt(late**2 + 0.0025)
-        slope = -(gamma - 0.5 + 0.5 * late / smooth) * told
-        total = np.sum((gamma - 0.5) * late + 0.5 * smooth) + 5.0 * b[:-1] @ b[:-1]
-        return total / len(x), (slope @ x + 10.0 * np.append(b[:-1], 0.0)) / len(x)
+def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | None]:
+    """By rank. None for a class with no example, which is left to the prior."""
+    if not days:
+        return [None] * class_count
+    past = Examples.join(days.values())
+    ages = np.repeat([(max(days) - day).days for day in days], [len(e.rank) for e in days.values()])
+    weights = 0.5 ** (ages / _HALF_LIFE_DAYS)
+    prior_share = 1.0 - _trust(weights.sum(), _SITE_CALLS)
+    expected = prior().log_seconds(past.inputs)
+    log_waits = np.log(past.wait_seconds)[:, None]
+    class_flags = np.eye(class_count, dtype=np.float32)[past.rank]
+    flagged = np.hstack((past.inputs, class_flags))
+    network = train(flagged, log_waits - prior_share * expected, weights, _plan(weights.sum()))
+    change = network.log_seconds(flagged) - (1.0 - prior_share) * expected
+    errors = log_waits - expected - change
 
-    b = minimize(cost, np.zeros(x.shape[1]), jac=True, method="L-BFGS-B", tol=1e-5).x
-    slopes = b[:-1] / spread
-    return slopes, b[-1] + np.log(scale) - centre @ slopes
+    def calibrate(rank: int) -> Calibration:
+        own = past.rank == rank
+        level, trust = _level(errors[own], ages[own]), _trust(own.sum(), _CLASS_CALLS)
+        limits = np.quantile(change[own], [_OUTLYING, 1.0 - _OUTLYING], axis=0)
+        return Calibration(
+            _for_class(network, rank, class_count, level, trust).rounded(),
+            round(1.0 - trust * (1.0 - prior_share), 5),
+            *(trust * (limits + level)).round(5),
+        )
+
+    return [calibrate(rank) if rank in past.rank else None for rank in range(class_count)]
+
+
+def _trust(calls: float, half_at: float) -> float:
+    return float(calls / (calls + half_at))
+
+
+def _plan(calls: float) -> Plan:
+    steps = int(np.clip(calls / 30, 100, 2000))
+    return Plan(units=24, steps=steps, learning_rate=0.004, ridge=float(150 / calls))
+
+
+def _level(errors: Floats, ages_days: Floats) -> Floats:
+    """By knot, the shift that would have made the latest days' coverage right."""
+    weights = 0.5 ** (ages_days / _LEVEL_HALF_LIFE_DAYS)
+    return knot_fractiles(errors, weights) * _trust(weights.sum(), _LEVEL_CALLS)
+
+
+def _for_class(
+    shared: Network, rank: int, class_count: int, level: Floats, trust: float
+) -> Network:
+    """Folds the class's flag into the biases, adds the level, and scales the output by `trust`."""
+    flag = rank - class_count
+    return Network(
+        trust * shared.slopes[:-class_count],
+        shared.hidden_weights[:-class_count],
+        shared.hidden_biases + shared.hidden_weights[flag],
+        trust * shared.output_weights,
+        trust * (shared.output_biases + shared.slopes[flag] + level),
+    )

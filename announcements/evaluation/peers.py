@@ -1,5 +1,7 @@
 """The rules that phone systems ship, replayed as yardsticks. None of them looks ahead."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -24,6 +26,11 @@ def last_wait(moment: ReplayMoment) -> Floats:
 def head_of_line(moment: ReplayMoment) -> Floats:
     """How long the class's longest-waiting caller has held."""
     return moment.longest_wait(moment.own)
+
+
+def constant(past_wait_seconds: Floats, gammas: Sequence[float]) -> Floats:
+    """One recording for every caller: a fractile of the class's past waits, or else a minute."""
+    return np.quantile(past_wait_seconds if len(past_wait_seconds) else [60.0], gammas)
 
 
 PEER_RULES = {"asterisk": asterisk, "last_wait": last_wait, "head_of_line": head_of_line}

@@ -1,22 +1,28 @@
 """What each estimator would have told past callers, from what was known as they arrived."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 
 import numpy as np
 
-from announcements.estimators.fallback import fallback
+from announcements.estimators.calibrated import log_fractiles, seconds_at
 from announcements.estimators.inputs import inputs
 from announcements.estimators.paper import PAPER_ESTIMATORS
 from announcements.evaluation.days import local_days
+from announcements.evaluation.examples import Examples
 from announcements.evaluation.fitting import fit
-from announcements.evaluation.peers import PEER_RULES
-from announcements.evaluation.scoring import scored
+from announcements.evaluation.past import HISTORY_DAYS, Past
+from announcements.evaluation.peers import PEER_RULES, constant
 from sites.calls import Calls, Floats
 from sites.queue_state import QueueRules, QueueState
 from sites.timeline import ReplayMoment, Timeline
+
+# Calls further than this before a day change none of its calibrated estimates.
+HISTORY_SECONDS = (HISTORY_DAYS + 1) * 86400.0
+
+_CALLS_AT_ONCE = 20_000  # each takes about 3 KB while its inputs are worked out
 
 
 @dataclass(frozen=True)
@@ -38,46 +44,58 @@ def replay(
     zone: tzinfo = UTC,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
-    """Replay the calls queued from `since` on. Earlier ones are history. Days follow `zone`."""
-    timeline = Timeline(calls, rules)
-    asking = calls.queued_at >= since
-    state = QueueState(np.zeros(len(calls), np.int64), np.zeros(len(calls)), np.zeros(len(calls)))
-    peers = {name: np.zeros(len(calls)) for name in PEER_RULES}
-    learned = np.zeros((2, len(gammas), len(calls)))
+    """Replay the calls queued from `since` on. Earlier ones are history. Days follow `zone`.
+
+    `progress` is given the number of calls done, and of all.
+    """
+    timeline, first = Timeline(calls, rules), int(calls.queued_at.searchsorted(since))
+    count = len(calls) - first
+    state = QueueState(np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
+    peers = {name: np.zeros(count) for name in PEER_RULES}
     for rank in range(len(calls.classes)):
-        moment = timeline.on_arrival(rank, asking)
+        moment = timeline.on_arrival(rank, np.arange(first, len(calls)))
         for column, values in zip(state, moment.state(), strict=True):
-            column[moment.rows] = values
+            column[moment.rows - first] = values
         for name, rule in PEER_RULES.items():
-            peers[name][moment.rows] = rule(moment)
-        learned[:, :, moment.rows] = _day_by_day(moment, gammas, zone)
-        if progress:
-            progress(rank + 1, len(calls.classes))
-    state = QueueState(*(column[asking] for column in state))
+            peers[name][moment.rows - first] = rule(moment)
+    calibrated, constants = _refit_daily(timeline, first, gammas, zone, progress)
     told_seconds = {
         gamma: {name: estimator(state, gamma) for name, estimator in PAPER_ESTIMATORS.items()}
-        | {"calibrated": learned[0, index, asking]}
-        | {name: column[asking] for name, column in peers.items()}
-        | {"constant": learned[1, index, asking]}
+        | {"calibrated": calibrated[index], **peers, "constant": constants[index]}
         for index, gamma in enumerate(gammas)
     }
-    return Replay(calls[asking], rules, state, told_seconds)
+    return Replay(calls[first:], rules, state, told_seconds)
 
 
-def _day_by_day(moment: ReplayMoment, gammas: Sequence[float], zone: tzinfo) -> Floats:
-    """`calibrated` and `constant`, each fitted on the 28 days before the call's."""
-    calls = moment.timeline.calls
-    past = moment.timeline.on_arrival(moment.rank, scored(calls, moment.rules))
-    seen, asked, known = inputs(past), inputs(moment), calls[past.rows]
-    told = np.full((2, len(gammas), len(moment.rows)), 60.0)
-    for index, gamma in enumerate(gammas):
-        told[0, index] = np.nan_to_num(fallback(moment, gamma), nan=60.0)
-    for start, today in local_days(moment.now, zone):
-        used = (known.exited_at < start) & (known.queued_at >= start - 28 * 86400)
-        waits = known.wait_seconds[used]
-        for index, gamma in enumerate(gammas if len(waits) >= 50 else ()):
-            slopes, intercept = fit(seen[used], waits, gamma)
-            seconds = np.exp(asked[today] @ slopes + intercept)
-            told[0, index, today] = np.minimum(seconds, moment.rules.max_wait_seconds)
-            told[1, index, today] = np.quantile(waits, gamma)
+def _refit_daily(
+    timeline: Timeline,
+    first: int,
+    gammas: Sequence[float],
+    zone: tzinfo,
+    progress: Callable[[int, int], None] | None,
+) -> Floats:
+    """`calibrated` and `constant`, by γ and call."""
+    calls, rules = timeline.calls, timeline.rules
+    past = Past(lambda *span: calls[slice(*calls.queued_at.searchsorted(span))], rules, zone)
+    told = np.zeros((2, len(gammas), len(calls) - first))
+    for start, today in local_days(calls.queued_at[first:], zone):
+        days = past.before(datetime.fromtimestamp(start, zone).date())
+        calibrations = fit(days, len(calls.classes))
+        for moment in _moments(timeline, first + today.start, first + today.stop):
+            logs = log_fractiles(inputs(moment), calibrations[moment.rank])
+            told[0][:, moment.rows - first] = [seconds_at(logs, gamma, rules) for gamma in gammas]
+            told[1][:, moment.rows - first] = constant(_waits(days, moment.rank), gammas)[:, None]
+        if progress:
+            progress(today.stop, len(calls) - first)
     return told
+
+
+def _moments(timeline: Timeline, start: int, stop: int) -> Iterator[ReplayMoment]:
+    for first in range(start, stop, _CALLS_AT_ONCE):
+        rows = np.arange(first, min(first + _CALLS_AT_ONCE, stop))
+        for rank in np.unique(timeline.calls.rank[rows]).tolist():
+            yield timeline.on_arrival(rank, rows)
+
+
+def _waits(days: Mapping[date, Examples], rank: int) -> Floats:
+    return np.concatenate([[], *(day.wait_seconds[day.rank == rank] for day in days.values())])

@@ -1,0 +1,43 @@
+"""A site's finished days, read one at a time so that memory does not grow with the site.
+
+The nightly refit and the replay both learn through this, which is why they agree.
+"""
+
+from collections.abc import Callable
+from datetime import date, timedelta, tzinfo
+from functools import lru_cache
+
+from announcements.evaluation.days import day_start
+from announcements.evaluation.examples import Examples, sample
+from sites.calls import Calls
+from sites.queue_state import LOOKBACK_SECONDS, QueueRules
+from sites.timeline import ReplayMoment, Timeline
+
+HISTORY_DAYS = 28
+_DAY = timedelta(days=1)
+_EXAMPLES_A_DAY, _LEAST_FOR_A_CLASS = 9000, 300
+
+
+class Past:
+    def __init__(
+        self, load: Callable[[float, float], Calls], rules: QueueRules, zone: tzinfo
+    ) -> None:
+        """`load(since, until)` gives the calls queued in that span."""
+        self.load, self.rules, self.zone = load, rules, zone
+        self._examples = lru_cache(2 * HISTORY_DAYS)(self._read_examples)
+
+    def before(self, today: date) -> dict[date, Examples]:
+        """The days that a fit for `today` learns from, oldest first, but for those with no wait."""
+        days = (today - ago * _DAY for ago in range(HISTORY_DAYS, 0, -1))
+        return {day: examples for day in days if (examples := self._examples(day))}
+
+    def moments(self, day: date) -> list[ReplayMoment]:
+        """Nothing that happened after the day changes them."""
+        start, end = day_start(day, self.zone), day_start(day + _DAY, self.zone)
+        calls = self.load(start - LOOKBACK_SECONDS - self.rules.max_wait_seconds, end)
+        most = max(_EXAMPLES_A_DAY // len(calls.classes), _LEAST_FOR_A_CLASS)
+        return sample(Timeline(calls, self.rules), start, end, most)
+
+    def _read_examples(self, day: date) -> Examples | None:
+        moments = self.moments(day)
+        return Examples.of(moments) if moments else None

@@ -1,0 +1,32 @@
+"""Makes the calibrated estimator's prior again: `python -m simulations.prior`."""
+
+import json
+import math
+
+import numpy as np
+
+from announcements.estimators.calibrated import PRIOR_PATH
+from announcements.estimators.network import KNOTS, Network
+from announcements.evaluation.examples import Examples, sample
+from announcements.evaluation.training import Plan, train
+from simulations.random_centres import random_centre
+from sites.queue_state import QueueRules
+from sites.timeline import Timeline
+
+_CALLS_OF_A_CLASS = 150
+
+
+def learn_prior(centres: int = 3000, steps: int = 20_000) -> Network:
+    timelines = (
+        Timeline(random_centre(np.random.default_rng(seed)), QueueRules())
+        for seed in range(centres)
+    )
+    samples = (sample(timeline, 0.0, math.inf, _CALLS_OF_A_CLASS) for timeline in timelines)
+    past = Examples.join(Examples.of(moments) for moments in samples if moments)
+    log_waits = np.log(past.wait_seconds)[:, None].repeat(len(KNOTS), axis=1)
+    plan = Plan(units=64, steps=steps, learning_rate=0.005, ridge=2e-4)
+    return train(past.inputs, log_waits, np.ones(len(log_waits)), plan).rounded()
+
+
+if __name__ == "__main__":
+    PRIOR_PATH.write_text(json.dumps(learn_prior().as_dict(), separators=(",", ":")) + "\n")
