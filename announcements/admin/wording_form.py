@@ -1,0 +1,116 @@
+"""The wording settings in a supervisor's units: "90s", "5m" and percentages."""
+
+import re
+from hashlib import sha256
+from typing import Any
+
+from django import forms
+from unfold.widgets import UnfoldAdminIntegerFieldWidget, UnfoldAdminTextInputWidget
+
+from announcements.models.wording import PLACEHOLDERS, validate_speakable
+from announcements.speech.sentences import stock_sentences
+
+_DURATION = re.compile(r"(\d{1,5}) ?(?:(s)(?:ec(?:ond)?s?)?|(m)(?:in(?:ute)?s?)?|(h)(?:ours?)?)")
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600}
+
+
+def short_duration(seconds: int) -> str:
+    return f"{seconds}s" if seconds % 60 else f"{seconds // 60}m"
+
+
+def _seconds(text: str) -> int:
+    match = _DURATION.fullmatch(text.strip().lower())
+    if match is None:
+        raise forms.ValidationError(f"“{text.strip()}” needs a number and a unit: 45s or 5m.")
+    return int(match[1]) * _UNIT_SECONDS[match[2] or match[3] or match[4]]
+
+
+class DurationField(forms.Field):
+    widget = UnfoldAdminTextInputWidget
+
+    def prepare_value(self, value: Any) -> Any:
+        return short_duration(value) if isinstance(value, int) else value
+
+    def to_python(self, value: Any) -> int | None:
+        return _seconds(value) if value and value.strip() else None
+
+
+class StepsField(forms.Field):
+    widget = UnfoldAdminTextInputWidget
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(map(short_duration, value)) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> list[int]:
+        parts = re.split(r"[,;]|(?<=[^\d\s])\s+", value or "")
+        steps = sorted({_seconds(part) for part in parts if part.strip()})
+        for step in steps:
+            try:
+                validate_speakable(step)
+            except forms.ValidationError as error:
+                raise forms.ValidationError(f"{short_duration(step)}: {error.message}") from None
+        return steps
+
+
+class PercentField(forms.IntegerField):
+    """Holds a fractile."""
+
+    widget = UnfoldAdminIntegerFieldWidget
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(min_value=5, max_value=99, **options)
+
+    def prepare_value(self, value: Any) -> Any:
+        return round(value * 100) if isinstance(value, float) else value
+
+    def clean(self, value: Any) -> float | None:
+        percent = super().clean(value)
+        return None if percent is None else percent / 100
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return super().has_changed(self.prepare_value(initial), data)
+
+
+class WordingForm(forms.ModelForm):  # type: ignore[type-arg]
+    range_low_fractile = PercentField(
+        label="Range from, %", help_text="This share of callers wait less than the low end."
+    )
+    range_high_fractile = PercentField(
+        label="Range to, %",
+        required=False,
+        help_text="And this share less than the high end. If empty, the policy's share.",
+    )
+    steps_seconds = StepsField(
+        label="Steps", help_text="The only figures that are spoken, with the floor and the ceiling."
+    )
+    floor_seconds = DurationField(label="Floor", help_text="Under it: “less than …”.")
+    ceiling_seconds = DurationField(label="Ceiling", help_text="Over it: “more than …”.")
+    callback_after_seconds = DurationField(
+        label="Offer when the estimate is over",
+        required=False,
+        help_text="Such as 5m. If empty, never. Your phone system must make the callback.",
+    )
+    loaded = forms.CharField(widget=forms.HiddenInput, required=False)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.stored = sha256(repr(self.instance.as_wording()).encode()).hexdigest()
+        self.initial["loaded"] = self.stored
+        for name, sentence in stock_placeholders(self.instance.language).items():
+            if name in self.fields:
+                self.fields[name].widget.attrs["placeholder"] = sentence
+
+    def clean(self) -> None:
+        super().clean()
+        if self.cleaned_data.get("loaded") not in ("", None, self.stored):
+            self.data = {**dict(self.data.items()), "loaded": self.stored}
+            raise forms.ValidationError(
+                "Somebody else changed this wording while you were editing it. "
+                "Save again to replace their version, or reopen the page to see it."
+            )
+
+
+def stock_placeholders(language: str) -> dict[str, str]:
+    """The language's own sentence for each field that may replace one."""
+    sentences = stock_sentences(language)
+    return {name: sentences[name.removesuffix("_sentence")] for name in PLACEHOLDERS}

@@ -1,0 +1,30 @@
+"""What a wording sounds like in each situation, for a preview."""
+
+from announcements.estimators.paper import erlang_fractile
+from announcements.speech.rounding import Quantile
+from announcements.speech.speak import Told, speak
+from announcements.speech.wording import Wording
+
+
+def examples(wording: Wording, gamma: float) -> list[tuple[str, str]]:
+    """Pairs of a situation and the text for it."""
+
+    def text(seconds: float, position: int, *earlier: Told) -> str:
+        quantile = _erlang(seconds, position, gamma)
+        return speak(wording, "estimate", gamma, quantile, position=position, earlier=earlier).text
+
+    return [
+        ("Estimate under the floor", text(wording.floor_seconds / 2, 1)),
+        ("Estimate of 1 min 5 s", text(65, 2)),
+        ("Estimate of 4 min 40 s", text(280, 5)),
+        ("Estimate over the ceiling", text(wording.ceiling_seconds * 1.5, 24)),
+        ("Told 5 minutes 3 minutes ago; 2 remain", text(120, 3, Told(300, 180))),
+        ("Told 5 minutes 6 minutes ago; 8 remain", text(480, 3, Told(300, 360))),
+        ("Calls are answered at once", speak(wording, "no_wait", gamma).text),
+        ("No estimate is possible", speak(wording, "unavailable", gamma, position=3).text),
+    ]
+
+
+def _erlang(seconds: float, stages: int, gamma: float) -> Quantile:
+    scale = seconds / erlang_fractile(stages, gamma)
+    return lambda fractile: float(scale * erlang_fractile(stages, fractile))
