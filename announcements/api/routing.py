@@ -1,0 +1,106 @@
+from typing import Any
+
+from drf_spectacular.utils import OpenApiExample, extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import FormParser
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from announcements.flat_reply import FlatRenderer
+from announcements.models.phones import MAX_HANDICAP_SECONDS
+from announcements.routing.ranking import Candidate, permitted_candidates, rank_sites
+from sites.api.limits import JSONParser
+from sites.api.views import KeyView
+from sites.events import MAX_CALL_ID_LENGTH
+from sites.models.keys import Scope
+
+
+class RoutingQuestionSerializer(serializers.Serializer[Any]):
+    def get_fields(self) -> dict[str, Any]:
+        return {
+            "class": serializers.CharField(max_length=50),
+            "call_id": serializers.CharField(
+                max_length=MAX_CALL_ID_LENGTH, default="", help_text="Makes a retry count once"
+            ),
+            "sites": serializers.ListField(
+                child=serializers.CharField(max_length=50),
+                required=False,
+                allow_empty=False,
+                max_length=100,
+                help_text="The candidates. Default: this site and all its routing targets",
+            ),
+            "handicap_seconds": serializers.DictField(
+                child=serializers.IntegerField(
+                    min_value=-MAX_HANDICAP_SECONDS, max_value=MAX_HANDICAP_SECONDS
+                ),
+                default=dict,
+                help_text="By site, in place of the administrator's",
+            ),
+            "reserve": serializers.BooleanField(
+                default=True, help_text="Count this caller at the best site from now on"
+            ),
+        }
+
+
+class PlaceSerializer(serializers.Serializer[Any]):
+    site = serializers.CharField()
+    expected_wait_seconds = serializers.FloatField(help_text="Without the handicap")
+    handicap_seconds = serializers.IntegerField()
+    ahead = serializers.IntegerField()
+    on_the_way = serializers.IntegerField(help_text="Callers sent there who have not yet arrived")
+
+
+class SkipSerializer(serializers.Serializer[Any]):
+    site = serializers.CharField()
+    reason = serializers.ChoiceField(["silent", "not_answering", "no_such_class"])
+
+
+class RankingSerializer(serializers.Serializer[Any]):
+    site = serializers.CharField(allow_null=True, help_text="The best; null if all were skipped")
+    ranking = PlaceSerializer(many=True)
+    skipped = SkipSerializer(many=True)
+
+
+class RoutingView(KeyView):
+    scope = Scope.ANNOUNCE
+    key_parameter = True
+    parser_classes = [JSONParser, FormParser]
+    renderer_classes = [JSONRenderer, FlatRenderer]
+
+    @extend_schema(
+        summary="Rank sites by expected wait",
+        request=RoutingQuestionSerializer,
+        responses=RankingSerializer,
+        examples=[
+            OpenApiExample("Every target", {"call_id": "call-1", "class": "A"}, request_only=True)
+        ],
+    )
+    def post(self, request: Request, site: str) -> Response:
+        """Ranks only this site and those that an administrator has made its routing targets."""
+        fields = self.validated(RoutingQuestionSerializer)
+        candidates = _chosen(permitted_candidates(self.live.site), fields)
+        places, skipped = rank_sites(
+            self.live.site, candidates, fields["class"], fields["call_id"], fields["reserve"]
+        )
+        if not places and all(skip.reason == "no_such_class" for skip in skipped):
+            raise serializers.ValidationError({"class": "None of these sites has such a class."})
+        best = places[0].site if places else None
+        return Response(
+            RankingSerializer({"site": best, "ranking": places, "skipped": skipped}).data
+        )
+
+
+def _chosen(permitted: dict[str, Candidate], fields: dict[str, Any]) -> dict[str, Candidate]:
+    slugs, handicaps = fields.get("sites", permitted), fields["handicap_seconds"]
+    for name, named in (("sites", slugs), ("handicap_seconds", handicaps)):
+        if set(named) - set(permitted):
+            # The same reply whether or not the other site exists.
+            cause = f"This key may rank only: {', '.join(permitted)}."
+            raise serializers.ValidationError({name: cause})
+    return {
+        slug: Candidate(
+            permitted[slug].site_id, handicaps.get(slug, permitted[slug].handicap_seconds)
+        )
+        for slug in slugs
+    }
