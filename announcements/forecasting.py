@@ -1,15 +1,25 @@
 """Gives each policy the function that turns a moment into a forecast."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from announcements.estimators.calibrated import FORMAT, Calibration
-from announcements.estimators.estimate import calibrated_quantile, estimate_wait
+from announcements.estimators.calibrated import FORMAT, Calibration, log_fractiles, seconds_at
+from announcements.estimators.estimate import (
+    calibrated_quantile,
+    estimate_wait,
+    paper_or_fallback,
+    unstaffed,
+)
+from announcements.estimators.inputs import inputs
 from announcements.models import Policy
 from announcements.models.calibrations import AutoChoice
 from announcements.models.policies import Estimator
+from sites.calls import Floats
 from sites.live_timeline import LiveMoment
+from sites.models import CallClass
+from sites.timeline import ReplayMoment
 
 _PRIOR_VERSION = 0
 
@@ -24,19 +34,38 @@ class Forecast(NamedTuple):
 Forecaster = Callable[[LiveMoment], Forecast | None]
 
 
+def estimator_in_use(policy: Policy) -> tuple[str, str]:
+    """Its name, and a sentence that says why."""
+    if policy.estimator != Estimator.AUTO:
+        return str(policy.estimator), "The policy pins it."
+    choice = AutoChoice.of(policy.call_class)
+    return str(choice.estimator), choice.reason
+
+
 def load_forecaster(policy: Policy) -> Forecaster:
     """May query. Its result is kept until a setting of the site changes, and must not."""
-    name = policy.estimator
-    if name == Estimator.AUTO:
-        name = AutoChoice.of(policy.call_class).estimator
+    name, _ = estimator_in_use(policy)
+    if name == Estimator.CALIBRATED:
+        return partial(_calibrated, *_latest_calibration(policy.call_class), policy.gamma)
+    return partial(_by_paper, name, policy.gamma)
+
+
+def replay_forecaster(policy: Policy, moment: ReplayMoment) -> Callable[[float], Floats]:
+    """By γ, what the policy as it stands would tell past callers. NaN for no estimate."""
+    name, _ = estimator_in_use(policy)
     if name != Estimator.CALIBRATED:
-        return partial(_by_paper, str(name), policy.gamma)
-    stored = (
-        policy.call_class.calibrations.filter(numbers__format=FORMAT).order_by("version").last()
-    )
+        return partial(paper_or_fallback, moment, name)
+    logs = log_fractiles(inputs(moment), _latest_calibration(policy.call_class)[0])
+    logs[unstaffed(moment)] = math.nan
+    return lambda gamma: seconds_at(logs, gamma, moment.rules)
+
+
+def _latest_calibration(call_class: CallClass) -> tuple[Calibration | None, int]:
+    """With its version."""
+    stored = call_class.calibrations.filter(numbers__format=FORMAT).order_by("version").last()
     if stored is None:
-        return partial(_calibrated, None, _PRIOR_VERSION, policy.gamma)
-    return partial(_calibrated, Calibration.from_dict(stored.numbers), stored.version, policy.gamma)
+        return None, _PRIOR_VERSION
+    return Calibration.from_dict(stored.numbers), stored.version
 
 
 def _by_paper(name: str, gamma: float, moment: LiveMoment) -> Forecast | None:

@@ -10,7 +10,7 @@ from announcements.models.policies import Estimator
 from sites.admin.base import ReadOnlyAdmin
 from sites.models import Site
 
-_BY_SITE = [("call_class__site", admin.RelatedOnlyFieldListFilter)]
+_EMPTY = "Nothing yet. The first fit follows an import of history, or the first night with calls."
 
 
 @admin.display(description="site", ordering="call_class__site")
@@ -20,8 +20,13 @@ def _site(row: AutoChoice | CalibrationVersion) -> Site:
 
 @admin.register(AutoChoice)
 class AutoChoiceAdmin(ReadOnlyAdmin):
+    intro = (
+        "Each night the estimators are compared on the latest days. A policy set to automatic "
+        "follows the choice below, which changes only for a clear saving."
+    )
+    empty_text = _EMPTY
     list_display = [_site, "call_class", "estimator", "followed", "reason"]
-    list_filter = _BY_SITE
+    list_filter = ["call_class__site"]
     list_select_related = ["call_class__site", "call_class__policy"]
     ordering = ["call_class__site", "call_class__priority"]
     fields = ["call_class", "estimator", "followed", "reason", "cost", "changed_at", "compared_at"]
@@ -42,8 +47,13 @@ class AutoChoiceAdmin(ReadOnlyAdmin):
 
 @admin.register(CalibrationVersion)
 class CalibrationVersionAdmin(ReadOnlyAdmin):
+    intro = (
+        "What the calibrated estimator has learned of each class. It uses the latest version, and "
+        "each announcement names the version behind it."
+    )
+    empty_text = _EMPTY
     list_display = [_site, "call_class", "version", "is_latest", "first_day", "last_day", "calls"]
-    list_filter = _BY_SITE
+    list_filter = ["call_class__site"]
     list_select_related = ["call_class__site"]
     ordering = ["-fitted_at"]
     fields = [*list_display[1:], "prior_share", "fitted_at"]

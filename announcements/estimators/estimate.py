@@ -40,7 +40,7 @@ def calibrated_quantile(
     moment: Moment, calibration: Calibration | None
 ) -> Callable[[float], float] | None:
     """One caller's remaining wait, as a function of γ. None if no agent seems to be at work."""
-    if _unstaffed(moment):
+    if unstaffed(moment):
         return None
     logs = log_fractiles(inputs(moment), calibration)
     ahead, in_line = moment.ahead(), moment.waiting(moment.own_and_higher)
@@ -55,9 +55,9 @@ def calibrated_quantile(
     return quantile
 
 
-def _unstaffed(moment: Moment) -> bool:
+def unstaffed(moment: Moment) -> Value:
     answers = moment.count(Mark.ANSWERED, moment.everyone, LOOKBACK_SECONDS)
-    return not answers and moment.longest_wait(moment.everyone) >= _UNSTAFFED_SECONDS
+    return (answers == 0) & (moment.longest_wait(moment.everyone) >= _UNSTAFFED_SECONDS)
 
 
 def answering_at_once(moment: Moment) -> bool:

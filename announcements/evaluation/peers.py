@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from sites.calls import Floats
 from sites.queue_state import Mark
@@ -14,7 +13,8 @@ def asterisk(moment: ReplayMoment) -> Floats:
     """H ← (3H + wait) / 4 at every answer in the queue, starting from zero."""
     tally, latest = moment.position(Mark.ANSWERED, moment.everyone)
     waits = np.diff(tally.totals_ms, prepend=0) / 1000.0
-    return lfilter([0.25], [1.0, -0.75], waits)[latest]
+    weights = 0.25 * 0.75 ** np.arange(128)  # older answers weigh less than rounding does
+    return np.convolve(waits, weights)[latest]
 
 
 def last_wait(moment: ReplayMoment) -> Floats:

@@ -15,12 +15,14 @@ from announcements import calibration
 from announcements.calibration import refit_site, start_refit
 from announcements.estimators.calibrated import Calibration
 from announcements.evaluation.replay import replay
+from announcements.forecasting import estimator_in_use, replay_forecaster
 from announcements.models import Announcement, Policy
 from announcements.models.calibrations import AutoChoice, CalibrationVersion
 from sites.importing import import_calls
 from sites.jobs import run_job
 from sites.models import Job
 from sites.recording import record_events
+from sites.timeline import Timeline
 from tests.api_client import answered_calls, waiting_calls
 from tests.calibration.centres import DAY, FIRST_DAY, RULES, START, centre
 
@@ -102,6 +104,19 @@ def test_pinned_with_no_history_it_answers_from_the_prior(site, busy_api):
     Policy.objects.update(estimator="calibrated")
     assert busy_api.ask()["estimator"] == "calibrated"
     assert Announcement.objects.get().calibration_version == 0
+
+
+@pytest.mark.parametrize("estimator", ["auto", "normal"])
+def test_a_preview_tells_past_callers_what_the_backtest_does(site, history, estimator):
+    refit_site(site, FOURTH_DAY)
+    calls, since = centre("small", 4), START + 3 * DAY
+    moment = Timeline(calls, RULES).on_arrival(1, calls.queued_at >= since)
+    policy = Policy(call_class=site.classes.get(name="B"), estimator=estimator)
+    replayed = replay(calls, RULES, [0.7], since=since)
+    expected = replayed.told_seconds[0.7][estimator_in_use(policy)[0]][replayed.calls.rank == 1]
+    previewed, usable = replay_forecaster(policy, moment)(0.7), expected <= 3600
+    np.testing.assert_allclose(previewed[usable], expected[usable])
+    assert usable.mean() > 0.5
 
 
 def test_only_new_calls_make_a_new_version(site, other_site, history):
