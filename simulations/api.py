@@ -1,3 +1,138 @@
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.http import Http404, HttpResponse
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import exceptions, serializers
+from rest_framework.pagination import LimitOffsetPagination
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from simulations import requesting
+from simulations.models import Study
+from simulations.scenario import ScenarioError
+from simulations.studies.design import GROUPS
+from simulations.studies.order import FACTORS, MAX_REPLICATIONS, MAX_SEED, SUBJECTS, Order
+from sites.api.views import KeyView
+from sites.models.keys import Scope
+
+
+class OrderSerializer(serializers.Serializer[Any]):
+    name = serializers.ChoiceField(list(SUBJECTS.items()))
+    seed = serializers.IntegerField(min_value=0, max_value=MAX_SEED, default=1)
+    quick = serializers.BooleanField(default=False, help_text="Small samples, for a first look")
+    scenario = serializers.DictField(required=False, allow_null=True, help_text="For custom")
+    volume = serializers.FloatField(
+        min_value=FACTORS[0], max_value=FACTORS[1], default=1, help_text="What if: times the calls"
+    )
+    staffing = serializers.FloatField(
+        min_value=FACTORS[0], max_value=FACTORS[1], default=1, help_text="What if: times the agents"
+    )
+    replications = serializers.IntegerField(
+        min_value=GROUPS, max_value=MAX_REPLICATIONS, required=False, allow_null=True
+    )
+    service_seconds = serializers.FloatField(
+        required=False, allow_null=True, help_text="For fitted: the mean handling time"
+    )
+
+    def validate(self, values: dict[str, Any]) -> dict[str, Any]:
+        # A misspelt option would otherwise run a long study that nobody asked for.
+        if unknown := [key for key in self.initial_data if key not in self.fields]:
+            raise exceptions.ValidationError(f"A study has no option {unknown[0]!r}.")
+        return values
+
+
+class StudySerializer(serializers.ModelSerializer[Study]):
+    order = OrderSerializer(help_text="A fitted study's has its scenario once it is running")
+    files = serializers.SerializerMethodField(help_text="Paths by name; none until it is done")
+
+    class Meta:
+        model = Study
+        fields = ["id", "name", "status", "progress", "error", "findings", "files"]
+        fields += ["created_at", "finished_at", "order"]
+
+    def get_files(self, study: Study) -> dict[str, str]:
+        names = requesting.file_names(study)
+        return {n: reverse("study-file", args=[study.site.slug, study.pk, n]) for n in names}
+
+
+class _Pages(LimitOffsetPagination):
+    default_limit = 20
+    max_limit = 100
+
+
+class _StudiesView(KeyView):
+    scope = Scope.REPORTS
+
+    def studies(self) -> Any:
+        return requesting.listed(Study.objects.visible_to(self.holder))
+
+    def study(self, study_id: int) -> Study:
+        if study := self.studies().filter(pk=study_id).first():
+            return study
+        raise exceptions.NotFound("This site has no such study.")
+
+
+class StudyListView(_StudiesView):
+    pagination_class = _Pages
+
+    @extend_schema(
+        summary="List the studies, newest first",
+        operation_id="studies_list",
+        responses=StudySerializer(many=True),
+    )
+    def get(self, request: Request, site: str) -> Response:
+        pages = _Pages()
+        page = pages.paginate_queryset(self.studies(), request)
+        return pages.get_paginated_response(StudySerializer(page, many=True).data)
+
+    @extend_schema(
+        summary="Start a study", request=OrderSerializer, responses={202: StudySerializer}
+    )
+    def post(self, request: Request, site: str) -> Response:
+        try:
+            order = Order.from_dict(self.validated(OrderSerializer))
+            requesting.check_order(self.live.site, order)
+        except ScenarioError as error:
+            raise exceptions.ValidationError(str(error)) from None
+        study = requesting.start_study(self.live.site, order)
+        location = reverse("study", args=[site, study.pk])
+        return Response(StudySerializer(study).data, 202, headers={"Location": location})
+
+
+class StudyView(_StudiesView):
+    @extend_schema(summary="Watch a study", responses=StudySerializer)
+    def get(self, request: Request, site: str, study_id: int) -> Response:
+        return Response(StudySerializer(self.study(study_id)).data)
+
+
+class CancelView(_StudiesView):
+    @extend_schema(summary="Cancel a study", request=None, responses=StudySerializer)
+    def post(self, request: Request, site: str, study_id: int) -> Response:
+        """One that has ended stays as it is."""
+        requesting.end_study(self.study(study_id).pk, Study.Status.CANCELLED)
+        return Response(StudySerializer(self.study(study_id)).data)
+
+
+class StudyFileView(_StudiesView):
+    @extend_schema(
+        summary="Download a study's file",
+        operation_id="studies_file",
+        parameters=[OpenApiParameter("name", location="path", description="Such as results.csv")],
+        responses={(200, kind): OpenApiTypes.BINARY for kind in requesting.MEDIA_TYPES.values()},
+    )
+    def get(self, request: Request, site: str, study_id: int, name: str) -> HttpResponse:
+        try:
+            return requesting.file_response(self.study(study_id), name)
+        except Http404 as error:
+            raise exceptions.NotFound(str(error)) from None
+
+
+_STUDY = "sites/<slug:site>/studies/<int:study_id>"
+urlpatterns = [
+    path("sites/<slug:site>/studies", StudyListView.as_view(), name="studies"),
+    path(_STUDY, StudyView.as_view(), name="study"),
+    path(f"{_STUDY}/cancel", CancelView.as_view(), name="study-cancel"),
+    path(f"{_STUDY}/files/<str:name>", StudyFileView.as_view(), name="study-file"),
+]

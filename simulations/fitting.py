@@ -19,7 +19,7 @@ from sites.events import Outcome
 
 FIT_DAYS = 28
 SERVICE_SECONDS = 180.0  # where the analyst gives no handling time
-_FEWEST_CALLS, _FEWEST_WAITING = 200, 30
+FEWEST_CALLS, _FEWEST_WAITING = 200, 30
 _PERIOD_SECONDS, _DAY_PERIODS = 1800, 48
 _LONGEST_PATIENCE_SECONDS = 36_000.0
 _TRIAL_CALLS = 300_000
@@ -76,9 +76,9 @@ def whole_agents(agents: Floats) -> list[int]:
 
 
 def _check_enough(calls: int, waiting: int) -> None:
-    if calls < _FEWEST_CALLS or waiting < _FEWEST_WAITING:
+    if calls < FEWEST_CALLS or waiting < _FEWEST_WAITING:
         raise ScenarioError(
-            f"A fit needs {_FEWEST_CALLS} calls, of which {_FEWEST_WAITING} had to wait. "
+            f"A fit needs {FEWEST_CALLS} calls, of which {_FEWEST_WAITING} had to wait. "
             f"The last {FIT_DAYS} days of history have {calls:,}, of which {waiting:,} waited."
         )
 

@@ -14,7 +14,22 @@ from simulations.studies.presets import PRESETS
 from sites.calls import Calls
 
 CUSTOM, FITTED = "custom", "fitted"
-NAMES = (*PRESETS, CUSTOM, FITTED)
+SUBJECTS = {
+    FITTED: "This centre, fitted from its history",
+    CUSTOM: "A scenario of your own",
+    "table1": "Table 1: arrival rates",
+    "table2": "Table 2: capacity",
+    "table3": "Table 3: waits",
+    "table5": "Table 5: arrival rates, asynchronous staffing",
+    "table6": "Table 6: capacity, asynchronous staffing",
+    "table7": "Table 7: waits, asynchronous staffing",
+    "frequency": "Sweep: how fast demand changes",
+    "balking": "Sweep: balking",
+    "size": "Sweep: the centre's size",
+    "utilisation": "Sweep: utilisation",
+    "distributions": "Waits against Erlang and normal",
+    "costs": "The cost of each estimator",
+}
 MAX_SEED = 2**63 - 1
 MAX_REPLICATIONS = 10_000
 MAX_REPLICATION_CALLS = 4_000_000  # keeps a worker under 1 GB
@@ -36,8 +51,10 @@ class Order:
     observed: Sequence[Row] = ()
 
     def __post_init__(self) -> None:
-        if self.name not in NAMES:
-            raise ScenarioError(f"There is no study {self.name!r}. There are: {', '.join(NAMES)}.")
+        if self.name not in SUBJECTS:
+            raise ScenarioError(
+                f"There is no study {self.name!r}. There are: {', '.join(SUBJECTS)}."
+            )
         _check_range("seed", self.seed, 0, MAX_SEED)
         _check_range("volume", self.volume, *FACTORS)
         _check_range("staffing", self.staffing, *FACTORS)

@@ -64,7 +64,7 @@ def test_any_scenario_is_refused_or_runs_until_every_caller_has_left(change):
 @pytest.mark.parametrize(
     ("order", "cause"),
     [
-        ({"name": "table4"}, "no study 'table4'. There are: table1"),
+        ({"name": "table4"}, "no study 'table4'. There are: .*table1"),
         ({"name": "table1", "seed": -1}, "seed must be from 0"),
         ({"name": "table1", "volume": 2}, "custom and fitted only"),
         ({"name": "table1", "scenario": GOOD}, "choose custom"),

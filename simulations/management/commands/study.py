@@ -9,7 +9,7 @@ from rich.progress import Progress
 
 from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError
-from simulations.studies.order import NAMES, Order
+from simulations.studies.order import SUBJECTS, Order
 from simulations.studies.report import report
 from simulations.studies.running import run_study
 from sites.feeds.errors import FeedError
@@ -22,7 +22,7 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         add = parser.add_argument
-        add("name", metavar="NAME", help=", ".join(NAMES))
+        add("name", metavar="NAME", help=", ".join(SUBJECTS))
         add("--out", required=True, type=Path, metavar="DIR", help="where the report goes")
         add("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
         add("--quick", action="store_true", help="small samples, for a first look")

@@ -1,0 +1,35 @@
+"""Makes the demo's sites, or brings those of an earlier run up to now."""
+
+import time
+
+from config.paths import SetupError
+from simulations.demo.centres import CENTRES, Centre
+from simulations.demo.traffic import catch_up
+from simulations.requesting import start_study
+from simulations.studies.order import Order
+from sites.models import Site
+from sites.provisioning import create_site
+
+
+def seed() -> Site:
+    """Returns the first site. The workers then build its reports and run its study."""
+    sites = [_site(centre) for centre in CENTRES]
+    for site, centre in zip(sites, CENTRES, strict=True):
+        catch_up(site, centre, time.time())
+    if not sites[0].studies.exists():
+        start_study(sites[0], Order(name="table3", quick=True))
+    return sites[0]
+
+
+def _site(centre: Centre) -> Site:
+    site = Site.objects.filter(slug=centre.slug).first() or create_site(
+        centre.slug, centre.classes, name=centre.name, timezone=centre.timezone, is_simulated=True
+    )
+    classes = set(site.classes.values_list("name", flat=True))
+    if not (site.is_simulated and classes.issuperset(centre.classes)):
+        raise SetupError(
+            f"The site “{site.slug}” is not simulated, or lacks one of the classes "
+            f"{', '.join(centre.classes)}, so the demo will add no calls to it. Set "
+            "HOLDCAST_DATA_DIR to an empty folder to run the demo apart."
+        )
+    return site

@@ -1,0 +1,84 @@
+"""Plays a demo centre's calls into its site, as a phone system and an IVR would."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from django.db import transaction
+from django.db.models import Max
+
+from announcements.composing import compose
+from announcements.evaluation.days import day_start
+from announcements.models import Announcement
+from simulations.demo.centres import CENTRES, Centre, calls_between
+from sites.calls import Calls
+from sites.importing import import_calls
+from sites.live import LiveSite
+from sites.models import Site
+from sites.recording import record_events
+
+HISTORY_DAYS = 7
+_STEP_SECONDS = 900.0
+_LONGEST_WAIT_SECONDS = 7200.0
+
+
+def catch_up(site: Site, centre: Centre, now: float) -> None:
+    """From the last call stored, or a week ago. Callers since yesterday get announcements too."""
+    today = datetime.fromtimestamp(now, site.zone).date()
+    first, yesterday = (day_start(today - timedelta(days), site.zone) for days in (HISTORY_DAYS, 1))
+    stored_until = _stored_until(site) or first
+    if stored_until < yesterday:
+        # Those who were holding when the last run stopped, however long ago, and then the gap.
+        held = calls_between(centre, stored_until - _LONGEST_WAIT_SECONDS, stored_until + 0.001)
+        gap = calls_between(centre, max(stored_until, first), yesterday)
+        import_calls(site, _joined(gap if stored_until == first else held + gap))
+    play(site, centre, max(stored_until, yesterday), now)
+
+
+def play(site: Site, centre: Centre, since: float, until: float) -> None:
+    """What happens in [since, until). Playing a span again changes nothing."""
+    while since < until:
+        end = min(since + _STEP_SECONDS, until)
+        calls = _joined(calls_between(centre, since - _LONGEST_WAIT_SECONDS, end))
+        calls = calls[calls.exited_at >= since]
+        with transaction.atomic():
+            record_events(site, [event for event in calls.events() if since <= event.at < end])
+            _announce(site, calls[(calls.queued_at >= since) & (calls.wait_seconds > 0)])
+        since = end
+
+
+def play_live() -> None:
+    """Until the process is stopped."""
+    sites = Site.objects.filter(is_simulated=True).in_bulk(field_name="slug")
+    playing = {centre: sites[centre.slug] for centre in CENTRES if centre.slug in sites}
+    since = time.time()
+    for centre, site in playing.items():
+        catch_up(site, centre, since)
+    while True:
+        time.sleep(1)
+        until = max(time.time(), since)
+        for centre, site in playing.items():
+            play(site, centre, since, until)
+        since = until
+
+
+def _announce(site: Site, calls: Calls) -> None:
+    """The IVR asks about each caller who finds no agent free, just before queueing them."""
+    live, announcements = LiveSite.of(site), []
+    for row, queued_at in enumerate(calls.queued_at.tolist()):
+        asked_at = datetime.fromtimestamp(queued_at - 0.001, UTC)
+        announcement = compose(live, calls.classes[calls.rank[row]], asked_at, all_agents_busy=True)
+        announcement.call_id = calls.call_id(row)
+        announcements.append(announcement)
+    Announcement.objects.bulk_create(announcements, ignore_conflicts=True)
+
+
+def _stored_until(site: Site) -> float | None:
+    last = site.calls.aggregate(at=Max("queued_at"))["at"]
+    return last.timestamp() if last else None
+
+
+def _joined(parts: list[Calls]) -> Calls:
+    columns = ("rank", "queued_at", "exited_at", "outcome", "call_ids")
+    joined = (np.concatenate([getattr(part, name) for part in parts]) for name in columns)
+    return Calls(parts[0].classes, *joined)

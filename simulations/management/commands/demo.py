@@ -1,0 +1,44 @@
+import json
+import os
+import sys
+from typing import Any
+
+from config import launcher
+from config.management.commands import serve
+from config.processes import Child
+from simulations.demo.access import USERNAME, demo_key, demo_password
+from simulations.demo.seeding import seed
+
+
+class Command(serve.Command):
+    help = "Like serve, with two simulated sites: a week of history, and live calls."
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        host, port = options["host"], options["port"]
+        self.roles = options["only"] or launcher.ROLES
+        launcher.require_free_port(host, port)
+        self.stderr.write("Simulating the demo's calls up to now.", str)
+        self.site = seed()
+        self.key, self.password = demo_key(self.site), demo_password()
+        environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
+        command = [sys.executable, "-P", "-m", "simulations.demo"]
+        traffic = Child("simulated phone system", command, env=environment)
+        launcher.serve(host, port, roles=self.roles, on_ready=self.welcome, extra=[traffic])
+
+    def welcome(self, address: str) -> None:
+        question = json.dumps({"call_id": "my-call", "class": "B"})
+        changed = f"(it was changed; `holdcast changepassword {USERNAME}` sets another)"
+        lines = (
+            "The Holdcast demo is running, on simulated calls. Ctrl-C stops it.",
+            f"  Admin     {address}/admin/",
+            f"  Username  {USERNAME}",
+            f"  Password  {self.password or changed}",
+            f"  API key   {self.key}",
+            f"  API docs  {address}/api/v1/docs",
+            "Ask how long a caller will wait:",
+            f"  curl -s {address}/api/v1/sites/{self.site.slug}/announcements"
+            f" -H 'Authorization: Bearer {self.key}' -H 'Content-Type: application/json'"
+            f" -d '{question}'",
+        )
+        self.stdout.write("\n".join(lines))
+        self.stdout.flush()
