@@ -27,17 +27,23 @@ DESCRIPTIONS = {
 }
 
 _READING = (
-    "centres.view_call*",
+    "centres.view_call",
+    "centres.view_callevent",
     "centres.view_ratesnapshot",
     "announcements.view_announcement",
     "announcements.view_policy*",
-    "announcements.view_*wording*",
-    "announcements.view_*calibration*",
+    "announcements.view_classwording",
+    "announcements.view_calibrationversion",
+    "announcements.view_autochoice",
     "announcements.view_report",
     "simulations.view_*",
 )
 _PERMISSIONS = {
-    Role.SUPERVISOR: (*_READING, "announcements.change_policy", "announcements.*_*wording*"),
+    Role.SUPERVISOR: (
+        *_READING,
+        "announcements.change_policy",
+        "announcements.change_classwording",
+    ),
     Role.ANALYST: (*_READING, "simulations.*"),
     Role.ADMINISTRATOR: ("centres.*", "announcements.*", "simulations.*", "auth.*_user", "axes.*"),
 }

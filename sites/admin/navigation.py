@@ -19,7 +19,7 @@ _PAGES = {
     "Analysis": [
         ("announcements.report", "Reports", "assessment"),
         ("announcements.subscription", "Reports by mail", "mail"),
-        ("announcements.calibration", "Calibrations", "model_training"),
+        ("announcements.calibrationversion", "Calibrations", "model_training"),
         ("simulations.study", "Studies", "science"),
     ],
     "Records": [
@@ -32,6 +32,8 @@ _PAGES = {
         ("centres.site", "Sites and classes", "apartment"),
         ("centres.apikey", "API keys", "key"),
         ("centres.upload", "History uploads", "upload_file"),
+        ("announcements.twilioaccount", "Twilio", "phone_in_talk"),
+        ("announcements.routingtarget", "Routing", "alt_route"),
         ("centres.job", "Background jobs", "pending_actions"),
         ("auth.user", "Users", "group"),
         ("axes.accessattempt", "Failed logins", "lock"),

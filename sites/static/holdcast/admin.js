@@ -22,3 +22,36 @@ function makeReachable() {
 }
 
 document.addEventListener("DOMContentLoaded", makeReachable);
+
+document.addEventListener("click", async (event) => {
+  const button = event.target.closest("[data-copy]");
+  if (!button) return;
+  const source = document.getElementById(button.dataset.copy);
+  window.getSelection().selectAllChildren(source);
+  try {
+    await navigator.clipboard.writeText(source.textContent);
+    button.textContent = "Copied";
+  } catch {
+    button.textContent = "Selected: now press Ctrl+C"; // only HTTPS pages get the clipboard
+  }
+});
+
+// Refuses files that are too large before they are sent.
+document.addEventListener("change", ({ target: input }) => {
+  if (!input.dataset?.maxBytes) return;
+  const bytes = [...input.files].reduce((sum, file) => sum + file.size, 0);
+  if (bytes <= Number(input.dataset.maxBytes)) return input.setCustomValidity("");
+  input.value = "";
+  input.setCustomValidity(input.dataset.tooLarge);
+  input.reportValidity();
+});
+
+// A part of the page that refreshes itself may find the session over, or the whole page outdated.
+document.addEventListener("htmx:beforeSwap", (event) => {
+  if (!new URL(event.detail.xhr.responseURL).pathname.endsWith("/login/")) return;
+  event.detail.shouldSwap = false;
+  location.reload();
+});
+document.addEventListener("htmx:afterSettle", () => {
+  if (document.querySelector("[data-reload]")) location.replace(location.pathname);
+});

@@ -1,0 +1,136 @@
+"""The files of an upload, and the reader's options that settle ambiguous ones."""
+
+import re
+from functools import cache
+from typing import Any
+from zoneinfo import available_timezones
+
+from django import forms
+from unfold import widgets
+
+from sites.feeds.errors import FeedError
+from sites.feeds.options import DATE_ORDERS, ReadOptions
+from sites.models.uploads import Upload
+from sites.uploads import MAX_UPLOAD_MEGABYTES
+
+_TOO_LARGE = (
+    f"Together the files may have at most {MAX_UPLOAD_MEGABYTES} MB. Zip them, send them in "
+    "several uploads, or have them loaded with holdcast import_calls."
+)
+
+
+@cache
+def zone_choices() -> list[tuple[str, str]]:
+    return [(name, name) for name in sorted(available_timezones() - {"localtime"})]
+
+
+class _FilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class _FilesField(forms.FileField):
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        files = [super(_FilesField, self).clean(file) for file in data or [None]]
+        if sum(file.size for file in files) > MAX_UPLOAD_MEGABYTES * 10**6:
+            raise forms.ValidationError(_TOO_LARGE)
+        return files
+
+
+class _LinesField(forms.CharField):
+    def __init__(self, label: str, help_text: str) -> None:
+        widget = widgets.UnfoldAdminTextareaWidget({"rows": 2})
+        super().__init__(label=label, help_text=help_text, widget=widget, required=False)
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def clean(self, value: Any) -> list[str]:
+        return [line.strip() for line in super().clean(value).splitlines() if line.strip()]
+
+
+def _text(label: str, help_text: str) -> forms.Field:
+    widget = widgets.UnfoldAdminTextInputWidget
+    return forms.CharField(label=label, help_text=help_text, widget=widget, required=False)
+
+
+def _choice(label: str, help_text: str, choices: Any) -> forms.Field:
+    widget = widgets.UnfoldAdminSelectWidget
+    return forms.ChoiceField(
+        label=label, help_text=help_text, choices=choices, widget=widget, required=False
+    )
+
+
+def _switch(label: str, help_text: str) -> forms.Field:
+    widget = widgets.UnfoldBooleanSwitchWidget
+    return forms.BooleanField(label=label, help_text=help_text, widget=widget, required=False)
+
+
+class ReadingForm(forms.ModelForm):  # type: ignore[type-arg]
+    """Its fields have the names that `ReadOptions.from_arguments` takes."""
+
+    timezone = _choice(
+        "Time zone",
+        "Of times that carry no offset.",
+        lambda: [("", "The site's own"), *zone_choices()],
+    )
+    date_order = _choice(
+        "Date order",
+        "Settles dates such as 01/02/2024.",
+        [("", "Work it out from the file"), *((order, order) for order in DATE_ORDERS)],
+    )
+    column = _LinesField("Columns", "One a line, such as queued_at=Arrival time.")
+    queue = _LinesField("Queues", "If the file holds several: those of this site, one a line.")
+    class_map = _LinesField("Class names", "The file's word, then yours, such as vip=A.")
+    default_class = _text("Default class", "Of calls that have none.")
+    outcome_map = _LinesField(
+        "Outcomes", "The file's word, then answered, abandoned or left, such as HANG=abandoned."
+    )
+    encoding = _text("Encoding", "Of text that is not Unicode, such as cp1252.")
+    sheet = _text("Sheet", "Of a workbook that has several.")
+    whole_minutes = _switch("Whole minutes", "Accept times that have no seconds.")
+    skip_bad_rows = _switch("Skip bad rows", "List impossible rows and go on without them.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial |= self.instance.options
+
+    def clean(self) -> None:
+        given = {name: value for name in OPTIONS if (value := self.cleaned_data.get(name))}
+        for name, value in given.items():
+            try:
+                ReadOptions.from_arguments({name: value})
+            except FeedError as error:
+                self.add_error(name, in_form_words(str(error)))
+        self.instance.options = given
+
+
+OPTIONS = tuple(ReadingForm.declared_fields)
+
+
+class UploadForm(ReadingForm):
+    files = _FilesField(
+        widget=_FilesInput(
+            {"class": "hc-input", "data-max-bytes": MAX_UPLOAD_MEGABYTES * 10**6}
+            | {"data-too-large": _TOO_LARGE}
+        ),
+        help_text=(
+            "CSV or Excel with a row per call and the columns call_id, class, queued_at, "
+            "answered_at and ended_at; an Asterisk queue_log; or Amazon Connect contact records. "
+            f"They may be zipped. At most {MAX_UPLOAD_MEGABYTES} MB in all. "
+            "Uploading the same calls twice changes nothing."
+        ),
+    )
+
+    class Meta:
+        model = Upload
+        fields = ["site"]
+
+
+def in_form_words(message: str) -> str:
+    """The reader's messages name its command-line flags. Here those are fields."""
+
+    def label(flag: re.Match[str]) -> str:
+        field = ReadingForm.declared_fields.get(flag[1].replace("-", "_"))
+        return f"“{field.label}”" if field else flag[0]
+
+    return re.sub(r"--([a-z][a-z-]*)", label, message)

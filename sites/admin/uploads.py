@@ -1,0 +1,95 @@
+"""Uploads of history, and the background jobs behind them."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils.html import format_html
+from django.utils.text import Truncator
+
+from sites.admin.base import ReadOnlyAdmin, ScopedAdmin
+from sites.admin.upload_form import OPTIONS, ReadingForm, UploadForm, in_form_words
+from sites.heartbeats import silent_queues
+from sites.models import Job
+from sites.models.uploads import Upload
+from sites.uploads import start_import
+
+_TONES = {"done": "hc-success", "failed": "hc-danger"}
+
+
+@admin.display(description="status")
+def job_status(job: Job) -> str:
+    share = f", {job.progress:.0%}" if job.status == Job.Status.RUNNING else ""
+    tone = _TONES.get(job.status, "")
+    return format_html('<span class="hc-badge {}">{}{}</span>', tone, job.status, share)
+
+
+@admin.display(description="result")
+def job_result(job: Job) -> str:
+    return Truncator(job.error or job.message).chars(120)
+
+
+@admin.register(Job)
+class JobAdmin(ReadOnlyAdmin):
+    intro = "Imports, reports and calibrations. A job that is lost is started again by itself."
+    list_display = ["created_at", "kind", "site", job_status, job_result]
+    list_filter = ["status", "site"]
+    ordering = ["-pk"]
+    fields = ["site", "kind", "status", "message", "error", "attempts", "created_at", "finished_at"]
+
+
+@admin.register(Upload)
+class UploadAdmin(ScopedAdmin):
+    intro = "Past calls give a first report, the policy preview and a calibrated estimator."
+    empty_text = "Export a few weeks of calls from your phone system and upload them here."
+    list_display = ["files_named", "site", "created_at", "username", "status"]
+    list_select_related = ["job"]
+    change_form_template = "admin/holdcast/upload.html"
+
+    @admin.display(description="files")
+    def files_named(self, upload: Upload) -> str:
+        return str(upload)
+
+    def status(self, upload: Upload) -> str:
+        return job_status(upload.job) if upload.job else ""
+
+    def has_change_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
+        return super().has_change_permission(request) and (obj is None or _can_retry(obj))
+
+    def has_delete_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
+        return False  # it would not take the calls out again
+
+    def get_form(self, request: HttpRequest, obj: Upload | None = None, **kwargs: Any) -> Any:
+        return super().get_form(request, obj, **kwargs, form=ReadingForm if obj else UploadForm)
+
+    def get_fieldsets(self, request: HttpRequest, obj: Upload | None = None) -> list[Any]:
+        if obj is None:
+            options = {"fields": OPTIONS, "classes": ["collapse"]}
+            return [(None, {"fields": ["site", "files"]}), ("How to read the files", options)]
+        if self.has_change_permission(request, obj):
+            return [("How to read the files", {"fields": OPTIONS})]
+        return [(None, {"fields": ["site", "username", "created_at"]})]
+
+    def save_model(self, request: HttpRequest, obj: Upload, form: Any, change: bool) -> None:
+        files = form.cleaned_data.get("files", [])
+        if not change:
+            obj.names, obj.username = [file.name for file in files], request.user.get_username()
+        start_import(obj, files)
+
+    def response_add(self, request: HttpRequest, obj: Upload, *_: Any, **__: Any) -> HttpResponse:
+        return redirect("admin:centres_upload_change", obj.pk)
+
+    response_change = response_add
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> Any:
+        if (upload := kwargs.get("obj")) and upload.job:
+            context["job"], context["job_error"] = upload.job, in_form_words(upload.job.error)
+            context["no_worker"] = "jobs" in silent_queues()
+        return super().render_change_form(request, context, *args, **kwargs)
+
+
+def _can_retry(upload: Upload) -> bool:
+    return bool(upload.job and upload.job.status == Job.Status.FAILED and upload.parts.exists())
