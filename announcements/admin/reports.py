@@ -1,0 +1,213 @@
+"""Reading, asking for and subscribing to reports. All of it needs only the right to view them."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model, OuterRef, QuerySet, Subquery
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html_join
+from unfold.decorators import display
+from unfold.widgets import UnfoldAdminTextInputWidget
+
+from announcements.evaluation.glossary import period
+from announcements.models.reports import Delivery, Report, Subscription
+from announcements.reporting import mail
+from announcements.reporting.downloads import MEDIA_TYPES, as_response
+from announcements.reporting.periods import Period
+from announcements.reporting.requesting import check_request, request_report, request_reports
+from sites.admin.base import ScopedAdmin, visible_sites
+from sites.models import Site
+
+
+class _ReaderAdmin(ScopedAdmin):
+    def has_view_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return request.user.has_perm("announcements.view_report")
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.has_view_permission(request)
+
+    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        sites = visible_sites(request)
+        only = {"site": sites[0].pk} if len(sites) == 1 else {}
+        return only | super().get_changeform_initial_data(request)
+
+
+def _day_field(**options: Any) -> forms.DateField:
+    return forms.DateField(widget=UnfoldAdminTextInputWidget({"type": "date"}), **options)
+
+
+class RequestForm(forms.ModelForm):
+    first_day = _day_field()
+    last_day = _day_field(required=False, help_text="Leave it empty for one day.")
+
+    def clean(self) -> dict[str, Any]:
+        # Leaves out the check for uniqueness: asking for a report that exists leads to it.
+        data = self.cleaned_data
+        if not self.errors:
+            data["last_day"] = data["last_day"] or data["first_day"]
+            check_request(data["site"], Period(data["first_day"], data["last_day"]))
+        return data
+
+    def _post_clean(self) -> None:
+        """No row is made from the form."""
+
+
+@admin.register(Report)
+class ReportAdmin(_ReaderAdmin):
+    form = RequestForm
+    list_display = ["days", "site", "state", "call_count", "in_time", "files"]
+    list_filter = ["site", "status"]
+    date_hierarchy = "last_day"
+    intro = "Each finished day is evaluated at 00:15, site time. Add a report for any other days."
+    empty_text = "The first report comes after a day of calls, or soon after you upload history."
+    actions = ["mail_to_me", "evaluate_again"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Report]:
+        return super().get_queryset(request).defer("summary", "html")
+
+    def get_fields(self, request: HttpRequest, obj: Report | None = None) -> list[str]:
+        if obj is None:
+            return ["site", "first_day", "last_day"]
+        content = ["found", "files", "evaluated_at"] if obj.evaluated_at else []
+        return ["site", "days", "state", *(["error"] if obj.error else []), *content]
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.download)
+        name = "announcements_report_download"
+        return [path("<int:pk>/report.<slug:extension>", view, name=name), *super().get_urls()]
+
+    def download(self, request: HttpRequest, pk: int, extension: str) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if extension not in MEDIA_TYPES:
+            raise Http404
+        built = self.get_queryset(request).exclude(evaluated_at=None)
+        return as_response(get_object_or_404(built, pk=pk), extension)
+
+    def save_form(self, request: HttpRequest, form: RequestForm, change: bool) -> Report:
+        data = form.cleaned_data
+        return request_report(data["site"], Period(data["first_day"], data["last_day"]))
+
+    def save_model(self, *_: Any) -> None:
+        """`save_form` has stored it."""
+
+    def save_related(self, *_: Any) -> None:
+        """It has none."""
+
+    def response_add(self, request: HttpRequest, obj: Report, *_: Any) -> HttpResponse:
+        return redirect("admin:announcements_report_change", obj.pk)
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], **options: Any
+    ) -> HttpResponse:
+        context |= {"show_save_and_continue": False, "show_save_and_add_another": False}
+        report = options["obj"]
+        context["title"] = str(report) if report else "Ask for a report"
+        is_pending = report and report.status == Report.Status.PENDING
+        if is_pending:
+            self.message_user(request, "This report is being prepared. The page will refresh.")
+        response = super().render_change_form(request, context, **options)
+        if is_pending:
+            response["Refresh"] = "5"
+        return response
+
+    @display(description="Days", ordering="last_day")
+    def days(self, report: Report) -> str:
+        return period(str(report.first_day), str(report.last_day))
+
+    @display(
+        description="Status", label={"ready": "success", "pending": "info", "failed": "danger"}
+    )
+    def state(self, report: Report) -> str:
+        return report.status
+
+    @display(description="Calls", ordering="calls")
+    def call_count(self, report: Report) -> str | None:
+        return None if report.calls is None else f"{report.calls:,}"
+
+    @display(description="Answered within the time told", ordering="coverage")
+    def in_time(self, report: Report) -> str | None:
+        if report.coverage is None:
+            return None
+        return f"{report.coverage:.0%} (target {report.gamma:.0%})"
+
+    @display(description="Findings")
+    def found(self, report: Report) -> str:
+        return format_html_join("", '<p class="mb-2">{}</p>', ([text] for text in report.findings))
+
+    @display(description="Report")
+    def files(self, report: Report) -> str | None:
+        if not report.evaluated_at:
+            return None
+        links = (
+            (
+                reverse("admin:announcements_report_download", args=[report.pk, e]),
+                "Open" if e == "html" else e.upper(),
+            )
+            for e in MEDIA_TYPES
+        )
+        return format_html_join(" · ", '<a class="hc-link" href="{}">{}</a>', links)
+
+    @admin.action(description="Mail to me", permissions=["view"])
+    def mail_to_me(self, request: HttpRequest, reports: QuerySet[Report]) -> None:
+        if obstacle := mail.obstacle(request.user):
+            self.message_user(request, obstacle, messages.ERROR)
+            return
+        for report in reports:
+            mail.request_mail(report, request.user)
+        self.message_user(request, "Each report will be mailed to you once it is ready.")
+
+    @admin.action(description="Evaluate again", permissions=["view"])
+    def evaluate_again(self, request: HttpRequest, reports: QuerySet[Report]) -> None:
+        for site in Site.objects.filter(pk__in=reports.values("site")):
+            days = reports.filter(site=site).values_list("first_day", "last_day")
+            request_reports(site, map(Period._make, days))
+        self.message_user(request, "The reports will be evaluated again.")
+
+
+@admin.register(Subscription)
+class SubscriptionAdmin(_ReaderAdmin):
+    """Each user sees their own."""
+
+    fields = ["site", "frequency"]
+    list_select_related = ["user"]
+    list_display = ["__str__", "address", "last_mail"]
+    intro = "Reports that are mailed to you, at the address of your account."
+    empty_text = "Add a subscription to get a site's report each night or each week."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
+        tried = Delivery.objects.filter(
+            user=OuterRef("user"), report__site=OuterRef("site"), attempts__gt=0
+        )
+        latest = tried.order_by("-pk")[:1]
+        own = super().get_queryset(request).filter(user=request.user)
+        return own.annotate(
+            sent_at=Subquery(latest.values("sent_at")), error=Subquery(latest.values("error"))
+        )
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return self.has_view_permission(request)
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        if self.has_view_permission(request) and (obstacle := mail.obstacle(request.user)):
+            self.message_user(request, obstacle, messages.WARNING)
+        return super().changelist_view(request, extra_context)
+
+    def save_model(self, request: HttpRequest, obj: Subscription, *_: Any) -> None:
+        wanted = {"site": obj.site, "user": request.user, "frequency": obj.frequency}
+        obj.pk = Subscription.objects.get_or_create(**wanted)[0].pk
+
+    @display(description="To")
+    def address(self, subscription: Subscription) -> str:
+        return subscription.user.email
+
+    @display(description="Last mail")
+    def last_mail(self, subscription: Any) -> Any:
+        return subscription.sent_at or subscription.error

@@ -1,3 +1,143 @@
-from django.urls import URLPattern
+from datetime import date
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.core.exceptions import ValidationError
+from django.http import HttpResponse
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import exceptions, serializers
+from rest_framework.pagination import LimitOffsetPagination
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from announcements.evaluation.glossary import TABLES
+from announcements.models.reports import Report
+from announcements.reporting.downloads import MEDIA_TYPES, as_response
+from announcements.reporting.periods import Period
+from announcements.reporting.requesting import check_request, listed, request_report
+from sites.api.views import KeyView
+from sites.models.keys import Scope
+
+_NAMES = "A day as 2025-03-10, or a range as 2025-03-01_2025-03-31"
+
+
+class ReportSerializer(serializers.ModelSerializer[Report]):
+    name = serializers.CharField(help_text=_NAMES)
+    files = serializers.SerializerMethodField(help_text="Paths by format; none until it is built")
+
+    class Meta:
+        model = Report
+        fields = ["name", "first_day", "last_day", "status", "error", "evaluated_at"]
+        fields += ["calls", "findings", "files"]
+
+    def get_files(self, report: Report) -> dict[str, str]:
+        extensions = MEDIA_TYPES if report.evaluated_at else ()
+        return {e: reverse("report", args=[report.site.slug, report.name, e]) for e in extensions}
+
+
+class PeriodSerializer(serializers.Serializer[Any]):
+    first_day = serializers.DateField()
+    last_day = serializers.DateField(required=False, help_text="By default, the first day")
+
+
+class FilterSerializer(serializers.Serializer[Any]):
+    first_day = serializers.DateField(required=False, help_text="None that starts earlier")
+    last_day = serializers.DateField(required=False, help_text="None that ends later")
+
+
+class TableSerializer(serializers.Serializer[Any]):
+    table = serializers.ChoiceField(list(TABLES), required=False, help_text="Narrows a CSV")
+
+
+class _Pages(LimitOffsetPagination):
+    default_limit = 100
+    max_limit = 1000
+
+
+def _query(request: Request, serializer_class: type[serializers.Serializer[Any]]) -> Any:
+    serializer = serializer_class(data=request.query_params)
+    serializer.is_valid(raise_exception=True)
+    return serializer.validated_data
+
+
+class ReportsView(KeyView):
+    scope = Scope.REPORTS
+    pagination_class = _Pages
+
+    @extend_schema(
+        summary="List the reports, newest first",
+        operation_id="reports_list",
+        parameters=[FilterSerializer],
+        responses=ReportSerializer(many=True),
+    )
+    def get(self, request: Request, site: str) -> Response:
+        days, pages = _query(request, FilterSerializer), _Pages()
+        reports = listed(self.live.site).filter(
+            first_day__gte=days.get("first_day", date.min),
+            last_day__lte=days.get("last_day", date.max),
+        )
+        page = pages.paginate_queryset(reports, request)
+        return pages.get_paginated_response(ReportSerializer(page, many=True).data)
+
+    @extend_schema(
+        summary="Ask for a report on a day or a range",
+        request=PeriodSerializer,
+        responses={200: ReportSerializer, 202: ReportSerializer},
+    )
+    def post(self, request: Request, site: str) -> Response:
+        """202 while it is pending, and 200 once it is ready."""
+        days = self.validated(PeriodSerializer)
+        period = Period(days["first_day"], days.get("last_day", days["first_day"]))
+        try:
+            check_request(self.live.site, period)
+        except ValidationError as error:
+            raise exceptions.ValidationError(serializers.as_serializer_error(error)) from None
+        report = request_report(self.live.site, period)
+        status = 200 if report.status == Report.Status.READY else 202
+        return Response(ReportSerializer(report).data, status)
+
+
+class ReportFileView(KeyView):
+    scope = Scope.REPORTS
+
+    @extend_schema(
+        summary="Download a report",
+        parameters=[
+            OpenApiParameter("name", location="path", description=_NAMES),
+            OpenApiParameter("extension", location="path", enum=list(MEDIA_TYPES)),
+            TableSerializer,
+        ],
+        responses={
+            (200, media_type): OpenApiTypes.OBJECT if extension == "json" else OpenApiTypes.BINARY
+            for extension, media_type in MEDIA_TYPES.items()
+        },
+    )
+    def get(self, request: Request, site: str, name: str, extension: str) -> HttpResponse:
+        if extension not in MEDIA_TYPES:
+            raise exceptions.NotFound(f"A report's formats are {', '.join(MEDIA_TYPES)}.")
+        table = _query(request, TableSerializer).get("table", "") if extension == "csv" else ""
+        report = listed(self.live.site).filter(**_period(name)._asdict()).first()
+        if report is None:
+            raise exceptions.NotFound("There is no such report. POST to …/reports asks for one.")
+        if not report.evaluated_at:
+            raise exceptions.NotFound(f"This report is {report.status}. {report.error}".strip())
+        return as_response(report, extension, table)
+
+
+def _period(name: str) -> Period:
+    first, _, last = name.partition("_")
+    try:
+        return Period(date.fromisoformat(first), date.fromisoformat(last or first))
+    except ValueError:
+        raise exceptions.NotFound(f"A report's name is: {_NAMES.lower()}.") from None
+
+
+urlpatterns = [
+    path("sites/<slug:site>/reports", ReportsView.as_view(), name="reports"),
+    path(
+        "sites/<slug:site>/reports/<slug:name>.<slug:extension>",
+        ReportFileView.as_view(),
+        name="report",
+    ),
+]

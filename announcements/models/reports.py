@@ -1,0 +1,111 @@
+"""Evaluation reports. Each holds its whole content, so it outlives the calls behind it."""
+
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.utils import timezone
+
+from announcements.evaluation.glossary import period
+from sites.models import Site
+from sites.models.scoping import ScopedQuerySet
+
+
+class Report(models.Model):
+    """Of a day or a range. While it is redone, or if that fails, its last content stays."""
+
+    class Status(models.TextChoices):
+        PENDING = "pending"
+        READY = "ready"
+        FAILED = "failed"
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="reports", db_index=False)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    status = models.CharField(max_length=8, choices=Status, default=Status.PENDING)
+    error = models.TextField(blank=True)
+    requested_at = models.DateTimeField(default=timezone.now)
+    attempts = models.PositiveSmallIntegerField(default=0)  # since it was requested
+
+    evaluated_at = models.DateTimeField(null=True)  # it holds what was known by then
+    calls = models.PositiveIntegerField(null=True)
+    findings = ArrayField(models.TextField(), default=list)
+    # Of first announcements, for lists.
+    coverage = models.FloatField(null=True)
+    gamma = models.FloatField("γ", null=True)
+    summary = models.TextField(blank=True)  # JSON, as text since jsonb would reorder its columns
+    html = models.TextField(blank=True)
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["-last_day", "first_day", "site_id"]
+        constraints = [
+            models.UniqueConstraint(fields=["site", "last_day", "first_day"], name="report_once"),
+            models.CheckConstraint(
+                condition=models.Q(first_day__lte=models.F("last_day")), name="report_days_in_order"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.site}, {period(str(self.first_day), str(self.last_day))}"
+
+    @property
+    def name(self) -> str:
+        """In addresses and file names."""
+        return f"{self.first_day}_{self.last_day}" if self.is_range else str(self.first_day)
+
+    @property
+    def is_range(self) -> bool:
+        return self.first_day != self.last_day
+
+
+class NightlyMark(models.Model):
+    """How far a site's days and events have been turned into requests for reports."""
+
+    site = models.OneToOneField(Site, models.CASCADE, primary_key=True, related_name="+")
+    last_day = models.DateField()
+    feed_version = models.BigIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"{self.site} through {self.last_day}"
+
+
+class Subscription(models.Model):
+    """Mail goes to a user and not to an address, so that it stops when their access does."""
+
+    class Frequency(models.TextChoices):
+        DAILY = "daily", "Each night, on the day before"
+        WEEKLY = "weekly", "Each Monday, on the week before"
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="+")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    frequency = models.CharField(max_length=8, choices=Frequency, default=Frequency.DAILY)
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = "mail subscription"
+        constraints = [
+            models.UniqueConstraint(fields=["site", "user", "frequency"], name="subscription_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.frequency.capitalize()} report on {self.site}"
+
+
+class Delivery(models.Model):
+    """A mail that is owed, or was sent."""
+
+    report = models.ForeignKey(Report, models.CASCADE, related_name="deliveries")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    due_at = models.DateTimeField(null=True, default=timezone.now, db_index=True)  # None: over
+    attempts = models.PositiveSmallIntegerField(default=0)
+    sent_at = models.DateTimeField(null=True)
+    error = models.TextField(blank=True)
+
+    class Meta:
+        verbose_name_plural = "deliveries"
+        constraints = [models.UniqueConstraint(fields=["report", "user"], name="delivery_once")]
+
+    def __str__(self) -> str:
+        return f"{self.report} to {self.user}"

@@ -1,0 +1,53 @@
+"""The night's work. Each site has jobs of its own, so one that fails stops no other."""
+
+import logging
+from typing import Any
+
+from django.dispatch import receiver
+
+from announcements.reporting import mail, schedule
+from announcements.reporting.requesting import EVALUATION_JOB, pending
+from sites.importing import calls_imported
+from sites.jobs import JobError, every, handles, start_job
+from sites.models import Job, Site
+
+logger = logging.getLogger(__name__)
+
+
+@every(seconds=60)
+def plan_nights() -> None:
+    for site in Site.objects.all():
+        try:
+            schedule.plan(site)
+        except Exception:
+            logger.exception("Could not plan the night of %s", site.slug)
+
+
+@receiver(calls_imported)
+def _report_on_import(site: Site, since: float, until: float, **_: Any) -> None:
+    schedule.plan_after_import(site, since, until)
+
+
+@handles(EVALUATION_JOB)
+def _evaluate(job: Job) -> str:
+    from announcements.reporting import building  # too heavy for the web process
+
+    site = job.site
+    reports = building.next_batch(site)
+    errors = building.build(site, reports, job.report_progress) if reports else []
+    if mail.due(site).exists():
+        start_job(site, mail.MAIL_JOB)
+    if pending(site).exists():
+        start_job(site, EVALUATION_JOB)
+    names = ", ".join(sorted(report.name for report in reports))
+    if errors:
+        raise JobError(f"The evaluation of {names} failed. {errors[0]}")
+    return f"Evaluated {names}." if reports else "No report was pending."
+
+
+@handles(mail.MAIL_JOB)
+def _mail(job: Job) -> str:
+    tried = mail.send_due(job.site)
+    if errors := dict.fromkeys(delivery.error for delivery in tried if delivery.error):
+        raise JobError(" ".join(errors))
+    return f"Mails sent: {len(tried)}."

@@ -1,13 +1,15 @@
-from datetime import UTC, date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
+from django.contrib.auth.models import Permission
 
 from announcements.evaluation.replay import Replay
 from announcements.evaluation.summary import Scope, summarise
 from sites.calls import Calls
 from sites.events import Outcome
 from sites.queue_state import QueueRules, QueueState
+from tests.reports.nights import record, run_night
 
 ESTIMATORS = ("erlang", "calibrated", "asterisk", "last_wait", "head_of_line", "constant")
 NOON = 1_741_608_000.0  # 2025-03-10 12:00 UTC
@@ -34,3 +36,32 @@ def summary_of():
         return summarise(Scope(classes[0], day, day, zone, gammas[-1]), replay, log)
 
     return build
+
+
+@pytest.fixture
+def clock(time_machine):
+    """Starts on Monday 10 March 2025, in the evening. Call it to move on."""
+
+    def move_to(text):
+        time_machine.move_to(datetime.fromisoformat(text))
+
+    move_to("2025-03-10T20:00Z")
+    return move_to
+
+
+@pytest.fixture
+def analyst(site, django_user_model):
+    user = django_user_model.objects.create_user("ana", "ana@example.org", is_staff=True)
+    user.user_permissions.add(Permission.objects.get(codename="view_report"))
+    site.members.add(user)
+    return user
+
+
+@pytest.fixture
+def report(site, clock):
+    """Of 10 March, with one call."""
+    record(site, "2025-03-10T10:00Z")
+    run_night()
+    clock("2025-03-11T00:20Z")
+    run_night()
+    return site.reports.get()

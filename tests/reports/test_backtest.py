@@ -1,14 +1,10 @@
 import csv
 import io
 import json
-from pathlib import Path
 
 import pytest
 from django.core.management import CommandError, call_command
 
-from announcements.management.commands.backtest import Command
-
-JANUARY = Path(__file__).parents[3] / "shared" / "data" / "bank-1999-01.csv"
 CALLS = """call_id,class,queued_at,answered_at,ended_at
 early,B,2025-03-09T10:00:00,2025-03-09T10:00:30,2025-03-09T10:05:00
 at-once,B,2025-03-10T10:00:00,2025-03-10T10:00:02,2025-03-10T10:05:00
@@ -20,7 +16,7 @@ gave-up,B,2025-03-10T10:02:30,,2025-03-10T10:05:00
 
 def backtest(*arguments):
     out = io.StringIO()
-    call_command(Command(), *map(str, arguments), stdout=out)
+    call_command("backtest", *map(str, arguments), stdout=out)
     return out.getvalue()
 
 
@@ -77,9 +73,8 @@ def test_an_output_folder_that_is_a_file_is_refused(calls):
         backtest(calls, "--out", calls)
 
 
-@pytest.mark.skipif(not JANUARY.exists(), reason="the bank's calls are not beside this checkout")
-def test_january_at_the_bank_gives_the_known_erlang_costs(tmp_path):
-    printed = backtest(JANUARY, "--out", tmp_path)
+def test_january_at_the_bank_gives_the_known_erlang_costs(shared, tmp_path):
+    printed = backtest(shared / "data" / "bank-1999-01.csv", "--out", tmp_path)
     headline = json.loads((tmp_path / "summary.json").read_text())["headline"]
     known = [118.62, 146.14, 183.51, 245.13]
     assert [row["erlang_cost"] for row in headline] == pytest.approx(known, abs=0.005)

@@ -1,0 +1,68 @@
+import json
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.management.base import BaseCommand, CommandError
+from rich.console import Console
+
+from announcements.calibration import refit_site
+from announcements.evaluation.terminal import print_summary
+from announcements.management.arguments import iso_date
+from announcements.models.reports import Report
+from announcements.reporting.building import build
+from announcements.reporting.downloads import MEDIA_TYPES, as_file
+from announcements.reporting.periods import DAY, Period, check_period, today
+from announcements.reporting.requesting import mark_pending
+from sites.jobs import JobError
+from sites.management.arguments import find_site, progress_bar
+from sites.models import Site
+
+
+class Command(BaseCommand):
+    help = "Runs the nightly evaluation now: stores a report, and refits the calibrated estimator."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("slug")
+        add("--date", type=iso_date, help="a day in the site's time zone (default: yesterday)")
+        add("--to", type=iso_date, metavar="DATE", help="the last day, for one report on a range")
+        add("--out", type=Path, metavar="DIR", help="also writes the report's files there")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        site = find_site(options["slug"])
+        first_day = options["date"] or today(site) - DAY
+        report = _evaluate(site, Period(first_day, options["to"] or first_day))
+        print_summary(json.loads(report.summary), Console(file=options.get("stdout")))
+        self.stdout.write(
+            f"\nIn the admin, and at /api/v1/sites/{site.slug}/reports/{report.name}.html"
+        )
+        if options["out"]:
+            self._write(report, options["out"])
+        try:
+            self.stdout.write(refit_site(site, today(site)))
+        except JobError as error:
+            raise CommandError(str(error)) from None
+
+    def _write(self, report: Report, out: Path) -> None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+            for file in (as_file(report, extension) for extension in MEDIA_TYPES):
+                (out / file.name).write_bytes(file.content)
+                self.stdout.write(f"Wrote {out / file.name}")
+        except OSError as error:
+            raise CommandError(f"Cannot write to {out}: {error.strerror}.") from None
+
+
+def _evaluate(site: Site, period: Period) -> Report:
+    try:
+        check_period(site, period)
+    except ValidationError as error:
+        raise CommandError(" ".join(error.messages)) from None
+    (report,) = mark_pending(site, [period])
+    with progress_bar("Evaluating") as progress:
+        errors = build(site, [report], progress)
+    if errors:
+        raise CommandError(f"The evaluation failed. {errors[0]}")
+    return site.reports.get(pk=report.pk)

@@ -1,0 +1,53 @@
+"""Spans of a site's local days, and which of them a report may cover."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
+
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+
+from announcements.evaluation.days import day_start
+from sites.models import Site
+
+DAY = timedelta(days=1)
+MAX_DAYS = 366
+MAX_RANGE_CALLS = 2_000_000  # keeps a range within the memory of a small server
+_EARLIEST = date(1971, 1, 1)
+
+
+class Period(NamedTuple):
+    first_day: date
+    last_day: date
+
+    def seconds(self, site: Site) -> tuple[float, float]:
+        """Its start, and the start of the day after it."""
+        return day_start(self.first_day, site.zone), day_start(self.last_day + DAY, site.zone)
+
+    def instants(self, site: Site) -> tuple[datetime, datetime]:
+        since, until = self.seconds(site)
+        return datetime.fromtimestamp(since, UTC), datetime.fromtimestamp(until, UTC)
+
+    def count_calls(self, site: Site) -> int:
+        since, until = self.instants(site)
+        return site.calls.filter(queued_at__gte=since, queued_at__lt=until).count()
+
+
+def today(site: Site) -> date:
+    return timezone.localdate(timezone=site.zone)
+
+
+def check_period(site: Site, period: Period) -> None:
+    """Raises `ValidationError`, naming the field."""
+    first, last = period
+    if first < _EARLIEST:
+        raise ValidationError({"first_day": f"Give a day from {_EARLIEST} on."})
+    if last > today(site):
+        field = "first_day" if first > today(site) else "last_day"
+        raise ValidationError({field: f"This day has not begun: it is {today(site)} at the site."})
+    if last < first:
+        raise ValidationError({"last_day": "The last day is before the first."})
+    if (last - first).days >= MAX_DAYS:
+        raise ValidationError({"last_day": f"A report covers at most {MAX_DAYS} days."})
+    if first != last and period.count_calls(site) > MAX_RANGE_CALLS:
+        cause = f"A range holds at most {MAX_RANGE_CALLS:,} calls. Choose a shorter one."
+        raise ValidationError({"last_day": cause})
