@@ -20,14 +20,20 @@ CALLS = 1_000_000
 ZONE = ZoneInfo("Europe/Paris")
 
 
-def write_file(path: Path, time_format: str, shuffled: bool) -> None:
-    """Twenty days of a site with 50,000 calls a day."""
+def write_file(
+    path: Path,
+    time_format: str = "%Y-%m-%d %H:%M:%S",
+    *,
+    shuffled: bool = False,
+    calls: int = CALLS,
+) -> None:
+    """Of a site with 50,000 calls a day."""
     random = np.random.default_rng(1)
-    arrivals = np.sort(random.integers(0, 20 * 86_400, CALLS)) + 1_700_000_000
-    waits = random.integers(0, 300, CALLS)
+    arrivals = np.sort(random.integers(0, calls * 86_400 // 50_000, calls)) + 1_700_000_000
+    waits = random.integers(0, 300, calls)
     with path.open("w") as file:
         file.write("call_id,class,queued_at,answered_at,ended_at\n")
-        for row in random.permutation(CALLS) if shuffled else range(CALLS):
+        for row in random.permutation(calls) if shuffled else range(calls):
             queued, exited = (
                 datetime.fromtimestamp(at, UTC).strftime(time_format)
                 for at in (arrivals[row], arrivals[row] + waits[row])
@@ -68,7 +74,7 @@ def main() -> None:
         path = Path(folder, "calls.csv")
         write_file(path, "%m/%d/%Y %I:%M:%S %p", shuffled=True)
         measure("month-first with AM/PM, shuffled", read, path)
-        write_file(path, "%Y-%m-%d %H:%M:%S", shuffled=False)
+        write_file(path)
         ours = measure("ISO, in order", read, path)
         plain = measure("the same by csv and datetime", read_plainly, path)
     print(f"reader/plain CPU {ours / plain:.2f}")

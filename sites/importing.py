@@ -11,11 +11,18 @@ from django.db import connection
 from django.dispatch import Signal
 from django.utils import timezone
 
+from sites.bulk_store import store_simple_calls
 from sites.calls import Calls
 from sites.feeds.errors import FeedError
 from sites.feeds.history import ReadOptions, read_history
 from sites.models import Site
-from sites.recording import MAX_CLOCK_LEAD_SECONDS, EventError, record_events
+from sites.recording import (
+    MAX_CLOCK_LEAD_SECONDS,
+    EventError,
+    Receipt,
+    record_events,
+    unknown_class,
+)
 
 # Sent with `site`, `since` and `until` (Unix seconds) when an import has stored new events.
 calls_imported = Signal()
@@ -44,9 +51,9 @@ def import_files(
 ) -> Imported:
     """Raises `FeedError` before storing anything. If cut short, running it again completes it."""
     classes = tuple(site.classes.values_list("name", flat=True))
-    history = read_history(
-        paths, replace(options, classes=classes), lambda share: progress(share * _READING_SHARE)
-    )
+    latest = timezone.now().timestamp() + MAX_CLOCK_LEAD_SECONDS
+    options = replace(options, classes=classes, not_after=latest)
+    history = read_history(paths, options, lambda share: progress(share * _READING_SHARE))
     imported = import_calls(
         site, history.calls, lambda share: progress(_READING_SHARE + share * (1 - _READING_SHARE))
     )
@@ -57,14 +64,11 @@ def import_calls(
     site: Site, calls: Calls, progress: Callable[[float], None] = lambda share: None
 ) -> Imported:
     """`calls` must have ids that no other calls of the site have."""
+    _refuse_classes(site, calls)
     _refuse_future(calls)
     accepted = duplicates = 0
     for start in range(0, len(calls), _CALLS_PER_BATCH):
-        events = list(calls[start : start + _CALLS_PER_BATCH].events())
-        try:
-            receipt = record_events(site, events, live=False)
-        except EventError as error:
-            raise FeedError(f"Call {events[error.index].call_id}: {error}") from error
+        receipt = _store(site, calls[start : start + _CALLS_PER_BATCH])
         accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
         progress(min((start + _CALLS_PER_BATCH) / len(calls), 1.0))
     if accepted > 4 * _CALLS_PER_BATCH:
@@ -74,6 +78,23 @@ def import_calls(
         since, until = float(calls.queued_at[0]), float(calls.queued_at[-1])
         calls_imported.send(Site, site=site, since=since, until=until)
     return Imported(len(calls), accepted, duplicates)
+
+
+def _store(site: Site, calls: Calls) -> Receipt:
+    is_stored = store_simple_calls(site, calls, timezone.now())
+    events = list(calls[~is_stored].events())
+    try:
+        accepted, duplicates = record_events(site, events, live=False) if events else (0, 0)
+    except EventError as error:
+        raise FeedError(f"Call {events[error.index].call_id}: {error}") from error
+    return Receipt(accepted + 2 * int(is_stored.sum()), duplicates)
+
+
+def _refuse_classes(site: Site, calls: Calls) -> None:
+    known = list(site.classes.values_list("name", flat=True))
+    for name in calls.classes:
+        if name not in known:
+            raise FeedError(unknown_class(name, known))
 
 
 def _refuse_future(calls: Calls) -> None:

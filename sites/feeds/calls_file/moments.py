@@ -46,7 +46,10 @@ def _reject_strays(queued_at: Floats, verdicts: Verdicts) -> None:
     def cause(how: str) -> str:
         return f"the call queued {how}"
 
-    verdicts.reject(queued_at > verdicts.reading.options.not_after, cause("in the future"))
+    verdicts.reject(
+        queued_at > verdicts.reading.options.not_after,
+        cause("in the future; check --timezone and --date-order"),
+    )
     if verdicts.good.sum() >= 100:
         first, last = np.quantile(queued_at[verdicts.good], [0.01, 0.99], method="nearest")
         verdicts.reject(
