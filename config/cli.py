@@ -7,13 +7,16 @@ from importlib.util import find_spec
 
 from config import paths
 
-_WITHOUT_DATABASE = {"backtest", "study", "follow", "help", "version", "spectacular", "check"}
+_WITHOUT_DATABASE = {"backtest", "study", "simulate", "follow"}
+_WITHOUT_DATABASE |= {"help", "version", "spectacular", "check"}
 _WITHOUT_MIGRATING = {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}
 _WITHOUT_MIGRATING |= {"backup", "restore"}
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+    # Our matrices are small: NumPy's threads would only slow them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = sys.argv[1:] or ["help"]
     try:
         if arguments[0] == "test":

@@ -2,7 +2,7 @@
 
 import os
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
 import environ
 
@@ -12,6 +12,21 @@ from config.embedded import postgres, valkey
 
 env = environ.Env()
 
+
+def _number(name: str, default: int, least: int = 0) -> int:
+    text = os.environ.get(name, "").strip() or str(default)
+    if not (text.isdecimal() and int(text) >= least):
+        raise paths.SetupError(f"{name} must be a whole number from {least} up, not {text!r}.")
+    return int(text)
+
+
+def _choice(name: str, default: str, *others: str) -> str:
+    text = os.environ.get(name, "").strip().lower() or default
+    if text not in (default, *others):
+        raise paths.SetupError(f"{name} must be one of {', '.join(sorted({default, *others}))}.")
+    return text
+
+
 DEBUG = env.bool("HOLDCAST_DEBUG", False)
 SECRET_KEY = os.environ.get("HOLDCAST_SECRET_KEY") or paths.secret("secret-key")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", *env.list("HOLDCAST_ALLOWED_HOSTS", default=[])]
@@ -19,13 +34,32 @@ DATA_DIR = paths.data_dir()
 # The address that phone systems and browsers use, where a proxy stands in front.
 PUBLIC_URL = env.str("HOLDCAST_PUBLIC_URL", "").rstrip("/")
 
-WEB_WORKERS = env.int("HOLDCAST_WEB_WORKERS", 2)
-WEB_THREADS = env.int("HOLDCAST_WEB_THREADS", 4)
-STUDY_WORKERS = env.int("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4))
+_public = urlsplit(PUBLIC_URL)
+if PUBLIC_URL:
+    if _public.scheme not in ("http", "https") or not _public.hostname:
+        raise paths.SetupError("HOLDCAST_PUBLIC_URL must look like https://holdcast.example.com.")
+    ALLOWED_HOSTS.append(_public.hostname)
+    CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"]
+if _public.scheme == "https":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_SSL_HOST = _public.netloc
+    SECURE_REDIRECT_EXEMPT = [r"^api/"]  # a phone system follows no redirect
+    SECURE_HSTS_SECONDS = _number("HOLDCAST_HSTS_SECONDS", 365 * 86400)
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    AXES_CLIENT_IP_CALLABLE = "config.proxy.client_address"
+
+WEB_WORKERS = _number("HOLDCAST_WEB_WORKERS", 2, least=1)
+WEB_THREADS = _number("HOLDCAST_WEB_THREADS", 4, least=1)
+STUDY_WORKERS = _number("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4), least=1)
+
+RETENTION_DAYS = _number("HOLDCAST_RETENTION_DAYS", 400)
+if 0 < RETENTION_DAYS < 35:  # calibration looks back four weeks
+    raise paths.SetupError("HOLDCAST_RETENTION_DAYS must be 35 or more, or 0 to keep everything.")
 
 MAX_BATCH_EVENTS = 5000
 DATA_UPLOAD_MAX_MEMORY_SIZE = 2 * 1024 * 1024
-RATE_LIMIT_PER_SECOND = env.float("HOLDCAST_RATE_LIMIT_PER_SECOND", 500)
+RATE_LIMIT_PER_SECOND = _number("HOLDCAST_RATE_LIMIT_PER_SECOND", 500)
 
 INSTALLED_APPS = [
     "config",
@@ -51,6 +85,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.monitoring.observe",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -155,10 +190,13 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
 }
 
+_log_format = _choice("HOLDCAST_LOG_FORMAT", "text" if os.isatty(2) else "json", "json", "text")
+_log_level = _choice("HOLDCAST_LOG_LEVEL", "warning", "info", "error").upper()
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"console": {"class": "logging.StreamHandler"}},
-    "root": {"handlers": ["console"], "level": "WARNING"},
+    "formatters": {"json": {"()": "config.logs.Json"}, "text": {"()": "config.logs.Text"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": _log_format}},
+    "root": {"handlers": ["console"], "level": _log_level},
     "loggers": {"django": {"handlers": [], "level": "ERROR"}},
 }

@@ -3,8 +3,11 @@ import os
 from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
+from config.metrics.sharing import share_between_processes
+
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 os.environ["HOLDCAST_PROCESS"] = "web"
+share_between_processes()
 
 application = get_wsgi_application()
 

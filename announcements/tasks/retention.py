@@ -1,0 +1,45 @@
+"""Once a day, prunes what is older than HOLDCAST_RETENTION_DAYS. Reports are never pruned."""
+
+from datetime import datetime, timedelta
+
+from axes.models import AccessLog
+from django.conf import settings
+from django.contrib.sessions.models import Session
+from django.utils import timezone
+
+from sites import retention
+from sites.jobs import every, handles, start_job
+from sites.models import Job, Site
+
+
+@every(seconds=3600)
+def start_pruning() -> None:
+    now = timezone.now()
+    retention.delete_in_batches(Session.objects.filter(expire_date__lt=now))
+    if not settings.RETENTION_DAYS:
+        return
+    long_ago = now - timedelta(days=settings.RETENTION_DAYS)
+    retention.delete_in_batches(AccessLog.objects.filter(attempt_time__lt=long_ago))
+    for site in Site.objects.all():
+        if (before := retention.cutoff(site, now)) and _is_due(site, before):
+            start_job(site, "prune")
+
+
+@handles("prune")
+def prune(job: Job) -> str:
+    site = job.site
+    if not (before := retention.cutoff(site, timezone.now())):
+        return "Everything is kept."
+    retention.mark_pruned(site, before)
+    calls = retention.prune_calls(site, before)
+    told = retention.delete_in_batches(site.announcements.filter(asked_at__lt=before))
+    retention.delete_in_batches(site.snapshots.filter(at__lt=before))
+    retention.delete_in_batches(site.jobs.filter(finished_at__lt=before))
+    return f"Pruned {calls:,} calls and {told:,} announcements from before {before:%Y-%m-%d}."
+
+
+def _is_due(site: Site, before: datetime) -> bool:
+    """A running site takes a snapshot each minute, so an old one shows that it is old enough."""
+    pruned_to = retention.kept_since(site)
+    is_done = pruned_to is not None and pruned_to >= before
+    return not is_done and site.snapshots.filter(at__lt=before).exists()

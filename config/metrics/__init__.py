@@ -1,0 +1,1 @@
+"""What /metrics tells Prometheus; docs/operator/monitoring.md lists it."""
