@@ -1,5 +1,6 @@
 """A call centre to simulate: the paper's M(t)/M/s(t)+M queue (section 5.1), and some more."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, fields
@@ -95,8 +96,22 @@ class Scenario:
                 raise ScenarioError(f"A scenario needs {field.name}.")
         return cls(**values)
 
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Scenario":
+        try:
+            values = json.loads(text)
+        except UnicodeDecodeError:
+            raise ScenarioError("The scenario is not Unicode text. Save it as UTF-8.") from None
+        except (ValueError, RecursionError) as error:
+            raise ScenarioError(f"The scenario is not JSON: {error}.") from None
+        return cls.from_dict(values)
+
+    def as_json(self) -> str:
+        """A line per key, so that a long table does not bury the rest."""
+        lines = (f'  "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in self.as_dict().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
     def as_dict(self) -> dict[str, Any]:
-        """For JSON."""
         return {k: np.asarray(v).tolist() for k, v in asdict(self).items() if v is not None}
 
     @property

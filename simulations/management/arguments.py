@@ -1,6 +1,5 @@
 """Reads the scenario file that a command is given."""
 
-import json
 from pathlib import Path
 
 from simulations.scenario import Scenario, ScenarioError
@@ -13,10 +12,4 @@ def read_scenario(path: Path) -> Scenario:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
         raise ScenarioError(f"{path} is over {_MAX_BYTES:,} bytes, too large for a scenario.")
-    try:
-        values = json.loads(content)
-    except UnicodeDecodeError:
-        raise ScenarioError(f"{path} is not Unicode text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise ScenarioError(f"{path} is not JSON: {error}.") from None
-    return Scenario.from_dict(values)
+    return Scenario.from_json(content)

@@ -1,6 +1,5 @@
 """A finished study as files: a page to read, and a row per cell to work with."""
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -40,16 +39,8 @@ def report(order: Order, totals: Totals) -> Report:
     page = Page(design.title, _subtitle(order, design, totals), found, sections, _FOOTNOTES)
     files = {"report.html": page.html().encode(), "results.csv": as_csv({"cells": rows}, "cells")}
     if order.scenario:
-        files["scenario.json"] = _scenario_json(order.scenario.as_dict())
+        files["scenario.json"] = order.scenario.as_json().encode()
     return Report(found, files)
-
-
-def _scenario_json(scenario: Row) -> bytes:
-    """A line per key, so that a long table does not bury the rest."""
-    lines = (
-        f' "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in scenario.items()
-    )
-    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def _subtitle(order: Order, design: Design, totals: Totals) -> str:

@@ -1,0 +1,111 @@
+"""Starting, watching, cancelling and reading studies."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, path, reverse
+from django.utils.decorators import method_decorator
+from django.utils.html import format_html_join
+from django.views.decorators.http import require_POST
+from unfold.decorators import display
+
+from simulations import requesting
+from simulations.forms import StudyForm
+from simulations.models import Study
+from simulations.studies.order import CUSTOM, Order
+from sites.admin.base import ScopedAdmin, chosen_site
+from sites.models import Site
+
+_FILES = {"report.html": "Report", "results.csv": "Results (CSV)", "scenario.json": "Scenario"}
+_LABELS = {"done": "success", "running": "info", "queued": "info", "failed": "danger"}
+
+
+@admin.register(Study)
+class StudyAdmin(ScopedAdmin):
+    intro = "Simulations that show where the estimates hold, and what other volumes would bring."
+    empty_text = "Start a study: your own centre with a what-if, or one of the paper's tables."
+    list_display = ["__str__", "site", "state", "options", "created_at", "started_by", "results"]
+    list_filter = ["site", "status"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Study]:
+        return requesting.listed(super().get_queryset(request)).select_related("started_by")
+
+    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view
+        return [
+            path("<int:pk>/cancel/", view(self.cancel), name="simulations_study_cancel"),
+            path("<int:pk>/files/<str:name>", view(self.download), name="simulations_study_file"),
+            *super().get_urls(),
+        ]
+
+    def add_view(self, request: HttpRequest, *_: Any, **__: Any) -> HttpResponse:
+        _require(self.has_add_permission(request))
+        sites = Site.objects.visible_to(request.user)
+        posted = request.POST if request.method == "POST" else None
+        form = StudyForm(posted, sites=sites, initial=self._initial(request))
+        if form.is_valid():
+            study = requesting.start_study(form.cleaned_data["site"], form.order, request.user)
+            return redirect("admin:simulations_study_change", study.pk)
+        template = "admin/simulations/start.html"
+        return self.page(request, template, title="Start a study", form=form, sites=sites)
+
+    def _initial(self, request: HttpRequest) -> dict[str, Any]:
+        """With `?like=ID`, that study's choices. With `&edit`, its scenario to change."""
+        if not request.GET.get("like"):
+            return {"site": chosen_site(request)}
+        study = self.visible_object(request, request.GET["like"])
+        initial = {key: value for key, value in study.order.items() if value is not None}
+        if scenario := Order.from_dict(study.order).scenario:
+            initial["scenario"] = scenario.as_json()
+        return initial | {"site": study.site} | ({"name": CUSTOM} if "edit" in request.GET else {})
+
+    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
+        _require(self.has_view_permission(request))
+        study = self.visible_object(request, object_id)
+        context = {"study": study, "options": self.options(study), "files": _files(study)}
+        return self.page(request, "admin/simulations/study.html", title=str(study), **context)
+
+    @method_decorator(require_POST)
+    def cancel(self, request: HttpRequest, pk: int) -> HttpResponse:
+        _require(self.has_add_permission(request))
+        requesting.end_study(self.visible_object(request, pk).pk, Study.Status.CANCELLED)
+        return redirect("admin:simulations_study_change", pk)
+
+    def download(self, request: HttpRequest, pk: int, name: str) -> HttpResponse:
+        _require(self.has_view_permission(request))
+        return requesting.file_response(self.visible_object(request, pk), name)
+
+    @display(description="Status", label=_LABELS)
+    def state(self, study: Study) -> tuple[str, str]:
+        done = f", {study.progress:.0%}" if study.status == Study.Status.RUNNING else ""
+        return study.status, f"{study.status}{done}"
+
+    @display(description="Options")
+    def options(self, study: Study) -> str:
+        order = study.order
+        what_if = [f"{key} × {order[key]:g}" for key in ("volume", "staffing") if order[key] != 1]
+        size = "Quick look" if order["quick"] else "Full size"
+        return ", ".join((size, *what_if, f"seed {order['seed']}"))
+
+    @display(description="Results")
+    def results(self, study: Study) -> str | None:
+        return format_html_join(" · ", '<a class="hc-link" href="{}">{}</a>', _files(study)) or None
+
+
+def _files(study: Study) -> list[tuple[str, str]]:
+    return [
+        (reverse("admin:simulations_study_file", args=[study.pk, name]), _FILES[name])
+        for name in requesting.file_names(study)
+    ]
+
+
+def _require(permitted: bool) -> None:
+    if not permitted:
+        raise PermissionDenied

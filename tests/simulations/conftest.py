@@ -1,0 +1,29 @@
+from dataclasses import replace
+
+import pytest
+
+from simulations.models import Study
+from simulations.studies.design import Design, Experiment
+from simulations.studies.paper_tables import SMALL
+from simulations.studies.presets import PRESETS
+from simulations.studies.rates import CapacityError
+from simulations.working import take_turn
+
+
+@pytest.fixture
+def tiny_table(monkeypatch):
+    """Makes table2 a study of several rounds that takes a fraction of a second."""
+    experiment = Experiment(
+        {}, replace(SMALL, days=0.02), [CapacityError("ABC", [4], 400)], 10, 200
+    )
+    monkeypatch.setitem(PRESETS, "table2", lambda quick: Design("Tiny", [], [experiment]))
+
+
+@pytest.fixture
+def finish():
+    def take_all_turns(study_id):
+        while take_turn(study_id):
+            pass
+        return Study.objects.get(pk=study_id)
+
+    return take_all_turns
