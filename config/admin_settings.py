@@ -21,6 +21,7 @@ UNFOLD = {
     "SITE_URL": None,
     "SHOW_VIEW_ON_SITE": False,
     "COLORS": {"primary": _TEAL},
+    "DASHBOARD_CALLBACK": "announcements.admin.board.board",
     "ENVIRONMENT": "sites.admin.navigation.environment",
     "SIDEBAR": {"navigation": "sites.admin.navigation.sidebar"},
     "STYLES": ["sites.admin.navigation.stylesheet"],

@@ -10,6 +10,7 @@ from django.shortcuts import redirect
 from django.urls import URLPattern, path, reverse
 from django.utils.http import urlencode
 
+from announcements.admin.board import today_view
 from announcements.admin.call_story import call_stories, similar_calls
 from announcements.models import Announcement
 from sites.admin.base import visible_sites
@@ -47,8 +48,12 @@ class AnnouncementAdmin(HistoryAdmin):
         return redirect(f"{reverse('admin:call_story')}?{query}")
 
     def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.story_view)
-        return [path("call/", view, name="call_story"), *super().get_urls()]
+        guarded = self.admin_site.admin_view
+        return [
+            path("call/", guarded(self.story_view), name="call_story"),
+            path("today/<slug:slug>/", guarded(today_view), name="board_today"),
+            *super().get_urls(),
+        ]
 
     def story_view(self, request: HttpRequest) -> HttpResponse:
         if not self.has_view_permission(request):

@@ -5,13 +5,15 @@ from typing import Any
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, render
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
 from announcements.admin.policy_forms import PolicyForm, SeenField, conflict_text
+from announcements.evaluation.scoring import FEW_CALLS
 from announcements.models.policies import Policy, PolicyChange
 from announcements.policy_changes import Edit, StalePolicy, change_policies
+from announcements.policy_preview import Effect, Preview, preview
 from sites.admin.base import ReadOnlyAdmin, ScopedAdmin, chosen_site, visible_sites
 from sites.models import Site
 
@@ -42,7 +44,7 @@ class PolicyAdmin(ScopedAdmin):
             raise PermissionDenied
         site = chosen_site(request)
         policies = self.get_queryset(request).filter(call_class__site=site)
-        policies = policies.select_related("call_class__site").order_by("call_class__priority")
+        policies = policies.select_related("call_class__wording").order_by("call_class__priority")
         # A class made since the page was opened is not in what it sends.
         forms = [
             PolicyForm(policy, request.POST if f"{policy.pk}-seen" in request.POST else None)
@@ -61,6 +63,38 @@ class PolicyAdmin(ScopedAdmin):
             may_change=may_change,
             changes=changes.select_related("policy__call_class")[:_RECENT_CHANGES],
         )
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.preview_view)
+        return [path("<int:pk>/preview/", view, name="policy_preview"), *super().get_urls()]
+
+    def preview_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        policy = self.visible_object(request, pk)
+        form = PolicyForm(policy, request.GET)
+        context: dict[str, Any] = {"form": form, "site": policy.call_class.site}
+        if form.is_valid() and (found := preview(policy, form.terms)):
+            context |= {
+                "preview": found,
+                "chart": _trade_off(found),
+                "is_changed": form.terms != policy.terms,
+                "is_rough": found.callers < FEW_CALLS,
+            }
+        return render(request, "admin/holdcast/policy_preview.html", context)
+
+
+def _trade_off(found: Preview) -> dict[str, Any]:
+    def point(effect: Effect) -> dict[str, float]:
+        return {"x": effect.typical_seconds, "y": 100 * effect.late_share, "gamma": effect.gamma}
+
+    curve = [point(effect) for effect in found.curve]
+    return {
+        "kind": "tradeOff",
+        "curve": curve,
+        "saved": point(found.saved),
+        "new": point(found.new),
+    }
 
 
 def _save(request: HttpRequest, forms: list[PolicyForm]) -> bool:

@@ -48,3 +48,10 @@ function warnOfUnsavedChanges(form) {
 
 document.querySelectorAll(".hc-policy").forEach(wirePolicy);
 document.querySelectorAll("#policies").forEach(warnOfUnsavedChanges);
+
+// Figures left from earlier values would pass for those of the new ones.
+for (const name of ["htmx:sendError", "htmx:responseError"]) {
+  document.addEventListener(name, (event) => {
+    event.target.textContent = "The preview could not be loaded. Change a value to try again.";
+  });
+}

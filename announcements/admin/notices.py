@@ -1,0 +1,127 @@
+"""What the board says when something is wrong, or still to be set up."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.urls import reverse
+
+from announcements.models import Announcement
+from announcements.models.log import Status
+from announcements.models.reports import Report
+from announcements.routing.ranking import SILENT_SECONDS
+from sites.admin.formats import duration, local_time
+from sites.heartbeats import silent_queues
+from sites.models import ApiKey, Call, Job, RateSnapshot, Site
+
+_SNAPSHOTS_LATE = timedelta(minutes=3)
+_FAILURES_SHOWN = timedelta(days=1)
+_WORKERS = {
+    "celery": "snapshots and the schedule",
+    "jobs": "imports, reports and calibration",
+    "studies": "studies",
+}
+
+
+class Notice(NamedTuple):
+    tone: str  # danger or warning
+    text: str
+    link: str = ""
+
+
+class SetUpStep(NamedTuple):
+    text: str
+    link: str
+    is_done: bool
+
+
+def with_facts(sites: QuerySet[Site], now: datetime) -> QuerySet[Any]:
+    """Adds, in the same query, what the functions below need to know of each site."""
+    own = {"site": OuterRef("pk")}
+    snapshots = RateSnapshot.objects.filter(**own).order_by("-at")
+    arrivals = Call.objects.filter(**own).order_by("-queued_at")
+    failed = Job.objects.filter(status=Job.Status.FAILED, finished_at__gt=now - _FAILURES_SHOWN)
+    return sites.annotate(
+        has_key=Exists(ApiKey.objects.filter(revoked_at=None, **own)),
+        last_call_at=Subquery(arrivals.values("queued_at")[:1]),
+        has_report=Exists(Report.objects.filter(status="ready", **own)),
+        has_failed_report=Exists(Report.objects.filter(status="failed", **own)),
+        has_failed_job=Exists(failed.filter(**own).exclude(kind="upload")),
+        snapshot_at=Subquery(snapshots.values("at")[:1]),
+    )
+
+
+def service_notices(sites: list[Any], now: datetime) -> Iterator[Notice]:
+    down = silent_queues()
+    if down:
+        subject = "A worker is" if len(down) == 1 else f"{len(down)} workers are"
+        waiting = "; ".join(_WORKERS[queue] for queue in down)
+        text = f"{subject} down, which holds up {waiting}."
+        yield Notice("danger", f"{text} Callers still hear their waits.")
+    latest = max((site.snapshot_at for site in sites if site.snapshot_at), default=now)
+    if "celery" not in down and now - latest > _SNAPSHOTS_LATE:
+        yield Notice(
+            "danger",
+            f"No scheduled work has run for {duration((now - latest).total_seconds())}: the "
+            "scheduler or the broker is down. Callers still hear their waits.",
+        )
+
+
+def is_silent(heard_at: datetime | None, now: datetime) -> bool:
+    return heard_at is None or (now - heard_at).total_seconds() > SILENT_SECONDS
+
+
+def feed_notices(site: Site, heard_at: datetime | None, now: datetime) -> Iterator[Notice]:
+    if heard_at is None:
+        yield Notice("warning", "The phone system has not sent any events yet.")
+    elif is_silent(heard_at, now):
+        yield Notice(
+            "danger",
+            f"The feed has gone silent: nothing from the phone system for "
+            f"{duration((now - heard_at).total_seconds())}, since {local_time(heard_at, site)}. "
+            "Unless the centre is closed, the figures below are out of date.",
+        )
+
+
+def estimate_notices(told: dict[str, Announcement]) -> Iterator[Notice]:
+    """`told` is what a new caller would hear, by class name."""
+    if names := [name for name, each in told.items() if each.estimator == "fallback"]:
+        yield Notice(
+            "warning",
+            f"A fallback estimate is in use for {_classes(names)}: too few calls are being "
+            "answered for the usual one, or higher classes are taking every agent.",
+        )
+    if names := [name for name, each in told.items() if each.status == Status.UNAVAILABLE]:
+        text = f"There is no estimate for {_classes(names)}: no call was answered in the last hour."
+        yield Notice("warning", text)
+
+
+def _classes(names: list[str]) -> str:
+    *others, last = names
+    return f"classes {', '.join(others)} and {last}" if others else f"class {last}"
+
+
+def failure_notices(site: Any, user: Any) -> Iterator[Notice]:
+    if site.has_failed_report and user.has_perm("announcements.view_report"):
+        reports = reverse("admin:announcements_report_changelist")
+        link = f"{reports}?status__exact=failed&site__id__exact={site.pk}"
+        yield Notice("warning", "A report could not be written.", link)
+    if site.has_failed_job and user.has_perm("centres.view_job"):
+        jobs = reverse("admin:centres_job_changelist")
+        link = f"{jobs}?status__exact=failed&site__id__exact={site.pk}"
+        yield Notice("warning", "A background job failed in the last day.", link)
+
+
+def set_up_steps(site: Any, heard_at: datetime | None, user: Any) -> list[SetUpStep]:
+    """Until the phone system is connected, for those who can see to it."""
+    if heard_at or not user.has_perms(["centres.add_apikey", "centres.add_upload"]):
+        return []
+    upload, key = (reverse(f"admin:centres_{name}_add") for name in ("upload", "apikey"))
+    reports = reverse("admin:announcements_report_changelist")
+    return [
+        SetUpStep("Upload past calls", f"{upload}?site={site.pk}", bool(site.last_call_at)),
+        SetUpStep("See the first report", f"{reports}?site__id__exact={site.pk}", site.has_report),
+        SetUpStep("Issue a key for the phone system", f"{key}?site={site.pk}", site.has_key),
+        SetUpStep("Connect the phone system", reverse("docs"), False),
+    ]
