@@ -1,19 +1,29 @@
-"""Plain SQL on Django's connection, for the paths where a caller is on the line."""
+"""Plain SQL on Django's connection, for the paths where a caller is on the line.
+
+The statements are prepared: parsing and planning them costs PostgreSQL more than running them.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.db import connection
+import psycopg
+from django.db import DEFAULT_DB_ALIAS, connections
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 def fetch(statement: str, parameters: Parameters) -> list[tuple[Any, ...]]:
-    with connection.cursor() as cursor:
-        cursor.execute(statement, parameters)
-        return cursor.fetchall()
+    return execute(statement, parameters).fetchall()
 
 
-def execute(statement: str, parameters: Parameters) -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(statement, parameters)
+def execute(statement: str, parameters: Parameters) -> psycopg.Cursor[Any]:
+    database = connections[DEFAULT_DB_ALIAS]
+    if database.connection is None:
+        database.ensure_connection()
+    # Django turns preparing off. Its own cursors bind on the client and never prepare anyway.
+    database.connection.prepare_threshold = 1
+    with database.wrap_database_errors:
+        cursor = psycopg.Cursor(database.connection)
+    wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
+    wrap(cursor).execute(statement, parameters)  # type: ignore[arg-type]
+    return cursor

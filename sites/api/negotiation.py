@@ -13,6 +13,9 @@ class LenientNegotiation(DefaultContentNegotiation):
         self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: str | None = None
     ) -> tuple[BaseRenderer, str]:
         renderers = list(renderers)
+        takes_first = request.META.get("HTTP_ACCEPT", "*/*") in ("*/*", renderers[0].media_type)
+        if takes_first and not (format_suffix or request.META.get("QUERY_STRING")):
+            return renderers[0], renderers[0].media_type  # the usual case, without the parsing
         try:
             return super().select_renderer(request, renderers, format_suffix)
         except NotAcceptable:

@@ -1,3 +1,4 @@
+from functools import cache
 from typing import Any, cast
 
 from rest_framework.response import Response
@@ -6,6 +7,16 @@ from rest_framework.views import APIView
 
 from sites.api.access import KeyHolder
 from sites.live import LiveSite
+
+
+def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
+    """Raises `ValidationError`. For serializers that keep no state, as one serves all requests."""
+    return _shared(serializer_class).run_validation(data)
+
+
+@cache
+def _shared(serializer_class: type[Serializer[Any]]) -> Serializer[Any]:
+    return serializer_class()
 
 
 class KeyView(APIView):
@@ -23,9 +34,7 @@ class KeyView(APIView):
         return self.holder.live
 
     def validated(self, serializer_class: type[Serializer[Any]]) -> dict[str, Any]:
-        serializer = serializer_class(data=self.request.data)
-        serializer.is_valid(raise_exception=True)
-        return serializer.validated_data
+        return validate(serializer_class, self.request.data)
 
     def finalize_response(self, *args: Any, **kwargs: Any) -> Response:
         response = super().finalize_response(*args, **kwargs)
