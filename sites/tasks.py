@@ -1,6 +1,6 @@
 from django.utils import timezone
 
-from sites import snapshots
+from sites import heartbeats, snapshots, uploads  # noqa: F401 (they hold tasks too)
 from sites.jobs import every, resend_lost_jobs
 from sites.models import Site
 
