@@ -8,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from sites.api.fields import InstantField, call_id_field
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.events import EVENT_TYPES, Event
 from sites.models.keys import Scope
 from sites.recording import NOW, EventError, record_events
@@ -61,9 +61,9 @@ class EventsView(KeyView):
         body = request.data
         alone = isinstance(body, dict) and "type" in body and "events" not in body
         if alone:
-            items = [self.validated(EventSerializer)]
+            items = [validate(EventSerializer, body)]
         else:
-            items = self.validated(BatchSerializer)["events"]
+            items = validate(BatchSerializer, body)["events"]
         events = [_event(item) for item in items]
         try:
             receipt = record_events(self.live.site, events, classes=self.live.classes)

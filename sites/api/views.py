@@ -10,7 +10,7 @@ from sites.live import LiveSite
 
 
 def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
-    """Raises `ValidationError`. For serializers that keep no state, as one serves all requests."""
+    """For a caller on the line: one serializer serves all requests, so it must keep no state."""
     return _shared(serializer_class).run_validation(data)
 
 
@@ -34,7 +34,9 @@ class KeyView(APIView):
         return self.holder.live
 
     def validated(self, serializer_class: type[Serializer[Any]]) -> dict[str, Any]:
-        return validate(serializer_class, self.request.data)
+        serializer = serializer_class(data=self.request.data)
+        serializer.is_valid(raise_exception=True)
+        return serializer.validated_data
 
     def finalize_response(self, *args: Any, **kwargs: Any) -> Response:
         response = super().finalize_response(*args, **kwargs)
