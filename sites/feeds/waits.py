@@ -227,7 +227,7 @@ class Waits:
 
     def _is_news(self, caller: Caller, cause: Cause) -> bool:
         earlier = self._waits[caller.call_id].cause
-        corrects = cause is Cause.ANSWERED or earlier is Cause.MISSED
+        corrects = cause in (Cause.ANSWERED, Cause.ABANDONED) or earlier is Cause.MISSED
         return not earlier or (caller.call_id in self._held and corrects)
 
     def _entered(self, wait: _Wait, queue: str, at: float) -> bool:

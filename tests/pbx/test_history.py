@@ -78,6 +78,18 @@ def test_rotated_files_in_any_order_with_an_overlapping_copy_are_one_log(tmp_pat
     assert visits_of(read(*rng.sample([*paths, again], 4)).calls.events()) == visits
 
 
+def test_the_restart_of_one_server_ends_no_wait_on_another(tmp_path):
+    steps, visits = traffic(0)
+    (tmp_path / "one").write_text("".join(as_queue_log(steps)))
+    (tmp_path / "two").write_text(
+        f"{START + 50}|two|sales|NONE|CLASS|A\n"
+        f"{START + 50}|two|sales|NONE|ENTERQUEUE||1|1\n"
+        f"{START + 90}|NONE|NONE|NONE|QUEUESTART|\n"
+    )
+    events = read(tmp_path / "one", tmp_path / "two").calls.events()
+    assert visits_of(events) == [*visits, ("two", "A", START + 50, START + 50, "LEFT")]
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("layout", ["plain", "shuffled", "no header", "one data column"])
 def test_an_export_of_the_realtime_table_gives_the_same_visits(tmp_path, seed, layout):

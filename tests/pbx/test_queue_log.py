@@ -81,6 +81,14 @@ def test_any_other_return_is_a_new_visit(at, entry):
     ) == [("a", "", 0, 60, "LEFT"), ("a", "", at, 90, "ANSWERED")]
 
 
+def test_a_caller_who_hangs_up_during_a_repeat_has_abandoned():
+    assert read(
+        "0|a|q|NONE|ENTERQUEUE||1|4",
+        "60|a|q|NONE|EXITWITHTIMEOUT|2|4|60",
+        "63|a|q|NONE|HOLDCAST_ABANDON|",
+    ) == [("a", "", 0, 63, "ABANDONED")]
+
+
 def test_an_answer_under_another_id_ends_the_visit_that_began_when_it_says():
     assert read(
         "0|a|q|NONE|ENTERQUEUE||1|1",

@@ -30,8 +30,8 @@ def logs(tmp_path):
 def test_following_and_importing_one_log_count_each_call_once(
     live_server, site, api, logs, tmp_path
 ):
-    def follow():
-        command = [sys.executable, "manage.py", "follow", "queue_log", live, "--once"]
+    def follow(*program):
+        command = [sys.executable, *program, "queue_log", live, "--once"]
         command += ["--url", live_server.url, "--queue=sales=main", "--state", tmp_path / "state"]
         environment = os.environ | {"HOLDCAST_KEY": api.token}
         root = Path(__file__).parents[2]
@@ -39,10 +39,10 @@ def test_following_and_importing_one_log_count_each_call_once(
 
     live = tmp_path / "live"
     live.write_text(logs[0].read_text() + "1757823258|odd|sales|NONE|ENTERQUEUE||1|1\n")
-    assert "refused the queued event of call 'odd'" in follow().stderr
+    assert "refused the queued event of call 'odd'" in follow("manage.py", "follow").stderr
     live.rename(tmp_path / "live.0")
     live.write_text(logs[1].read_text() + "1757829999|NONE|sales|x|PAUSE|\n")
-    assert "0 duplicates" in follow().stderr
+    assert "0 duplicates" in follow("-m", "sites.feeds.follow").stderr
     calls = load_calls(site)
     assert Counter(calls.outcome.tolist()) == {
         Outcome.ANSWERED: 44,

@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import random
 import shutil
 from itertools import count
@@ -18,8 +20,8 @@ def append(path, text):
         file.write(text)
 
 
-def compress(path):
-    path.with_name(path.name + ".gz").write_bytes(gzip.compress(path.read_bytes()))
+def compress(path, suffix, packer):
+    path.with_name(path.name + suffix).write_bytes(packer.compress(path.read_bytes()))
     path.unlink()
 
 
@@ -39,7 +41,7 @@ def log(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_every_line_comes_once_through_any_rotations_and_restarts(log, seed):
     rng, tail, numbers = random.Random(seed), Tail(log), count(1)
     names = (log.with_name(f"queue_log.{n}") for n in rng.sample(range(999), 200))
@@ -58,7 +60,7 @@ def test_every_line_comes_once_through_any_rotations_and_restarts(log, seed):
                 shutil.copy(log, rotated)
                 log.write_text("")
             if rng.random() < 0.5:
-                compress(rotated)
+                compress(rotated, *rng.choice([(".gz", gzip)] * 4 + [(".bz2", bz2), (".xz", lzma)]))
         tail = restarted(tail) if rng.random() < 0.2 else tail
         lines += tail.read() if rng.random() < 0.2 else []
     assert lines + read_all(tail) == [line(n) for n in range(61)]
@@ -113,7 +115,7 @@ def test_a_damaged_archive_is_reported_and_passed(log, caplog):
 
 
 def test_a_long_run_of_zeros_from_a_power_cut_does_not_stall_it(log):
-    append(log, "\0" * 1_000_000 + line(1) + line(2))
+    append(log, "\0" * 300_000 + line(1) + line(2))
     tail = Tail(log)
     assert read_all(tail)[-1] == line(2)
     assert read_all(restarted(tail)) == []

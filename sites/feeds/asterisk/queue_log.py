@@ -40,6 +40,7 @@ class _Exit(NamedTuple):
 _EXITS = {
     "CONNECT": _Exit(Cause.ANSWERED, 0),
     "ABANDON": _Exit(Cause.ABANDONED, 2),
+    "HOLDCAST_ABANDON": _Exit(Cause.ABANDONED, None),  # from our dialplan
     "EXITWITHTIMEOUT": _Exit(Cause.TIMED_OUT, 2, 0),
     "EXITWITHKEY": _Exit(Cause.KEY, 3, 1),
     "EXITEMPTY": _Exit(Cause.SENT_AWAY, 2),
