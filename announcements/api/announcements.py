@@ -14,7 +14,7 @@ from announcements.models import Announcement
 from announcements.models.log import Status
 from sites.api.fields import call_id_field
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 from sites.queue_state import QueueState
 
@@ -90,9 +90,7 @@ class AnnouncingView(KeyView):
     key_parameter = True
 
     def answer(self, data: Any) -> Announcement:
-        serializer = QuestionSerializer(data=data)
-        serializer.is_valid(raise_exception=True)
-        fields = serializer.validated_data
+        fields = validate(QuestionSerializer, data)
         if not fields["request_id"]:
             fields["request_id"] = self.request.META.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
         if fields["enqueue"]:
