@@ -23,11 +23,12 @@ class Centre(NamedTuple):
     timezone: str
     classes: tuple[str, ...]
     rates_per_minute: tuple[float, ...]  # by class, at the peak
+    logged_days: int  # before today, whose callers get announcements; each takes seconds to make
 
 
 CENTRES = (
-    Centre("demo", "Demo, Paris", "Europe/Paris", ("A", "B", "C"), (1.2, 1.4, 1.2)),
-    Centre("demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4)),
+    Centre("demo", "Demo, Paris", "Europe/Paris", ("A", "B", "C"), (1.2, 1.4, 1.2), 1),
+    Centre("demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4), 0),
 )
 
 
@@ -48,7 +49,7 @@ def _day(centre: Centre, day: int) -> Calls:
 
 
 def _scenario(centre: Centre, start: int, random: np.random.Generator) -> Scenario:
-    """A little short of agents at all hours, so that there is a queue whenever somebody looks."""
+    """Barely enough agents at any hour, so that there is mostly a queue when somebody looks."""
     zone = ZoneInfo(centre.timezone)
     starts = range(start, start + DAY_SECONDS, _PERIOD_SECONDS)
     hours = np.array([datetime.fromtimestamp(at, zone).hour for at in starts])
@@ -58,7 +59,7 @@ def _scenario(centre: Centre, start: int, random: np.random.Generator) -> Scenar
     return Scenario(
         classes=centre.classes,
         rates_per_minute=rates.tolist(),
-        agents=np.rint(load / random.uniform(0.98, 1.2, len(load))).tolist(),
+        agents=np.rint(load / random.uniform(0.92, 1.14, len(load))).tolist(),
         mean_service_seconds=_SERVICE_SECONDS,
         service_cv=1.0,
         mean_patience_seconds=900,

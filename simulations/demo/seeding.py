@@ -2,6 +2,7 @@
 
 import time
 
+from announcements.reporting import schedule
 from config.paths import SetupError
 from simulations.demo.centres import CENTRES, Centre
 from simulations.demo.traffic import catch_up
@@ -16,6 +17,7 @@ def seed() -> Site:
     sites = [_site(centre) for centre in CENTRES]
     for site, centre in zip(sites, CENTRES, strict=True):
         catch_up(site, centre, time.time())
+        schedule.plan(site)  # yesterday's report and calibration, without waiting for beat
     if not sites[0].studies.exists():
         start_study(sites[0], Order(name="table3", quick=True))
     return sites[0]

@@ -1,6 +1,7 @@
 """Plays a demo centre's calls into its site, as a phone system and an IVR would."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -12,6 +13,7 @@ from announcements.evaluation.days import day_start
 from announcements.models import Announcement
 from simulations.demo.centres import CENTRES, Centre, calls_between
 from sites.calls import Calls
+from sites.events import Outcome
 from sites.importing import import_calls
 from sites.live import LiveSite
 from sites.models import Site
@@ -23,16 +25,21 @@ _LONGEST_WAIT_SECONDS = 7200.0
 
 
 def catch_up(site: Site, centre: Centre, now: float) -> None:
-    """From the last call stored, or a week ago. Callers since yesterday get announcements too."""
+    """From the last call stored, or a week ago. The latest callers get announcements too."""
     today = datetime.fromtimestamp(now, site.zone).date()
-    first, yesterday = (day_start(today - timedelta(days), site.zone) for days in (HISTORY_DAYS, 1))
+    first = day_start(today - timedelta(HISTORY_DAYS), site.zone)
+    logged_from = day_start(today - timedelta(centre.logged_days), site.zone)
     stored_until = _stored_until(site) or first
-    if stored_until < yesterday:
+    if stored_until < logged_from:
         # Those who were holding when the last run stopped, however long ago, and then the gap.
         held = calls_between(centre, stored_until - _LONGEST_WAIT_SECONDS, stored_until + 0.001)
-        gap = calls_between(centre, max(stored_until, first), yesterday)
-        import_calls(site, _joined(gap if stored_until == first else held + gap))
-    play(site, centre, max(stored_until, yesterday), now)
+        gap = calls_between(centre, max(stored_until, first), logged_from)
+        calls = _joined(gap if stored_until == first else held + gap)
+        # Just after midnight, a caller from before it may still be holding.
+        gone = calls.exited_at < logged_from
+        holding = replace(calls, exited_at=np.where(gone, calls.exited_at, np.inf))
+        import_calls(site, replace(holding, outcome=np.where(gone, calls.outcome, Outcome.WAITING)))
+    play(site, centre, max(stored_until, logged_from), now)
 
 
 def play(site: Site, centre: Centre, since: float, until: float) -> None:

@@ -41,7 +41,8 @@ CAPACITY = (
 _WAITS = (
     "The waits of class A callers who found all agents busy, n callers ahead and λ̂ within 1.5 of "
     "{rate} a minute. The Erlang and normal approximations share one mean and deviation. "
-    "The paper does not state θ; this is θ = 0.1."
+    "The paper does not state the abandonment rate θ. It is 0.1 a minute here, the one of its "
+    "four values that gives Table 3's abandonment."
 )
 _DRAWN = (
     "Each period's utilisation is drawn at random, from 40% to 190%, and anew for every "
@@ -91,6 +92,7 @@ def table2(quick: bool) -> Design:
         "Table 2: the estimate of capacity, by abandonment",
         (
             CAPACITY,
+            "θ is the rate at which a waiting caller gives up, per minute. "
             "With retrials and impatient callers, our errors are lower than the published ones. "
             "Retrials add load, which keeps agents busy and λ̂ near their capacity. The paper's "
             "text says so too, though its table barely shows it.",
@@ -145,7 +147,11 @@ def table3(quick: bool) -> Design:
 def table7(quick: bool) -> Design:
     title = "Table 7: class A's waits, with asynchronous staffing and retrials"
     scenario = with_theta(ASYNCHRONOUS, 0.1, 0.5)
-    return _wait_design(title, (_DRAWN,), scenario, 71.5, published.TABLE_7, quick)
+    about = (
+        f"{_DRAWN} The mean waits come near the published ones, and abandonment does not. Both "
+        "depend on θ and on the draw of staffing, and the paper gives neither."
+    )
+    return _wait_design(title, (about,), scenario, 71.5, published.TABLE_7, quick)
 
 
 def _wait_design(

@@ -13,7 +13,7 @@ from simulations.studies.order import Order
 from simulations.studies.results import cells, matching, parameter_names
 from simulations.studies.rounds import Totals
 
-_LONGEST_OPEN_TABLE = 100
+_LONGEST_OPEN_TABLE, _LONGEST_LIST = 100, 8
 _FOOTNOTES = (
     f"Low and high bound a 95% confidence interval: a jackknife over {GROUPS} groups of "
     "replications. Bands and whiskers in the charts show it, and diamonds are published values.",
@@ -32,7 +32,7 @@ def report(order: Order, totals: Totals) -> Report:
     rows = cells(design, totals)
     found = findings(design, rows)
     sections = [
-        Section("What was measured", design.about),
+        Section("What was measured", [*design.about, _scenarios(design, totals)]),
         Section("Charts", [chart for plot in design.plots for chart in _charts(plot, rows)]),
         Section("Every cell", list(_tables(rows))),
     ]
@@ -47,6 +47,24 @@ def _subtitle(order: Order, design: Design, totals: Totals) -> str:
     replications = sum(map(totals.replications, range(len(design.experiments))))
     size = "A quick look, on small samples" if order.quick else "Full size"
     return f"Simulated. {size}: {replications:,} replications from seed {order.seed}."
+
+
+def _scenarios(design: Design, totals: Totals) -> Table:
+    rows = [
+        {"experiment": described(one.parameters, list(one.parameters)) or None}
+        | {key: _brief(value) for key, value in one.scenario.as_dict().items()}
+        | {"replications": f"{totals.replications(index):,}"}
+        for index, one in enumerate(design.experiments)
+    ]
+    keys = dict.fromkeys(key for row in rows for key, value in row.items() if value)
+    return Table("The scenarios", [Column(key, label(key)) for key in keys], rows, folded=True)
+
+
+def _brief(value: object) -> str:
+    if not isinstance(value, list):
+        return value if isinstance(value, str) else f"{value:g}"
+    is_table = len(value) > _LONGEST_LIST or isinstance(value[0], list)
+    return f"{len(value)} entries" if is_table else ", ".join(map(_brief, value))
 
 
 def _groups(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:

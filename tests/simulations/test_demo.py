@@ -1,5 +1,6 @@
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 from django.contrib.auth.models import User
 
@@ -39,14 +40,15 @@ def test_playing_in_pieces_stores_each_call_once_and_nothing_ahead_of_time(demo_
 
 
 def test_a_later_run_fills_the_gap_and_ends_the_calls_left_waiting(demo_site, monkeypatch):
-    start = MIDNIGHT - 2 * 86400 + 80_000
+    start = MIDNIGHT - 6 * 3600
     traffic.play(demo_site, CENTRE, start, start + 900)
-    monkeypatch.setattr(traffic, "play", lambda *_: None)  # yesterday and today, tested above
+    monkeypatch.setattr(traffic, "play", lambda *_: None)  # today, tested above
     traffic.catch_up(demo_site, CENTRE, MIDNIGHT + 60)
     calls = load_calls(demo_site, start + 900)
-    expected = simulated_arrivals(start + 900, MIDNIGHT - 86400)
+    expected = simulated_arrivals(start + 900, MIDNIGHT)
     assert calls.queued_at == pytest.approx(expected, abs=1e-5, rel=0)
-    assert not demo_site.calls.filter(exited_at=None).exists()
+    assert np.isfinite(load_calls(demo_site, until=MIDNIGHT - 3600).exited_at).all()
+    assert calls.exited_at[np.isfinite(calls.exited_at)].max() < MIDNIGHT
 
 
 def test_the_demo_never_adds_calls_to_a_real_site(db):

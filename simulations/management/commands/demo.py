@@ -26,7 +26,7 @@ class Command(serve.Command):
         launcher.serve(host, port, roles=self.roles, on_ready=self.welcome, extra=[traffic])
 
     def welcome(self, address: str) -> None:
-        question = json.dumps({"call_id": "my-call", "class": "B"})
+        question = json.dumps({"call_id": "my-call", "class": "B", "all_agents_busy": True})
         changed = f"(it was changed; `holdcast changepassword {USERNAME}` sets another)"
         lines = (
             "The Holdcast demo is running, on simulated calls. Ctrl-C stops it.",

@@ -1,0 +1,40 @@
+import csv
+import json
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from sites.feeds.history import ReadOptions, read_history
+
+
+def test_study_writes_a_report_and_a_row_per_cell(tmp_path, tiny_table):
+    call_command("study", "table2", out=tmp_path / "new", seed=2)
+    rows = list(csv.DictReader((tmp_path / "new/results.csv").read_text().splitlines()))
+    assert [row["class"] for row in rows] == list("ABC")
+    assert all(float(row["low"]) < float(row["value"]) < float(row["high"]) for row in rows)
+    assert "from seed 2" in (tmp_path / "new/report.html").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_simulate_writes_calls_that_the_backtest_s_reader_takes(tmp_path, encoding):
+    scenario = {"classes": ["é"], "rates_per_minute": [1], "agents": 1, "mean_patience_seconds": 60}
+    (tmp_path / "s.json").write_text(json.dumps(scenario, ensure_ascii=False), encoding)
+    call_command("simulate", tmp_path / "s.json", out=tmp_path / "calls.csv")
+    history = read_history([tmp_path / "calls.csv"], ReadOptions())
+    assert history.calls.classes == ("é",)
+    assert len(history.calls) == pytest.approx(1440, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["custom", "--scenario", "missing.json"], "Cannot use missing.json"),
+        (["custom", "--scenario", __file__], "not JSON"),
+        (["fitted"], "needs --history"),
+        (["table1", "--history", __file__], "for fitted only"),
+    ],
+)
+def test_a_bad_command_is_refused_and_writes_nothing(tmp_path, arguments, cause):
+    with pytest.raises(CommandError, match=cause):
+        call_command("study", *arguments, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
