@@ -8,6 +8,7 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import Model, OuterRef, QuerySet, Subquery
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html_join
 from unfold.decorators import display
@@ -105,15 +106,15 @@ class ReportAdmin(_ReaderAdmin):
         return redirect("admin:announcements_report_change", obj.pk)
 
     def render_change_form(
-        self, request: HttpRequest, context: dict[str, Any], **options: Any
-    ) -> HttpResponse:
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> TemplateResponse:
         context |= {"show_save_and_continue": False, "show_save_and_add_another": False}
         report = options["obj"]
         context["title"] = str(report) if report else "Ask for a report"
         is_pending = report and report.status == Report.Status.PENDING
         if is_pending:
             self.message_user(request, "This report is being prepared. The page will refresh.")
-        response = super().render_change_form(request, context, **options)
+        response = super().render_change_form(request, context, *args, **options)
         if is_pending:
             response["Refresh"] = "5"
         return response
@@ -201,7 +202,11 @@ class SubscriptionAdmin(_ReaderAdmin):
         return super().changelist_view(request, extra_context)
 
     def save_model(self, request: HttpRequest, obj: Subscription, *_: Any) -> None:
-        wanted = {"site": obj.site, "user": request.user, "frequency": obj.frequency}
+        wanted: dict[str, Any] = {
+            "site": obj.site,
+            "user": request.user,
+            "frequency": obj.frequency,
+        }
         obj.pk = Subscription.objects.get_or_create(**wanted)[0].pk
 
     @display(description="To")

@@ -23,6 +23,7 @@ from announcements.reporting.periods import DAY, Period, today
 from announcements.reporting.requesting import pending
 from sites.models import Site
 from sites.queue_state import QueueState
+from sites.retention import kept_since
 from sites.stored_calls import load_calls
 
 logger = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ _BATCH_DAYS = 14
 _BATCH_CALLS = 200_000
 _MAX_ATTEMPTS = 5
 _REPLAY_SHARE = 0.6
+_KEPT = "It was not evaluated again, as calls that it rests on have been pruned."
 
 
 def next_batch(site: Site) -> list[Report]:
@@ -45,15 +47,33 @@ def next_batch(site: Site) -> list[Report]:
     if latest is None or latest.is_range:
         return [latest] if latest else []
     span = Period(latest.last_day - (_BATCH_DAYS - 1) * DAY, latest.last_day)
-    while span.first_day < span.last_day and span.count_calls(site) > _BATCH_CALLS:
-        span = span._replace(
-            first_day=span.last_day - (span.last_day - span.first_day).days // 2 * DAY
-        )
-    return list(waiting.filter(first_day=F("last_day"), last_day__range=span))
+    days = waiting.filter(first_day=F("last_day"))
+    return list(days.filter(last_day__range=span.narrowed(site, _BATCH_CALLS)))
 
 
 def build(site: Site, reports: Sequence[Report], progress: Progress) -> list[str]:
     """Returns the causes of failure. A report that fails keeps its cause, and stops no other."""
+    rebuildable = [report for report in reports if not _keep_if_pruned(site, report)]
+    return _build(site, rebuildable, progress) if rebuildable else []
+
+
+def _keep_if_pruned(site: Site, report: Report) -> bool:
+    """A stray late event must not replace a full report with one on what is left."""
+    period = _period(report)
+    if not (report.calls and _may_be_pruned(site, period)):
+        return False
+    if period.count_calls(site) >= report.calls:
+        return False
+    _as_requested(report).update(status=Report.Status.READY, error=_KEPT)
+    return True
+
+
+def _may_be_pruned(site: Site, period: Period) -> bool:
+    since = kept_since(site)
+    return since is not None and period.instants(site)[0] < since
+
+
+def _build(site: Site, reports: Sequence[Report], progress: Progress) -> list[str]:
     started_at, errors = timezone.now(), []
     Report.objects.filter(pk__in=[r.pk for r in reports]).update(attempts=F("attempts") + 1)
     try:
@@ -113,6 +133,7 @@ def _within(replayed: Replay, since: float, until: float) -> Replay:
 def _notes(site: Site, period: Period) -> list[str]:
     notes = {
         "These calls are simulated.": site.is_simulated,
+        "Calls this old are pruned, so some may be missing.": _may_be_pruned(site, period),
         f"{period.last_day} was not over. This report is redone when it is.": period.last_day
         >= today(site),
     }

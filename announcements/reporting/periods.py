@@ -11,7 +11,7 @@ from sites.models import Site
 
 DAY = timedelta(days=1)
 MAX_DAYS = 366
-MAX_RANGE_CALLS = 2_000_000  # keeps a range within the memory of a small server
+MAX_RANGE_CALLS = 2_000_000  # a range is replayed in memory
 _EARLIEST = date(1971, 1, 1)
 
 
@@ -30,6 +30,13 @@ class Period(NamedTuple):
     def count_calls(self, site: Site) -> int:
         since, until = self.instants(site)
         return site.calls.filter(queued_at__gte=since, queued_at__lt=until).count()
+
+    def narrowed(self, site: Site, max_calls: int) -> "Period":
+        """Halved towards its last day until it holds no more calls than that, or is one day."""
+        if self.first_day >= self.last_day or self.count_calls(site) <= max_calls:
+            return self
+        half = (self.last_day - self.first_day).days // 2 * DAY
+        return Period(self.last_day - half, self.last_day).narrowed(site, max_calls)
 
 
 def today(site: Site) -> date:

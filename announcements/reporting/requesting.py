@@ -25,9 +25,10 @@ def pending(site: Site) -> QuerySet[Report]:
 
 
 def mark_pending(site: Site, periods: Iterable[Period]) -> list[Report]:
-    now = timezone.now()
+    # In one order, so that two requests cannot deadlock.
+    now, in_order = timezone.now(), sorted(set(periods))
     return Report.objects.bulk_create(
-        [Report(site=site, requested_at=now, **period._asdict()) for period in set(periods)],
+        [Report(site=site, requested_at=now, **period._asdict()) for period in in_order],
         batch_size=1000,
         update_conflicts=True,
         unique_fields=["site", "last_day", "first_day"],

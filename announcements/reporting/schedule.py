@@ -10,7 +10,7 @@ from announcements.calibration import start_refit
 from announcements.evaluation.days import day_start
 from announcements.models.reports import NightlyMark, Report
 from announcements.reporting import mail
-from announcements.reporting.periods import DAY, MAX_DAYS, MAX_RANGE_CALLS, Period, today
+from announcements.reporting.periods import DAY, MAX_DAYS, Period, today
 from announcements.reporting.requesting import (
     EVALUATION_JOB,
     listed,
@@ -27,6 +27,7 @@ from sites.sql import fetch
 _AFTER_MIDNIGHT = timedelta(minutes=15)
 _RETRY_FAILED_FOR = 7 * DAY
 _OVERVIEW = 28 * DAY
+_OVERVIEW_CALLS = 200_000  # someone is waiting for it
 # Every time zone's midnight falls between quarters of an hour.
 _CHANGED_QUARTERS = """
     SELECT DISTINCT floor(date_part('epoch', queued_at) / 900) * 900 FROM centres_call
@@ -61,9 +62,9 @@ def plan_after_import(site: Site, since: float, until: float) -> None:
     with transaction.atomic():
         plan(site)
         last_day = min(_day_of(site, until), today(site))
-        period = Period(max(_day_of(site, since), last_day - _OVERVIEW + DAY), last_day)
-        if period.count_calls(site) <= MAX_RANGE_CALLS:
-            request_reports(site, [period])
+        first_day = max(min(_day_of(site, since), last_day), last_day - _OVERVIEW + DAY)
+        period = Period(first_day, last_day)
+        request_reports(site, [period.narrowed(site, _OVERVIEW_CALLS)])
 
 
 def _last_finished_day(site: Site) -> date:

@@ -22,7 +22,9 @@ def record(site, *times, wait=30):
 
 
 def run_jobs():
-    while job := Job.objects.filter(status__in=Job.UNFINISHED).order_by("pk").first():
+    """Refits are slow, and have tests of their own."""
+    waiting = Job.objects.filter(status__in=Job.UNFINISHED).exclude(kind="refit")
+    while job := waiting.order_by("pk").first():
         run_job(job.pk)
 
 

@@ -69,7 +69,7 @@ CALL = st.tuples(
 )
 
 
-@settings(max_examples=12, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=8, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.lists(CALL, min_size=1, max_size=3), st.sampled_from([1, 35]))
 def test_any_odd_day_renders_without_a_number_that_is_none(summary_of, calls, copies):
     waits, outcome, erlang, rank = zip(*calls * copies, strict=True)

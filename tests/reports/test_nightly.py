@@ -15,6 +15,7 @@ from announcements.tasks.nightly import plan_nights
 from simulations.calls_file import write_calls
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
+from sites import retention
 from sites.events import Event
 from sites.models import Job
 from sites.recording import record_events
@@ -39,10 +40,11 @@ def test_a_local_day_of_23_or_25_hours_is_evaluated_once_it_is_over(
     clock(f"{end}:01Z")
     record(site, start, last, f"{end}:00Z")
     run_night()
-    assert calls_by_report(site) == {}
+    assert (calls_by_report(site), site.jobs.count()) == ({}, 0)
     clock(f"{end}:16Z")
     run_night()
     assert calls_by_report(site) == {day: 2}
+    assert site.jobs.filter(kind="refit").exists()
 
 
 def test_missed_nights_are_caught_up_and_an_empty_day_says_so(site, report, clock):
@@ -79,6 +81,18 @@ def test_a_late_exit_turns_an_open_call_into_a_scored_one(site, report):
     record_events(site, [Event("open", "answered", at("2025-03-11T00:18Z"))])
     run_night()
     assert pick(summary(site, MONDAY)["calls"], "B")[0]["mean_wait_seconds"] == 19 * 60
+
+
+def test_a_late_event_does_not_replace_a_report_whose_calls_were_pruned(site, report, clock):
+    record(site, "2025-03-10T11:00Z")
+    run_night()
+    clock("2025-03-11T12:00Z")
+    retention.mark_pruned(site, timezone.now())
+    assert retention.prune_calls(site, timezone.now()) == 2
+    record(site, "2025-03-10T12:00Z")
+    run_night()
+    assert calls_by_report(site) == {"2025-03-10": 2}
+    assert "pruned" in site.reports.get().error
 
 
 def test_a_request_that_comes_during_a_build_is_not_lost(site, report):

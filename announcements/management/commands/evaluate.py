@@ -38,6 +38,8 @@ class Command(BaseCommand):
         self.stdout.write(
             f"\nIn the admin, and at /api/v1/sites/{site.slug}/reports/{report.name}.html"
         )
+        if report.error:
+            self.stdout.write(report.error)
         if options["out"]:
             self._write(report, options["out"])
         try:
@@ -60,7 +62,8 @@ def _evaluate(site: Site, period: Period) -> Report:
         check_period(site, period)
     except ValidationError as error:
         raise CommandError(" ".join(error.messages)) from None
-    (report,) = mark_pending(site, [period])
+    mark_pending(site, [period])
+    report = site.reports.get(**period._asdict())
     with progress_bar("Evaluating") as progress:
         errors = build(site, [report], progress)
     if errors:
