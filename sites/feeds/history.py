@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -19,7 +19,7 @@ from sites.feeds.classes import class_problem, settled_class
 from sites.feeds.errors import FeedError
 from sites.feeds.merging import merge
 from sites.feeds.options import ReadOptions, add_read_arguments
-from sites.feeds.reading import Reading, listed
+from sites.feeds.reading import Reading, SeveralQueuesError, listed
 from sites.feeds.sources import Source, open_sources
 from sites.feeds.visits import Visits
 
@@ -48,11 +48,23 @@ def read_history(
     progress: Callable[[float], None] | None = None,
 ) -> History:
     """`progress` is told the share read so far, from 0 to 1. Raises `FeedError`."""
-    files = _Files(Reading(options), _Progress(len(paths), progress))
+    try:
+        return _read(paths, Reading(options), progress)
+    except SeveralQueuesError as several:
+        if not options.busiest_queue:
+            raise
+        reading = Reading(replace(options, queues=(several.busiest,)))
+        reading.note(f"Only the busiest queue, {several.busiest or '(blank)'}, was read. {several}")
+    return _read(paths, reading, progress)
+
+
+def _read(
+    paths: Sequence[str | Path], reading: Reading, progress: Callable[[float], None] | None
+) -> History:
+    files = _Files(reading, _Progress(len(paths), progress))
     for path in paths:
         files.read(Path(path))
     files.read_logs()
-    reading = files.reading
     reading.check_queues()
     if not files.visits:
         reading.check_bad_rows(good_rows=0)

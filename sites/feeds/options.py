@@ -27,6 +27,7 @@ class ReadOptions:
     skip_bad_rows: bool = False
     outcome_map: Mapping[str, str] = field(default_factory=dict)  # the file's word: ours
     whole_minutes: bool = False  # accept times that have no seconds
+    busiest_queue: bool = False  # of several that `queues` does not settle; else they are refused
     not_after: float = math.inf  # Unix seconds; a later call is a bad row
 
     @property

@@ -14,6 +14,15 @@ LISTED_BAD_ROWS = 20
 MAX_BAD_ROWS, MAX_BAD_SHARE = 100, 0.1
 
 
+class SeveralQueuesError(FeedError):
+    def __init__(self, found: str, busiest: str) -> None:
+        self.busiest = busiest
+        super().__init__(
+            f"The calls are in several queues: {found}. Pick one with --queue NAME, and "
+            "repeat the option for queues that share their agents."
+        )
+
+
 class Reading:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
@@ -56,10 +65,7 @@ class Reading:
             if tidy(queue).casefold() not in seen:
                 raise FeedError(f"No call is in the queue {queue!r}. Found: {found or 'none'}.")
         if len(seen) > 1 and not self._picked and set(self._queues) - set(self.options.class_map):
-            raise FeedError(
-                f"The calls are in several queues: {found}. Pick one with --queue NAME, and "
-                "repeat the option for queues that share their agents."
-            )
+            raise SeveralQueuesError(found, self._queues.most_common(1)[0][0])
 
     def check_bad_rows(self, good_rows: int) -> None:
         count = self._bad_count

@@ -110,6 +110,15 @@ def test_several_queues_are_not_taken_for_one(read, refusal):
     assert "--column queue=HEADER" in refusal(HEADER + row("c1"), flags="--queue Sales")
 
 
+def test_the_busiest_queue_can_be_read_alone_and_that_is_told_first(tmp_path):
+    path = tmp_path / "calls.csv"
+    path.write_text(QUEUES + "Help," + row("h2"))
+    history = read_history([path], ReadOptions(busiest_queue=True))
+    assert column(history, 0) == ["h", "h2"]
+    assert history.notes[0].startswith("Only the busiest queue, Help, was read.")
+    assert "Help (2), Sales (1). Pick one with --queue" in history.notes[0]
+
+
 def test_queues_can_stand_for_classes(read):
     assert column(read(QUEUES, flags="--class-map Sales=A --class-map Help=B"), 1) == ["A", "B"]
 
