@@ -37,6 +37,12 @@ def copy_in_the_database(calls: int) -> float:
         return time.perf_counter() - start
 
 
+def stored_bytes() -> int:
+    size = "pg_total_relation_size('centres_call') + pg_total_relation_size('centres_callevent')"
+    with psycopg.connect(postgres.url()) as database:
+        return database.execute(f"SELECT {size}").fetchall()[0][0]
+
+
 def main(calls: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["HOLDCAST_DATA_DIR"] = folder
@@ -47,10 +53,10 @@ def main(calls: int) -> None:
         with services.running():
             holdcast("create_site", "big", "--classes", "A,B,C")
             runs = {name: holdcast("import_calls", "big", path) for name in ("first", "again")}
-            floor = copy_in_the_database(calls)
+            floor, size = copy_in_the_database(calls), stored_bytes()
     for name, (seconds, cpu_seconds, megabytes) in runs.items():
         print(f"{name}: {seconds:.1f} s, its own CPU {cpu_seconds:.1f} s, {megabytes:.0f} MB")
-    print(f"PostgreSQL alone: {floor:.1f} s")
+    print(f"PostgreSQL alone: {floor:.1f} s; {size / calls:.0f} bytes a call on disk")
     print(f"import/PostgreSQL alone {runs['first'][0] / floor:.2f}")
 
 
