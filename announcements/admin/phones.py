@@ -1,35 +1,25 @@
 """Administrators' pages for Twilio's secret and for routing between sites."""
 
-from typing import Any
-
 from django import forms
 from django.contrib import admin
-from django.db.models import ForeignKey
 from django.http import HttpRequest
 from unfold.widgets import UnfoldAdminPasswordWidget
 
 from announcements.models.phones import RoutingTarget, TwilioAccount
 from sites.admin.base import ScopedAdmin
-from sites.models import Site
 
 
-class _SiteLinkAdmin(ScopedAdmin):
-    def formfield_for_foreignkey(
-        self, db_field: "ForeignKey[Any, Any]", request: HttpRequest, **options: Any
-    ) -> forms.ModelChoiceField | None:  # type: ignore[type-arg]
-        options["queryset"] = Site.objects.visible_to(request.user)
-        return super().formfield_for_foreignkey(db_field, request, **options)
-
-
-class TwilioAccountForm(forms.ModelForm):  # type: ignore[type-arg]
+class TwilioAccountForm(forms.ModelForm):
     class Meta:
         widgets = {"secret": UnfoldAdminPasswordWidget({"autocomplete": "new-password"})}
 
 
 @admin.register(TwilioAccount)
-class TwilioAccountAdmin(_SiteLinkAdmin):
+class TwilioAccountAdmin(ScopedAdmin):
     form = TwilioAccountForm
     list_display = ["site"]
+    intro = "A site accepts Twilio's webhooks only if they are signed with the token stored here."
+    empty_text = "If your queues run on Twilio, add the account's auth token."
 
     def get_fields(self, request: HttpRequest, obj: TwilioAccount | None = None) -> list[str]:
         # A read-only page would print the secret.
@@ -38,5 +28,7 @@ class TwilioAccountAdmin(_SiteLinkAdmin):
 
 
 @admin.register(RoutingTarget)
-class RoutingTargetAdmin(_SiteLinkAdmin):
+class RoutingTargetAdmin(ScopedAdmin):
     list_display = ["site", "target", "handicap_seconds"]
+    intro = "Each row lets one site's keys see the wait at another, to send a call there."
+    empty_text = "To share calls between sites, add a row for each direction."

@@ -4,9 +4,8 @@ from typing import Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import render
 from django.urls import URLPattern, path
 
 from announcements.admin.wording_form import WordingForm, short_duration, stock_placeholders
@@ -23,28 +22,14 @@ class WordingAdmin(ScopedAdmin):
     list_display = ["class_name", "site", "language", "example", "callback"]
     list_select_related = ["call_class__site", "call_class__policy"]
     actions = None
+    intro = "How each class's estimate is put into words. Open a class to change it and preview."
+    empty_text = "Each class gets its wording here once a site has classes."
     fieldsets = [
-        (
-            "The figure",
-            {
-                "fields": [
-                    ("language", "style"),
-                    ("range_low_fractile", "range_high_fractile"),
-                    ("floor_seconds", "ceiling_seconds"),
-                    "steps_seconds",
-                    "say_position",
-                    "may_climb",
-                ]
-            },
-        ),
-        ("Callback", {"fields": [("callback_after_seconds", "callback_key")]}),
-        (
-            "Your own sentences",
-            {
-                "description": "An empty field stands for the sentence shown in grey.",
-                "fields": list(PLACEHOLDERS),
-            },
-        ),
+        (None, {"fields": ["language", "style", "say_position", "may_climb"]}),
+        ("Rounding", {"fields": ["floor_seconds", "ceiling_seconds", "steps_seconds"]}),
+        ("If the style is a range", {"fields": ["range_low_fractile", "range_high_fractile"]}),
+        ("Callback", {"fields": ["callback_after_seconds", "callback_key"]}),
+        ("Your own sentences, in place of the grey ones", {"fields": list(PLACEHOLDERS)}),
     ]
 
     @admin.display(description="class")
@@ -72,9 +57,6 @@ class WordingAdmin(ScopedAdmin):
         own_page = request.resolver_match and "classwording" in request.resolver_match.view_name
         return not own_page
 
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return super().get_queryset(request).select_related(*self.list_select_related)
-
     def get_urls(self) -> list[URLPattern]:
         preview = self.admin_site.admin_view(self.preview)
         name = "announcements_classwording_preview"
@@ -82,7 +64,7 @@ class WordingAdmin(ScopedAdmin):
 
     def preview(self, request: HttpRequest, pk: int) -> HttpResponse:
         """Of the posted form, or else of the stored row. Saves nothing."""
-        row = get_object_or_404(self.get_queryset(request), pk=pk)
+        row = self.visible_object(request, pk)
         if not self.has_view_permission(request, row):
             raise PermissionDenied
         faults = []

@@ -5,7 +5,11 @@ from hashlib import sha256
 from typing import Any
 
 from django import forms
-from unfold.widgets import UnfoldAdminIntegerFieldWidget, UnfoldAdminTextInputWidget
+from unfold.widgets import (
+    UnfoldAdminIntegerFieldWidget,
+    UnfoldAdminTextareaWidget,
+    UnfoldAdminTextInputWidget,
+)
 
 from announcements.models.wording import PLACEHOLDERS, validate_speakable
 from announcements.speech.sentences import stock_sentences
@@ -36,7 +40,7 @@ class DurationField(forms.Field):
 
 
 class StepsField(forms.Field):
-    widget = UnfoldAdminTextInputWidget
+    widget = UnfoldAdminTextareaWidget({"rows": 2})
 
     def prepare_value(self, value: Any) -> Any:
         return ", ".join(map(short_duration, value)) if isinstance(value, list) else value
@@ -71,20 +75,24 @@ class PercentField(forms.IntegerField):
         return super().has_changed(self.prepare_value(initial), data)
 
 
-class WordingForm(forms.ModelForm):  # type: ignore[type-arg]
+class WordingForm(forms.ModelForm):
     range_low_fractile = PercentField(
-        label="Range from, %", help_text="This share of callers wait less than the low end."
+        label="From, %", help_text="This share of callers wait less than the low end."
     )
     range_high_fractile = PercentField(
-        label="Range to, %",
+        label="To, %",
         required=False,
         help_text="And this share less than the high end. If empty, the policy's share.",
     )
     steps_seconds = StepsField(
         label="Steps", help_text="The only figures that are spoken, with the floor and the ceiling."
     )
-    floor_seconds = DurationField(label="Floor", help_text="Under it: “less than …”.")
-    ceiling_seconds = DurationField(label="Ceiling", help_text="Over it: “more than …”.")
+    floor_seconds = DurationField(
+        label="Floor", help_text="A shorter estimate is spoken as “less than” this."
+    )
+    ceiling_seconds = DurationField(
+        label="Ceiling", help_text="A longer estimate is spoken as “more than” this."
+    )
     callback_after_seconds = DurationField(
         label="Offer when the estimate is over",
         required=False,

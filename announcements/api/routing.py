@@ -21,7 +21,10 @@ class RoutingQuestionSerializer(serializers.Serializer[Any]):
         return {
             "class": serializers.CharField(max_length=50),
             "call_id": serializers.CharField(
-                max_length=MAX_CALL_ID_LENGTH, default="", help_text="Makes a retry count once"
+                max_length=MAX_CALL_ID_LENGTH,
+                default="",
+                allow_blank=True,
+                help_text="Makes a retry count once",
             ),
             "sites": serializers.ListField(
                 child=serializers.CharField(max_length=50),

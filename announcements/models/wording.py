@@ -119,8 +119,11 @@ class ClassWording(models.Model):
             raise ValidationError({name: error for name, error in errors.items() if error})
 
     def as_wording(self) -> Wording:
-        values = {field.name: getattr(self, field.name) for field in fields(Wording)}
-        return Wording(**values | {"steps_seconds": tuple(self.steps_seconds)})
+        values: dict[str, Any] = {
+            field.name: getattr(self, field.name) for field in fields(Wording)
+        }
+        values["steps_seconds"] = tuple(self.steps_seconds)
+        return Wording(**values)
 
 
 def _sentence_fault(sentence: str, name: str) -> str:

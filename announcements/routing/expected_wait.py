@@ -29,8 +29,8 @@ def expected_wait(moment: Moment, on_the_way: int) -> float:
 
 
 def _answers_per_second(moment: Moment) -> float:
-    """What the site could answer: the better of the window and the hour, unless it has stalled."""
-    spans = (moment.rules.window_seconds, LOOKBACK_SECONDS)
+    """What the site could answer: the window's rate or, while waits are short, the hour's."""
+    spans = [moment.rules.window_seconds, LOOKBACK_SECONDS]
     if moment.longest_wait(moment.everyone) > 60.0:
         spans = spans[:1]
     rate = max(moment.count(Mark.ANSWERED, moment.everyone, span) / span for span in spans)

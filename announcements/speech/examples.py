@@ -18,8 +18,8 @@ def examples(wording: Wording, gamma: float) -> list[tuple[str, str]]:
         ("Estimate of 1 min 5 s", text(65, 2)),
         ("Estimate of 4 min 40 s", text(280, 5)),
         ("Estimate over the ceiling", text(wording.ceiling_seconds * 1.5, 24)),
-        ("Told 5 minutes 3 minutes ago; 2 remain", text(120, 3, Told(300, 180))),
-        ("Told 5 minutes 6 minutes ago; 8 remain", text(480, 3, Told(300, 360))),
+        ("Repeat: told 5 min, has waited 3, and 2 remain", text(120, 3, Told(300, 180))),
+        ("Repeat: told 5 min, has waited 6, and 8 remain", text(480, 3, Told(300, 360))),
         ("Calls are answered at once", speak(wording, "no_wait", gamma).text),
         ("No estimate is possible", speak(wording, "unavailable", gamma, position=3).text),
     ]

@@ -26,5 +26,5 @@ def _with_and_without_port(url: str) -> list[str]:
     """Twilio signs some requests with the port and some without."""
     parts = urlsplit(url)
     host = re.sub(r":\d+$", "", parts.netloc)
-    port = parts.port or (443 if parts.scheme == "https" else 80)
-    return [parts._replace(netloc=netloc).geturl() for netloc in (host, f"{host}:{port}")]
+    port = parts.netloc.removeprefix(host) or (":443" if parts.scheme == "https" else ":80")
+    return [parts._replace(netloc=netloc).geturl() for netloc in (host, host + port)]

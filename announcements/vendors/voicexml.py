@@ -28,7 +28,6 @@ def subdialog(values: Mapping[str, object], ssml: str = "", callback_key: str = 
 
 def _callback_field(form: Element, key: str) -> Element:
     field = SubElement(form, "field", name="pressed")
-    SubElement(field, "property", name="termchar", value="")
     SubElement(field, "option", dtmf=key, value="callback")
     # Giving the field a value moves on, where the default would ask again.
     declined = SubElement(field, "catch", event="noinput nomatch")

@@ -97,7 +97,7 @@ def _contact(record: Any) -> _Contact:
 
 
 def _is_queued_call(contact: Any) -> bool:
-    channel = str(_field(contact, "Channel") or "VOICE").upper()
+    channel = str(_field(contact, "Channel") or "VOICE").strip().upper()
     return channel == "VOICE" and _field(contact, "InitiationMethod") != "OUTBOUND"
 
 

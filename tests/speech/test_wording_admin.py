@@ -1,9 +1,10 @@
 import pytest
-from django.contrib.auth.models import Permission, User
 from django.urls import reverse
 
 from announcements.models.wording import ClassWording
 from announcements.speech import Wording
+from sites.roles import Role
+from tests.admin.conftest import client_of, make_user
 from tests.api_client import answered_calls, waiting_calls
 
 
@@ -19,12 +20,8 @@ def opened(client, site):
 
 
 @pytest.fixture
-def supervisor(client, site):
-    user = User.objects.create(username="supervisor", is_staff=True)
-    user.user_permissions.add(Permission.objects.get(codename="change_classwording"))
-    site.members.add(user)
-    client.force_login(user)
-    return client
+def supervisor(site):
+    return client_of(make_user("supervisor", Role.SUPERVISOR, site))
 
 
 def test_saving_an_untouched_page_keeps_the_defaults(supervisor, site):
@@ -94,3 +91,10 @@ def test_a_supervisor_sees_only_their_own_sites_wording(supervisor, other_site):
 
 def test_a_class_s_wording_cannot_be_deleted_alone(admin_client, site):
     assert admin_client.post(url("delete", site), {"post": "yes"}).status_code == 403
+
+
+def test_an_analyst_may_preview_but_not_save(supervisor, site):
+    analyst = client_of(make_user("analyst", Role.ANALYST, site))
+    assert analyst.get(url("change", site)).status_code == 200
+    assert "about 1 minute" in analyst.post(url("preview", site)).text
+    assert analyst.post(url("change", site), opened(supervisor, site)).status_code == 403

@@ -1,3 +1,4 @@
+import gzip
 import json
 from datetime import datetime
 
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from sites.events import Event
 from sites.feeds import amazon_connect, json_objects
+from sites.feeds.history import read_history
 from sites.feeds.options import ReadOptions
 from sites.feeds.reading import Reading
 from sites.feeds.sources import open_sources
@@ -149,3 +151,13 @@ def test_any_message_gives_events_or_a_clear_error(changes):
         events = []
         assert "ContactId" in str(error) or "Timestamp" in str(error)  # noqa: PT017
     assert all(isinstance(event, Event) and event.call_id for event in events)
+
+
+def test_a_gzipped_firehose_file_is_history_like_any_other(tmp_path):
+    path = tmp_path / "stream-1-2026-03-02.gz"
+    records = [record("a", queue="VIP"), record("b", queued=10, answered=30, ended=99)]
+    path.write_bytes(gzip.compress("".join(map(json.dumps, records)).encode()))
+    options = ReadOptions(queues=("VIP", "Sales"), class_map={"VIP": "A", "Sales": "B"})
+    calls = read_history([path], options).calls
+    assert (calls.classes, calls.rank.tolist()) == (("A", "B"), [0, 1])
+    assert calls.wait_seconds.tolist() == [30, 20]
