@@ -1,85 +1,104 @@
-"""Stores calls that are new to a site straight from their columns, with no pairing of events."""
+"""Stores a history's simple calls straight from their columns, with no pairing of events."""
 
 import json
 from collections import Counter
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from django.db import transaction
 
 from sites import call_store
-from sites.calls import Calls, Mask
+from sites.calls import Calls, Ints
 from sites.events import Outcome
 from sites.models import Site
+from sites.recording import Receipt
 from sites.sql import execute, fetch
 
-# OFFSET 0 keeps this a lookup per id even when the table's statistics are out of date.
-_KNOWN_IDS = """
-    SELECT id FROM json_array_elements_text(%s::json) AS wanted (id) WHERE EXISTS (
-        SELECT FROM centres_callevent
-        WHERE site_id = %s AND call_id = wanted.id COLLATE "C" OFFSET 0
-    )
-"""
-_INSERT = """
-    WITH new AS (
-        SELECT call_id, class_id, outcome, %(start)s + 2 * place - 1 AS sequence,
-               to_timestamp(queued_at) AS queued_at, to_timestamp(exited_at) AS exited_at
+_GIVEN = """
+    given AS (
+        SELECT place, call_id COLLATE "C" AS call_id, class_id, outcome,
+               to_timestamp(queued_at) AS queued_at, to_timestamp(exited_at) AS exited_at,
+               (%(exit_types)s::text[])[outcome + 1] AS exit_type
         FROM ROWS FROM (
             json_array_elements_text(%(ids)s::json), unnest(%(classes)s::int8[]),
             unnest(%(queued_at)s::float8[]), unnest(%(exited_at)s::float8[]),
             unnest(%(outcomes)s::int2[])
-        ) WITH ORDINALITY AS given (call_id, class_id, queued_at, exited_at, outcome, place)
-    ), calls AS (
+        ) WITH ORDINALITY AS columns (call_id, class_id, queued_at, exited_at, outcome, place)
+    )
+"""
+# OFFSET 0 keeps this a lookup per id even when the table's statistics are out of date.
+_STORED_EVENTS = f"""
+    WITH {_GIVEN}
+    SELECT place - 1,
+           count(*) FILTER (WHERE (type, at) IN (('queued', queued_at), (exit_type, exited_at)))
+    FROM given, LATERAL (
+        SELECT type, at FROM centres_callevent
+        WHERE site_id = %(site)s AND call_id = given.call_id OFFSET 0
+    ) AS event
+    GROUP BY place
+"""
+_INSERT = f"""
+    WITH {_GIVEN}, calls AS (
         INSERT INTO centres_call
             (site_id, version, call_id, sequence, call_class_id, queued_at, exited_at, outcome)
-        SELECT %(site)s, %(version)s, call_id, sequence, class_id, queued_at, exited_at, outcome
-        FROM new
+        SELECT %(site)s, %(version)s, call_id, %(start)s + 2 * place - 1, class_id,
+               queued_at, exited_at, outcome
+        FROM given
     ), events AS (
         INSERT INTO centres_callevent
             (site_id, call_id, type, call_class_id, at, received_at, sequence)
-        SELECT %(site)s, call_id, type, class_id, at, %(now)s, sequence + step
-        FROM new, LATERAL (
-            VALUES ('queued', queued_at, 0), ((%(exits)s::text[])[outcome + 1], exited_at, 1)
-        ) AS event (type, at, step)
+        SELECT %(site)s, call_id, type, class_id, at, %(now)s, %(start)s + number
+        FROM given, LATERAL (
+            VALUES ('queued', queued_at, 2 * place - 1), (exit_type, exited_at, 2 * place)
+        ) AS event (type, at, number)
     )
     UPDATE centres_feed SET version = %(version)s WHERE site_id = %(site)s
 """
+_UNKNOWN_ID = -1
 
 
 @transaction.atomic
-def store_simple_calls(site: Site, calls: Calls, now: datetime) -> Mask:
-    """Writes what `record_events` would, and says for which calls: those with an exit, whose id
-    is new and comes once. `calls.classes` must be the site's.
+def store_simple_calls(site: Site, calls: Calls, now: datetime) -> tuple[Receipt, Calls]:
+    """Does what `record_events` would for calls that are stored already, and for finished ones
+    whose id is new and comes once. Also returns the other calls.
     """
-    start = call_store.lock_feed(site.pk)
     assert calls.call_ids is not None
-    ids = calls.call_ids.tolist()
-    is_simple = _are_simple(site, calls, ids)
-    if len(simple := calls[is_simple]):
-        class_ids = dict(site.classes.values_list("name", "pk"))
-        columns = {
-            "ids": json.dumps(calls.call_ids[is_simple].tolist()),
-            "classes": _array(np.array([class_ids[name] for name in calls.classes])[simple.rank]),
-            "queued_at": _array(simple.queued_at),
-            "exited_at": _array(simple.exited_at),
-            "outcomes": _array(simple.outcome),
-            "exits": [outcome.name.lower() for outcome in Outcome],
-        }
-        version = start + 2 * len(simple)
-        execute(
-            _INSERT, columns | {"site": site.pk, "now": now, "start": start, "version": version}
-        )
-    return is_simple
-
-
-def _are_simple(site: Site, calls: Calls, ids: list[str]) -> Mask:
-    known = {call_id for (call_id,) in fetch(_KNOWN_IDS, [json.dumps(ids), site.pk])}
-    counts = Counter(ids)
-    is_odd = np.array([call_id in known or counts[call_id] > 1 for call_id in ids])
-    is_odd |= (calls.outcome == Outcome.WAITING) | (calls.queued_at < 0) | (calls.wait_seconds < 0)
+    start = call_store.lock_feed(site.pk)
+    stored_events, visits = _stored_events(site, calls), Counter(calls.call_ids)
+    is_new = stored_events < 2
+    is_simple = (stored_events == _UNKNOWN_ID) & [visits[id_] == 1 for id_ in calls.call_ids]
+    is_simple &= (calls.outcome != Outcome.WAITING) & (calls.wait_seconds >= 0)
     # Callers of one instant are stored together, which keeps their order.
-    return ~np.isin(calls.queued_at, calls.queued_at[is_odd])
+    is_simple &= ~np.isin(calls.queued_at, calls.queued_at[is_new & ~is_simple])
+    if accepted := 2 * int(is_simple.sum()):
+        numbers = {"now": now, "start": start, "version": start + accepted}
+        execute(_INSERT, _columns(site, calls[is_simple]) | numbers)
+    return Receipt(accepted, 2 * int((~is_new).sum())), calls[is_new & ~is_simple]
+
+
+def _stored_events(site: Site, calls: Calls) -> Ints:
+    """How many of each call's two events the site has."""
+    counts = np.full(len(calls), _UNKNOWN_ID)
+    for row, count in fetch(_STORED_EVENTS, _columns(site, calls)):
+        counts[row] = count
+    return counts
+
+
+def _columns(site: Site, calls: Calls) -> dict[str, Any]:
+    assert calls.call_ids is not None
+    class_ids = dict(site.classes.values_list("name", "pk"))
+    return {
+        "site": site.pk,
+        "ids": json.dumps(calls.call_ids.tolist()),
+        "classes": _array(np.array([class_ids[name] for name in calls.classes])[calls.rank]),
+        "queued_at": _array(calls.queued_at),
+        "exited_at": _array(calls.exited_at),
+        "outcomes": _array(calls.outcome),
+        "exit_types": [outcome.name.lower() for outcome in Outcome],
+    }
 
 
 def _array(values: np.ndarray) -> str:
+    """As text, which is many times quicker than psycopg's own way with a list."""
     return "{" + json.dumps(values.tolist())[1:-1] + "}"

@@ -81,13 +81,13 @@ def import_calls(
 
 
 def _store(site: Site, calls: Calls) -> Receipt:
-    is_stored = store_simple_calls(site, calls, timezone.now())
-    events = list(calls[~is_stored].events())
+    simple, others = store_simple_calls(site, calls, timezone.now())
+    events = list(others.events())
     try:
         accepted, duplicates = record_events(site, events, live=False) if events else (0, 0)
     except EventError as error:
         raise FeedError(f"Call {events[error.index].call_id}: {error}") from error
-    return Receipt(accepted + 2 * int(is_stored.sum()), duplicates)
+    return Receipt(simple.accepted + accepted, simple.duplicates + duplicates)
 
 
 def _refuse_classes(site: Site, calls: Calls) -> None:
