@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from announcements.estimators.calibrated import PRIOR_PATH
+from announcements.estimators.inputs import paced_wait, standstill_seconds
 from announcements.estimators.network import KNOTS, Network
 from announcements.evaluation.examples import Examples, sample
 from announcements.evaluation.training import Plan, train
@@ -13,10 +14,10 @@ from simulations.random_centres import random_centre
 from sites.queue_state import QueueRules
 from sites.timeline import Timeline
 
-_CALLS_OF_A_CLASS = 150
+_CALLS_OF_A_CLASS = 120
 
 
-def learn_prior(centres: int = 3000, steps: int = 20_000) -> Network:
+def learn_prior(centres: int = 2000, steps: int = 30_000) -> Network:
     timelines = (
         Timeline(random_centre(np.random.default_rng(seed)), QueueRules())
         for seed in range(centres)
@@ -24,8 +25,10 @@ def learn_prior(centres: int = 3000, steps: int = 20_000) -> Network:
     samples = (sample(timeline, 0.0, math.inf, _CALLS_OF_A_CLASS) for timeline in timelines)
     past = Examples.join(Examples.of(moments) for moments in samples if moments)
     log_waits = np.log(past.wait_seconds)[:, None].repeat(len(KNOTS), axis=1)
-    plan = Plan(units=64, steps=steps, learning_rate=0.005, ridge=2e-4)
-    return train(past.inputs, log_waits, np.ones(len(log_waits)), plan).rounded()
+    plan = Plan(units=64, steps=steps, learning_rate=0.004, ridge=1e-4)
+    # Long lines and standstills are rare, and are where a site most needs the prior.
+    rarity = (paced_wait(past.inputs)[0] + 1.0) * (standstill_seconds(past.inputs) + 3.0)
+    return train(past.inputs, log_waits, rarity.astype(np.float64) ** 0.25, plan).rounded()
 
 
 if __name__ == "__main__":

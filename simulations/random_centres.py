@@ -64,11 +64,12 @@ def _scenario(
     planned = load * _drift(random, periods, random.uniform(0, 0.5), 48)
     offered = planned * _drift(random, periods, random.uniform(0, 0.2), 6)
     present = _drift(random, periods, _log_uniform(random, 0.02, 0.25), _log_uniform(random, 2, 24))
-    margin = random.normal(0.1, 0.5) * np.sqrt(planned) + random.normal(0, 0.05) * planned
+    margin = random.normal(0.1, 0.5) * np.sqrt(planned) + _spare_share(random) * planned
     agents = np.maximum(np.rint((planned + margin) * present), 1)
-    if random.random() < 0.3:
+    if random.random() < 0.4:
         # Meetings and outages take most agents away at once.
-        away = np.convolve(random.random(periods) < 0.015, np.ones(3), "same") > 0
+        lasting = int(random.integers(2, 13))
+        away = np.convolve(random.random(periods) < 0.05 / lasting, np.ones(lasting), "same") > 0
         agents[away] = np.floor(agents[away] * random.uniform(0, 0.5))
     shares = random.dirichlet(np.full(levels, 3.0))
     return Scenario(
@@ -77,11 +78,16 @@ def _scenario(
         agents=agents.astype(int).tolist(),
         mean_service_seconds=service_seconds,
         service_cv=None if random.random() < 0.3 else random.uniform(0.6, 1.5),
-        mean_patience_seconds=_log_uniform(random, 100, 4000),
+        mean_patience_seconds=_log_uniform(random, 100, 4000 if random.random() < 0.7 else 1e5),
         balk_probability=float(random.choice([0, 0, 0.03, 0.1])),
         period_minutes=_PERIOD_MINUTES,
         days=days,
     )
+
+
+def _spare_share(random: Generator) -> float:
+    """Of agents beyond the load. Some centres are far short of them."""
+    return random.normal(0, 0.05) if random.random() < 0.85 else random.uniform(-0.4, 0)
 
 
 def _drift(random: Generator, periods: int, spread: float, memory_periods: float) -> Floats:

@@ -123,30 +123,45 @@ class LiveTimeline:
 
 
 class LiveMoment(Moment):
+    smaller, larger = min, max
+
     def __init__(
         self, timeline: LiveTimeline, rank: int, now: float, visit: LiveVisit | None
     ) -> None:
         super().__init__(rank, timeline.class_count, now, timeline.rules)
         self.timeline, self.visit = timeline, visit
+        self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]] = {}
 
     @property
     def waited_seconds(self) -> float:
         return max(self.now - self.visit.queued_at, 0.0) if self.visit else 0.0
 
     def position(self, mark: Mark, ranks: range, seconds_ago: float = 0.0) -> tuple[LiveTally, int]:
-        tally = self.timeline.tally(mark, ranks)
-        return tally, bisect_right(tally.times, self.now - seconds_ago) - 1
+        key = mark, ranks, seconds_ago
+        if key not in self._positions:
+            tally = self.timeline.tally(mark, ranks)
+            self._positions[key] = (
+                tally,
+                bisect_right(tally.times, float(self.now - seconds_ago)) - 1,
+            )
+        return self._positions[key]
 
     def longest_wait(self, ranks: range) -> float:
-        return max(self.now - min(self._not_departed(ranks), default=self.now), 0.0)
+        queued_at = self._not_departed(ranks)
+        oldest = (
+            np.frombuffer(queued_at).min()
+            if len(queued_at) > 100
+            else min(queued_at, default=self.now)
+        )
+        return max(self.now - float(oldest), 0.0)
 
     def ahead(self) -> int:
         if self.visit is None:
             return self.waiting(self.own_and_higher)
         joined_at = min(self.visit.queued_at, self.now)
-        others = self._not_departed(self.own)
-        earlier = sum(queued_at < joined_at for queued_at in others)
-        tied = islice(self._waiting_since(joined_at), others.count(joined_at))
+        others = np.frombuffer(self._not_departed(self.own))
+        earlier = int(np.count_nonzero(others < joined_at))
+        tied = islice(self._waiting_since(joined_at), np.count_nonzero(others == joined_at))
         earlier += sum(other.order < self.visit.order for other in tied)
         return self.waiting(self.higher) + earlier
 

@@ -37,6 +37,8 @@ class Mark(Enum):
     DELAYED = "delayed"  # answered after more than ring time
     ABANDONED = "abandoned"
 
+    __hash__ = object.__hash__  # Enum's own runs in Python, a hundred times in each request
+
     def select(
         self, queued_at: Value, exited_at: Value, outcome: Value, rules: QueueRules
     ) -> tuple[Value, Value]:
@@ -88,6 +90,10 @@ class Moment(ABC):
     `now`, by at most `LOOKBACK_SECONDS`.
     """
 
+    # For one caller the built-in pair is ten times as quick.
+    smaller: Any = np.minimum
+    larger: Any = np.maximum
+
     def __init__(self, rank: int, class_count: int, now: Value, rules: QueueRules) -> None:
         self.rank, self.now, self.rules = rank, now, rules
         self.own = range(rank, rank + 1)
@@ -131,19 +137,21 @@ class Moment(ABC):
         """Seconds since the `back`-th latest mark, or the lookback if that is sooner."""
         tally, end = self.position(mark, ranks)
         index = (end - back + 1) * (end >= back)
-        return np.minimum(self.now - tally.times[index], LOOKBACK_SECONDS)
+        return self.smaller(self.now - tally.times[index], LOOKBACK_SECONDS)
 
     def last_wait(self, mark: Mark, ranks: range) -> Value:
         """The wait behind the latest mark; zero if none lies within the lookback."""
         tally, end = self.position(mark, ranks)
         index = end * (tally.times[end] > self.now - LOOKBACK_SECONDS)
-        return np.maximum(tally.times[index] - tally.queued_at[index], 0.0)
+        return self.larger(tally.times[index] - tally.queued_at[index], 0.0)
 
     def mean_of_last_waits(self, mark: Mark, ranks: range, back: int) -> Value:
         """Over the `back` latest marks within the lookback; zero if there is none."""
         tally, end = self.position(mark, ranks)
-        start = np.maximum(end - back, self.position(mark, ranks, LOOKBACK_SECONDS)[1])
-        return (tally.totals_ms[end] - tally.totals_ms[start]) / (1000 * np.maximum(end - start, 1))
+        start = self.larger(end - back, self.position(mark, ranks, LOOKBACK_SECONDS)[1])
+        return (tally.totals_ms[end] - tally.totals_ms[start]) / (
+            1000 * self.larger(end - start, 1)
+        )
 
     def mean_waiting(self, ranks: range, seconds: float) -> Value:
         """The queue's length, averaged over the span."""

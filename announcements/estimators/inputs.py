@@ -4,6 +4,8 @@ Stored calibrations and the prior hold a weight for each input, by position. A c
 new `calibrated.FORMAT` and a new prior.
 """
 
+import math
+
 import numpy as np
 
 from sites.calls import Floats
@@ -11,8 +13,10 @@ from sites.queue_state import LOOKBACK_SECONDS, Mark, Moment, Value
 
 # The first inputs are all those that a waiting caller can raise. No fit may let the estimate fall
 # as one of them rises. The others come from calls that have left the queue.
-RISING_INPUTS = 20
+RISING_INPUTS = 23
 
+_IN_TURN, _STANDSTILL, _TEN_MINUTE_PACE = 7, 13, 16  # positions among the inputs
+_ADDED_SECONDS = 3.0  # so that zero has a logarithm
 _HOUR = LOOKBACK_SECONDS
 
 
@@ -21,7 +25,18 @@ def inputs(moment: Moment) -> Floats:
     columns = [*_line(moment), *_overtaking(moment), *_abandons(moment)]
     for ranks in (moment.everyone, moment.own):
         columns += _answers(moment, ranks)
-    return np.log(np.array(columns)).T
+    return np.log(np.array(columns, np.float64)).T
+
+
+def standstill_seconds(inputs: Floats) -> Floats:
+    """How long callers of the class have been waiting with none of them answered."""
+    return np.exp(inputs[..., _STANDSTILL]) - _ADDED_SECONDS
+
+
+def paced_wait(inputs: Floats) -> tuple[Floats, Floats]:
+    """The callers in turn before this one, and the mean wait at the last ten minutes' pace."""
+    ahead = np.rint(np.exp(inputs[..., _IN_TURN])) - 1.0
+    return ahead, np.exp(inputs[..., _TEN_MINUTE_PACE]) - _ADDED_SECONDS
 
 
 def _line(moment: Moment) -> list[Value]:
@@ -29,20 +44,32 @@ def _line(moment: Moment) -> list[Value]:
     lower = range(moment.rank + 1, len(everyone))
     same, above, below = moment.waiting(own), moment.waiting(higher), moment.waiting(lower)
     longest_own, longest_lower = moment.longest_wait(own), moment.longest_wait(lower)
-    longest_ahead = np.maximum(longest_own, moment.longest_wait(higher))
-    longest = np.maximum(longest_ahead, longest_lower)
+    longest_ahead = moment.larger(longest_own, moment.longest_wait(higher))
+    longest = moment.larger(longest_ahead, longest_lower)
     # Calls that were overtaken may be waiting for other agents, or their exit may have been lost.
     served_up_to = moment.since_last(Mark.ANSWERED, own) + moment.last_wait(Mark.ANSWERED, own)
-    served_up_to = np.minimum(served_up_to, _HOUR)
-    in_turn = np.minimum(np.maximum(moment.count(Mark.QUEUED, own, served_up_to), 0), same)
+    served_up_to = moment.smaller(served_up_to, _HOUR)
+    in_turn = moment.smaller(moment.larger(moment.count(Mark.QUEUED, own, served_up_to), 0), same)
+    head_held = moment.smaller(longest_own, served_up_to)
+    paces = (_pace_seconds(moment, span, head_held) for span in (120, 600, _HOUR))
     ahead, waiting = same + above, same + above + below
     return [
         *map(_count, (ahead, ahead > 0, waiting, waiting > 0, same, above, below, in_turn + above)),
         *map(_seconds, (longest_own, longest_ahead, longest_lower, longest)),
-        _seconds(np.minimum(longest_own, served_up_to)),
-        _seconds(np.minimum(longest_own, moment.since_last(Mark.ANSWERED, own))),
-        _seconds(np.minimum(longest, moment.since_last(Mark.ANSWERED, everyone))),
+        _seconds(head_held),
+        _seconds(moment.smaller(longest_own, moment.since_last(Mark.ANSWERED, own))),
+        _seconds(moment.smaller(longest, moment.since_last(Mark.ANSWERED, everyone))),
+        *(_seconds((in_turn + above + 1) * pace) for pace in paces),
     ]
+
+
+def _pace_seconds(moment: Moment, span: float, head_held: Value) -> Value:
+    """Time between departures while a line stood. Idle time would make agents look slow."""
+    everyone = moment.everyone
+    mean_line = moment.total_wait(Mark.DELAYED, everyone, span) / span
+    busy_seconds = moment.larger(span * (1.0 - math.e**-mean_line), moment.smaller(head_held, span))
+    gone = sum(moment.count(mark, everyone, span) for mark in (Mark.ANSWERED, Mark.ABANDONED))
+    return busy_seconds / (gone + 0.5 * gone**0.5 + 1.0)  # a small count may be low by chance
 
 
 def _overtaking(moment: Moment) -> list[Value]:
@@ -50,7 +77,7 @@ def _overtaking(moment: Moment) -> list[Value]:
     columns = [_count(moment.count(Mark.QUEUED, moment.higher, 120))]
     for span in (600, _HOUR):
         arrivals = moment.count(Mark.QUEUED, moment.higher, span)
-        spare = np.maximum(moment.count(Mark.ANSWERED, moment.everyone, span) - arrivals, 0)
+        spare = moment.larger(moment.count(Mark.ANSWERED, moment.everyone, span) - arrivals, 0)
         columns += [_count(arrivals), 1.0 / _count(spare)]
     return columns
 
@@ -58,27 +85,25 @@ def _overtaking(moment: Moment) -> list[Value]:
 def _abandons(moment: Moment) -> list[Value]:
     columns = [_count(moment.count(Mark.ABANDONED, moment.own, 600))]
     for span in (120, 600, _HOUR):
-        columns += _number_and_mean_wait(moment, Mark.ABANDONED, moment.everyone, span)
+        number = moment.count(Mark.ABANDONED, moment.everyone, span)
+        held = moment.total_wait(Mark.ABANDONED, moment.everyone, span)
+        columns += [_count(number), _seconds(held / moment.larger(number, 1))]
     return columns
 
 
 def _answers(moment: Moment, ranks: range) -> list[Value]:
-    columns = [_seconds(moment.last_wait(Mark.DELAYED, ranks))]
+    last_wait = moment.last_wait(Mark.DELAYED, ranks)
+    columns = [_seconds(last_wait)]
     for back in (1, 3, 8):
         columns.append(_seconds(moment.since_last(Mark.ANSWERED, ranks, back)))
         columns.append(_seconds(moment.mean_of_last_waits(Mark.ANSWERED, ranks, back)))
     for span in (30, 120, 600, 1200, _HOUR):
-        columns.append(_count(moment.count(Mark.ANSWERED, ranks, span)))
-        columns += _number_and_mean_wait(moment, Mark.DELAYED, ranks, span)
+        answered = moment.count(Mark.ANSWERED, ranks, span)
+        delayed = moment.count(Mark.DELAYED, ranks, span)
+        # With the last wait added, the mean does not drop to zero when answers stop.
+        mean_wait = (moment.total_wait(Mark.DELAYED, ranks, span) + last_wait) / (delayed + 1)
+        columns += [_count(answered), _count(delayed), _seconds(mean_wait)]
     return columns
-
-
-def _number_and_mean_wait(moment: Moment, mark: Mark, ranks: range, span: float) -> list[Value]:
-    number = moment.count(mark, ranks, span)
-    return [
-        _count(number),
-        _seconds(moment.total_wait(mark, ranks, span) / (number + (number < 1))),
-    ]
 
 
 def _count(calls: Value) -> Value:
@@ -86,4 +111,4 @@ def _count(calls: Value) -> Value:
 
 
 def _seconds(seconds: Value) -> Value:
-    return seconds + 3.0
+    return seconds + _ADDED_SECONDS

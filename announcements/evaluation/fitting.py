@@ -5,17 +5,20 @@ from datetime import date
 
 import numpy as np
 
-from announcements.estimators.calibrated import Calibration, prior
-from announcements.estimators.network import Network
+from announcements.estimators.calibrated import Calibration, pace_floor, prior
+from announcements.estimators.network import KNOTS, Network
 from announcements.evaluation.examples import Examples
+from announcements.evaluation.scoring import cost
 from announcements.evaluation.training import Plan, knot_fractiles, train
 from sites.calls import Floats
 
-_HALF_LIFE_DAYS = 14.0
+_HALF_LIFE_DAYS = 28.0
 _LEVEL_HALF_LIFE_DAYS = 2.0  # coverage drifts sooner than the way that waits follow the queue
 # With this many calls, each thing that is learned counts as much as what it replaces.
 _SITE_CALLS, _CLASS_CALLS, _LEVEL_CALLS = 2000.0, 30.0, 100.0
-_OUTLYING = 0.002  # the share of past calls that may lie beyond each limit on the change
+_PACE_SHARES = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
+_MIDDLE = int(KNOTS.searchsorted(0.7))
+_OUTLYING = 0.01  # the share of past calls that may lie beyond each limit on the change
 
 
 def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | None]:
@@ -42,6 +45,7 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
             _for_class(network, rank, class_count, level, trust).rounded(),
             round(1.0 - trust * (1.0 - prior_share), 5),
             *(trust * (limits + level)).round(5),
+            pace_share=_pace_share(past.inputs[own], past.wait_seconds[own], errors[own] - level),
         )
 
     return [calibrate(rank) if rank in past.rank else None for rank in range(class_count)]
@@ -52,7 +56,7 @@ def _trust(calls: float, half_at: float) -> float:
 
 
 def _plan(calls: float) -> Plan:
-    steps = int(np.clip(calls / 30, 100, 2000))
+    steps = int(np.clip(calls / 45, 100, 2000))
     return Plan(units=24, steps=steps, learning_rate=0.004, ridge=float(150 / calls))
 
 
@@ -60,6 +64,14 @@ def _level(errors: Floats, ages_days: Floats) -> Floats:
     """By knot, the shift that would have made the latest days' coverage right."""
     weights = 0.5 ** (ages_days / _LEVEL_HALF_LIFE_DAYS)
     return knot_fractiles(errors, weights) * _trust(weights.sum(), _LEVEL_CALLS)
+
+
+def _pace_share(inputs: Floats, wait_seconds: Floats, errors: Floats) -> float:
+    """The most of the floor that would have added next to nothing to past calls' cost."""
+    gamma, floor = KNOTS[_MIDDLE], pace_floor(inputs)[:, _MIDDLE]
+    told = wait_seconds * np.exp(-errors[:, _MIDDLE])
+    costs = {s: cost(wait_seconds, np.maximum(told, s * floor), gamma).sum() for s in _PACE_SHARES}
+    return max(share for share in costs if costs[share] <= 1.002 * costs[0.0])
 
 
 def _for_class(

@@ -13,23 +13,30 @@ from sites.calls import Calls
 from sites.queue_state import LOOKBACK_SECONDS, QueueRules
 from sites.timeline import ReplayMoment, Timeline
 
-HISTORY_DAYS = 28
+Loader = Callable[[float, float], Calls]  # gives the calls queued in [since, until)
+
+# A small site needs months to gather enough calls, and a large one two weeks.
+_MOST_DAYS, _ENOUGH_EXAMPLES = 84, 125_000
 _DAY = timedelta(days=1)
 _EXAMPLES_A_DAY, _LEAST_FOR_A_CLASS = 9000, 300
 
 
+def queued_between(calls: Calls, since: float, until: float) -> Calls:
+    return calls[slice(*calls.queued_at.searchsorted([since, until]))]
+
+
 class Past:
-    def __init__(
-        self, load: Callable[[float, float], Calls], rules: QueueRules, zone: tzinfo
-    ) -> None:
-        """`load(since, until)` gives the calls queued in that span."""
+    def __init__(self, load: Loader, rules: QueueRules, zone: tzinfo) -> None:
         self.load, self.rules, self.zone = load, rules, zone
-        self._examples = lru_cache(2 * HISTORY_DAYS)(self._read_examples)
+        self._examples = lru_cache(_MOST_DAYS + 2)(self._read_examples)
 
     def before(self, today: date) -> dict[date, Examples]:
         """The days that a fit for `today` learns from, oldest first, but for those with no wait."""
-        days = (today - ago * _DAY for ago in range(HISTORY_DAYS, 0, -1))
-        return {day: examples for day in days if (examples := self._examples(day))}
+        days, count = {}, 0
+        for day in (today - ago * _DAY for ago in range(1, _MOST_DAYS + 1)):
+            if count < _ENOUGH_EXAMPLES and (examples := self._examples(day)):
+                days[day], count = examples, count + len(examples.rank)
+        return dict(reversed(days.items()))
 
     def moments(self, day: date) -> list[ReplayMoment]:
         """Nothing that happened after the day changes them."""

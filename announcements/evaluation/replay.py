@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, tzinfo
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from announcements.estimators.paper import PAPER_ESTIMATORS
 from announcements.evaluation.days import local_days
 from announcements.evaluation.examples import Examples
 from announcements.evaluation.fitting import fit
-from announcements.evaluation.past import HISTORY_DAYS, Past
+from announcements.evaluation.past import Loader, Past, queued_between
 from announcements.evaluation.peers import PEER_RULES, constant
 from sites.calls import Calls, Floats
 from sites.queue_state import QueueRules, QueueState
 from sites.timeline import ReplayMoment, Timeline
 
-# Calls further than this before a day change none of its calibrated estimates.
-HISTORY_SECONDS = (HISTORY_DAYS + 1) * 86400.0
+# How far before `since` a replay's calls must reach, if it can `load` the rest.
+HISTORY_SECONDS = 86400.0
 
 _CALLS_AT_ONCE = 20_000  # each takes about 3 KB while its inputs are worked out
 
@@ -42,11 +43,13 @@ def replay(
     *,
     since: float = -math.inf,
     zone: tzinfo = UTC,
+    load: Loader | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
     """Replay the calls queued from `since` on. Earlier ones are history. Days follow `zone`.
 
-    `progress` is given the number of calls done, and of all.
+    Fits learn from `calls`, or from what `load` reads a day at a time. `progress` is given
+    the number of calls done, and of all.
     """
     timeline, first = Timeline(calls, rules), int(calls.queued_at.searchsorted(since))
     count = len(calls) - first
@@ -58,7 +61,8 @@ def replay(
             column[moment.rows - first] = values
         for name, rule in PEER_RULES.items():
             peers[name][moment.rows - first] = rule(moment)
-    calibrated, constants = _refit_daily(timeline, first, gammas, zone, progress)
+    past = Past(load or partial(queued_between, calls), rules, zone)
+    calibrated, constants = _refit_daily(timeline, first, gammas, past, progress)
     told_seconds = {
         gamma: {name: estimator(state, gamma) for name, estimator in PAPER_ESTIMATORS.items()}
         | {"calibrated": calibrated[index], **peers, "constant": constants[index]}
@@ -71,15 +75,14 @@ def _refit_daily(
     timeline: Timeline,
     first: int,
     gammas: Sequence[float],
-    zone: tzinfo,
+    past: Past,
     progress: Callable[[int, int], None] | None,
 ) -> Floats:
     """`calibrated` and `constant`, by γ and call."""
     calls, rules = timeline.calls, timeline.rules
-    past = Past(lambda *span: calls[slice(*calls.queued_at.searchsorted(span))], rules, zone)
     told = np.zeros((2, len(gammas), len(calls) - first))
-    for start, today in local_days(calls.queued_at[first:], zone):
-        days = past.before(datetime.fromtimestamp(start, zone).date())
+    for day, today in local_days(calls.queued_at[first:], past.zone):
+        days = past.before(day)
         calibrations = fit(days, len(calls.classes))
         for moment in _moments(timeline, first + today.start, first + today.stop):
             logs = log_fractiles(inputs(moment), calibrations[moment.rank])

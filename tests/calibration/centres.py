@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from datetime import UTC, date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from announcements.evaluation.fitting import fit
-from announcements.evaluation.past import Past
+from announcements.evaluation.past import Past, queued_between
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.queue_state import QueueRules
@@ -46,7 +46,7 @@ def centre(name, days, start=START):
 
 
 def past_of(calls):
-    return Past(lambda *span: calls[slice(*calls.queued_at.searchsorted(span))], RULES, UTC)
+    return Past(partial(queued_between, calls), RULES, UTC)
 
 
 @cache

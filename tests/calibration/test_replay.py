@@ -1,9 +1,11 @@
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from functools import partial
 
 import numpy as np
 import pytest
 
+from announcements.evaluation.past import queued_between
 from announcements.evaluation.replay import HISTORY_SECONDS, replay
 from announcements.evaluation.scoring import best_multiplier, cost, scored
 from simulations.prior import learn_prior
@@ -37,12 +39,13 @@ def test_changing_later_calls_changes_no_earlier_estimate():
         assert not np.allclose(before[name][~earlier], after[name][~earlier], equal_nan=True)
 
 
-def test_a_day_needs_only_the_stated_history():
-    calls, since = centre("small", 32)[::4], START + 31 * DAY
+def test_history_read_a_day_at_a_time_gives_the_same_estimates():
+    calls, since = centre("small", 4), START + 3 * DAY
     recent = calls[calls.queued_at >= since - HISTORY_SECONDS]
-    whole, part = (replay(each, RULES, [0.7], since=since) for each in (calls, recent))
-    for name in ("calibrated", "constant"):
-        np.testing.assert_allclose(whole.told_seconds[0.7][name], part.told_seconds[0.7][name])
+    whole = replay(calls, RULES, [0.7], since=since).told_seconds[0.7]
+    read = replay(recent, RULES, [0.7], since=since, load=partial(queued_between, calls))
+    for name, told in read.told_seconds[0.7].items():
+        np.testing.assert_allclose(told, whole[name])
 
 
 @pytest.mark.parametrize("calls", [0, 1, 3, 2000])

@@ -1,0 +1,150 @@
+"""The calibrated estimator on simulated centres that it was not tuned on, and its time per caller.
+
+`calibrated.py WORD` runs only the centres with that word in their name.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, date
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from announcements.estimators.estimate import calibrated_quantile
+from announcements.evaluation.fitting import fit
+from announcements.evaluation.past import Past, queued_between
+from announcements.evaluation.replay import Replay, replay
+from announcements.evaluation.scoring import best_multiplier, cost, scored
+from simulations.scenario import Scenario
+from simulations.simulator import simulate
+from sites.calls import Calls, Floats, Mask
+from sites.live_timeline import LiveTimeline, LiveVisit
+from sites.queue_state import QueueRules
+
+GAMMAS = (0.6, 0.7, 0.8, 0.9)
+DAY = 86400
+# Demand by hour, as a share of the peak's.
+HOURS = np.interp(range(24), [0, 6, 10, 13, 16, 21, 23], [0.03, 0.05, 1, 0.75, 0.9, 0.2, 0.05])
+
+
+class Centre(NamedTuple):
+    scenario: Scenario
+    scored_days: int  # the last ones
+    ring_seconds: float = 2.0
+    unseen_class: str = ""  # shares the agents, and is missing from the feed
+
+    def calls(self) -> Calls:
+        calls = simulate(self.scenario, seed=2015)
+        if not self.unseen_class:
+            return calls
+        unseen = calls.classes.index(self.unseen_class)
+        classes = tuple(name for name in calls.classes if name != self.unseen_class)
+        seen = calls[calls.rank != unseen]
+        return replace(seen, classes=classes, rank=seen.rank - (seen.rank > unseen))
+
+
+def daytime(peak_rates_per_minute: list[float], days: int, utilisation: list[float]) -> Scenario:
+    return Scenario(
+        rates_per_minute=np.outer(HOURS, peak_rates_per_minute).tolist(),
+        utilisation=utilisation,
+        period_minutes=60,
+        mean_service_seconds=270,
+        service_cv=1.1,
+        mean_patience_seconds=480,
+        days=days,
+    )
+
+
+CENTRES = {
+    "two agents": Centre(
+        Scenario(
+            classes=["A"], rates_per_minute=[0.1], agents=2, mean_service_seconds=600, days=120
+        ),
+        scored_days=60,
+    ),
+    "20 agents, three classes": Centre(daytime([1.5, 1.5, 1.5], 21, [0.85, 1, 1.1]), 5),
+    "250 agents, shared": Centre(daytime([15, 20, 20], 10, [0.95, 1, 1.1]), 3, unseen_class="B"),
+    "always busy, one class": Centre(
+        Scenario(
+            classes=["A"], rates_per_minute=[31], agents=30, mean_patience_seconds=3600, days=4
+        ),
+        scored_days=2,
+    ),
+    "always busy, the paper's": Centre(
+        Scenario(rates_per_minute=[50, 40, 30], agents=115, mean_patience_seconds=600, days=3),
+        scored_days=1,
+        ring_seconds=0.0,
+    ),
+}
+
+
+def figures(replayed: Replay) -> Iterator[tuple[float, float, float]]:
+    """By γ: cost over Erlang's, cost over the best tuned rule's, coverage less γ in points."""
+    calls, waits = replayed.calls, replayed.calls.wait_seconds
+    for gamma, told in replayed.told_seconds.items():
+        kept = scored(calls, replayed.rules) & np.isfinite(told["erlang"])
+        classes = [kept & (calls.rank == rank) for rank in range(len(calls.classes))]
+        rules = told["erlang"], told["asterisk"], told["last_wait"], np.ones(len(calls))
+        tuned = min(sum(tuned_cost(waits, r, gamma, own) for own in classes) for r in rules)
+        ours, erlang = (cost(waits, told[n], gamma)[kept].sum() for n in ("calibrated", "erlang"))
+        coverage = np.mean(waits[kept] <= told["calibrated"][kept])
+        yield ours / erlang, ours / tuned, 100 * (coverage - gamma)
+
+
+def tuned_cost(waits: Floats, told: Floats, gamma: float, rows: Mask) -> float:
+    waits, told = waits[rows], told[rows]
+    return float(cost(waits, told * best_multiplier(waits, told, gamma), gamma).sum())
+
+
+def compare(name: str, centre: Centre) -> float:
+    """Returns the worst cost over Erlang's."""
+    calls, rules = centre.calls(), QueueRules(ring_seconds=centre.ring_seconds)
+    since = (centre.scenario.days - centre.scored_days) * DAY
+    erlang, tuned, coverage = np.array(list(figures(replay(calls, rules, GAMMAS, since=since)))).T
+    first_day = [row[0] for row in figures(replay(queued_between(calls, 0, DAY), rules, GAMMAS))]
+    print(
+        f"{name}, {len(calls) / centre.scenario.days:,.0f} calls a day: "
+        f"{erlang.min():.2f} to {erlang.max():.2f} of Erlang, "
+        f"{tuned.min():.2f} to {tuned.max():.2f} of the best tuned rule, "
+        f"coverage within {np.abs(coverage).max():.1f} points; "
+        f"first day {min(first_day):.2f} to {max(first_day):.2f} of Erlang",
+        flush=True,
+    )
+    return float(erlang.max())
+
+
+def live_milliseconds(calls_a_day: int) -> float:
+    """CPU time of the inputs and one estimate, with an hour of calls in memory."""
+    rate, rules = calls_a_day / 1440 / 3, QueueRules()
+    scenario = Scenario(
+        rates_per_minute=[rate] * 3, utilisation=1.1, mean_patience_seconds=600, days=0.1
+    )
+    calls, now = simulate(scenario, seed=1), 0.09 * DAY
+    days = Past(partial(queued_between, calls), rules, UTC).before(date(1970, 1, 2))
+    calibration, recent = fit(days, 3)[1], queued_between(calls, now - 3600, now)
+    columns = recent.queued_at, recent.rank, recent.exited_at, recent.outcome
+    rows = enumerate(zip(*(column.tolist() for column in columns), strict=True))
+    timeline = LiveTimeline(3, rules, {("", n): LiveVisit(at, n, *rest) for n, (at, *rest) in rows})
+    times = []
+    for _ in range(500):
+        start = time.thread_time()
+        with timeline.moment(1, now) as moment:
+            quantile = calibrated_quantile(moment, calibration)
+            assert quantile is not None
+            quantile(0.8)
+        times.append(time.thread_time() - start)
+    return 1000 * float(np.median(times))
+
+
+def main(word: str = "") -> None:
+    for calls_a_day in (5_000, 500_000):
+        print(f"One caller at {calls_a_day:,} calls a day: {live_milliseconds(calls_a_day):.2f} ms")
+    worst = [compare(name, centre) for name, centre in CENTRES.items() if word in name]
+    print(f"Calibrated over Erlang, at the worst centre and γ: {max(worst, default=np.nan):.2f}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])
