@@ -70,7 +70,7 @@ def send_after_commit(task: "Task[Any, Any]", *arguments: Any, queue: str) -> No
         try:
             with current_app.connection_for_write() as broker:
                 broker.ensure_connection(max_retries=0)
-                task.apply_async(arguments, queue=queue, connection=broker)
+                task.apply_async(arguments, queue=queue, connection=broker)  # type: ignore[call-arg]
         except (BrokerError, OSError) as error:
             logger.warning("The broker is away, so %s will be sent later: %s", task.name, error)
 

@@ -14,7 +14,7 @@ def rebuild(site: Site) -> int:
     """Returns the number of calls. The site's new events wait until the calls are done."""
     count = _rebuild_calls(site)
     times = [at.timestamp() for at in site.snapshots.order_by("at").values_list("at", flat=True)]
-    for _, day in groupby(times, key=lambda at: at // 86400):
+    for _, day in groupby(times, key=lambda at: int(at // 86400)):
         snapshots.take(site, list(day))
     return count
 

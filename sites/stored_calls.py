@@ -29,7 +29,8 @@ def load_calls(
     with (
         connection.cursor() as cursor,
         connection.wrap_database_errors,
-        cursor.copy(query, [site.pk, float(since), float(until)]) as copy,
+        # psycopg's own cursor: the one that Django debugs with takes no parameters.
+        cursor.cursor.copy(query, [site.pk, float(since), float(until)]) as copy,
     ):
         copy.set_types(["text", "int8", "float8", "float8", "int2"])
         table = np.fromiter(copy.rows(), dtype="O,i8,f8,f8,i1")

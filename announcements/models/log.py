@@ -1,7 +1,7 @@
 """Every announcement, with the inputs and the policy behind it."""
 
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self
 
 from django.db import models
 from django.db.models import ExpressionWrapper, F, OuterRef, Q, Subquery
@@ -100,11 +100,10 @@ class Announcement(models.Model):
     @property
     def realised_wait_seconds(self) -> float | None:
         """From the announcement, or from queueing if that was later, until the call's exit."""
-        if hasattr(self, "visit_exited_at"):
-            queued_at, exited_at = self.visit_queued_at, self.visit_exited_at  # type: ignore[attr-defined]
-        else:
-            rows = Announcement.objects.filter(pk=self.pk).with_visit()
-            queued_at, exited_at = rows.values_list("visit_queued_at", "visit_exited_at").get()
+        row: Any = self
+        if not hasattr(row, "visit_exited_at"):
+            row = Announcement.objects.with_visit().get(pk=self.pk)
+        queued_at, exited_at = row.visit_queued_at, row.visit_exited_at
         if exited_at is None:
             return None
         return max((exited_at - max(queued_at, self.asked_at)).total_seconds(), 0.0)

@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from django.db import connection
@@ -54,7 +55,7 @@ class BusySite:
     def add_old_calls(self, total: int) -> None:
         """Fills the site up to `total` stored calls, with their events."""
         count, step = total - self.site.calls.count(), 86400 / self.calls_a_day
-        values = {
+        values: dict[str, Any] = {
             "site": self.site.pk,
             "classes": [call_class.pk for call_class in self.site.classes.all()],
             "count": count,

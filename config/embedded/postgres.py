@@ -54,7 +54,14 @@ def binary(name: str) -> Path:
 
 
 def is_ready() -> bool:
-    command = [binary("pg_isready"), "--quiet", "--host", socket_dir(), "--port", "5432"]
+    command: list[str | Path] = [
+        binary("pg_isready"),
+        "--quiet",
+        "--host",
+        socket_dir(),
+        "--port",
+        "5432",
+    ]
     return subprocess.call([*command, "--username", USER, "--dbname", DATABASE]) == 0
 
 
@@ -90,7 +97,7 @@ def _create_cluster(programs: Path) -> None:
     handover = socket_dir() / "password"
     handover.write_text(password)
     handover.chmod(0o644)  # its folder is private
-    command = [programs / "initdb", "-D", _as_server_sees(draft), f"--username={USER}"]
+    command: list[str | Path] = [programs / "initdb", "-D", _as_server_sees(draft), "-U", USER]
     command += ["--auth=scram-sha-256", f"--pwfile={handover}", "--encoding=UTF8", "--locale=C"]
     command += ["--locale-provider=builtin", "--builtin-locale=C.UTF-8", "--no-instructions"]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **_run_options(draft))

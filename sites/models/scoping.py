@@ -17,6 +17,6 @@ class ScopedQuerySet(models.QuerySet[M]):
             return self.none()
         if not isinstance(viewer, models.Model) and hasattr(viewer, "site_id"):
             return self.filter(**{path: viewer.site_id})
-        if viewer.has_perm("centres.access_all_sites"):  # type: ignore[union-attr]
+        if viewer.has_perm("centres.access_all_sites"):
             return self
-        return self.filter(**{f"{path}__in": viewer.sites.values("pk")})  # type: ignore[union-attr]
+        return self.filter(**{f"{path}__in": viewer.sites.values("pk")})
