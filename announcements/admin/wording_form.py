@@ -40,7 +40,7 @@ class DurationField(forms.Field):
 
 
 class StepsField(forms.Field):
-    widget = UnfoldAdminTextareaWidget({"rows": 2})
+    widget = UnfoldAdminTextareaWidget({"rows": 3})
 
     def prepare_value(self, value: Any) -> Any:
         return ", ".join(map(short_duration, value)) if isinstance(value, list) else value
