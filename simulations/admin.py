@@ -20,7 +20,7 @@ from simulations.studies.order import CUSTOM, Order
 from sites.admin.base import ScopedAdmin, chosen_site
 from sites.models import Site
 
-_FILES = {"report.html": "Report", "results.csv": "Results (CSV)", "scenario.json": "Scenario"}
+_FILES = {"report.html": "Report", "results.csv": "CSV", "scenario.json": "Scenario"}
 _LABELS = {"done": "success", "running": "info", "queued": "info", "failed": "danger"}
 
 

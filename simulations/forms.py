@@ -46,7 +46,7 @@ class StudyForm(forms.Form):
     name = forms.ChoiceField(label="Study", choices=list(SUBJECTS.items()))
     scenario = forms.CharField(
         initial=_EXAMPLE.as_json(),
-        widget=forms.Textarea({"rows": 14, "spellcheck": "false"}),
+        widget=forms.Textarea({"rows": 16, "spellcheck": "false"}),
         help_text="In JSON, with classes in falling priority. rates_per_minute may also be a table "
         "with a row per period, and agents a list. service_cv makes handling times lognormal.",
     )
@@ -73,6 +73,9 @@ class StudyForm(forms.Form):
     def __init__(self, *args: Any, sites: QuerySet[Site], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["site"].queryset = sites  # type: ignore[attr-defined]
+        for field in self.fields.values():
+            if isinstance(field.widget, forms.NumberInput | forms.Textarea):
+                field.widget.attrs["class"] = "hc-input"
 
     def clean_scenario(self) -> Scenario:
         try:

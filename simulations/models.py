@@ -42,7 +42,7 @@ class Study(models.Model):
         verbose_name_plural = "studies"
 
     def __str__(self) -> str:
-        return f"Study {self.pk}: {SUBJECTS.get(self.name, self.name)}"
+        return f"{SUBJECTS.get(self.name, self.name)} (study {self.pk})"
 
     @property
     def is_unfinished(self) -> bool:

@@ -12,6 +12,7 @@ from sites.timeline import Timeline
 
 # No simulated exit is ever lost, however long the wait.
 RULES = QueueRules(ring_seconds=0.0, max_wait_seconds=1e9)
+_CALLS_AT_ONCE = 250_000  # a timeline takes about 150 bytes a call
 
 
 def callers(
@@ -24,11 +25,15 @@ def callers(
         rows = _rows_with_ahead(calls, rank, among, aheads)
     if not len(rows):
         return calls[rows], QueueState(rows, np.empty(0), np.empty(0))
-    first = int(np.argmax(calls.exited_at >= calls.queued_at[rows[0]] - RULES.window_seconds))
-    near = calls[first : rows[-1] + 1]
-    asking = np.zeros(len(near), bool)
-    asking[rows - first] = True
-    return calls[rows], Timeline(near, RULES).on_arrival(rank, asking).state()
+    stretches = np.split(rows, np.flatnonzero(np.diff(rows // _CALLS_AT_ONCE)) + 1)
+    states = [_state(calls, rank, some) for some in stretches]
+    return calls[rows], QueueState(*map(np.concatenate, zip(*states, strict=True)))
+
+
+def _state(calls: Calls, rank: int, rows: Ints) -> QueueState:
+    earlier = calls[: rows[-1] + 1]
+    first = int(np.argmax(earlier.exited_at >= calls.queued_at[rows[0]] - RULES.window_seconds))
+    return Timeline(earlier[first:], RULES).on_arrival(rank, rows - first).state()
 
 
 def _rows_with_ahead(calls: Calls, rank: int, among: Mask, aheads: Ints) -> Ints:

@@ -12,6 +12,9 @@ from simulations.studies.rounds import Share, Totals, calls_done, calls_expected
 
 
 def run_share(design: Design, seed: int, share: Share) -> Totals:
+    # Once glibc has freed a block this large, it keeps freed memory for the next replication.
+    # Faulting it in anew each time is a third of the analysis.
+    np.empty(30_000_000, np.uint8)
     experiment, totals = design.experiments[share.experiment], Totals()
     wanted = [np.array(states) for states in share.wanted]
     for replication in range(share.first, share.first + share.count):

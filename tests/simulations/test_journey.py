@@ -62,7 +62,7 @@ def test_an_analyst_starts_cancels_watches_and_reads_studies(page, tiny_table, f
     expect(page.get_by_role("progressbar")).to_be_visible(timeout=30_000)
     as_worker(finish)
     with page.expect_download() as download:
-        page.get_by_role("link", name="Results (CSV)").click()
+        page.get_by_role("link", name="CSV").click()
     assert download.value.path().read_text().startswith("class,ahead,measure,unit,value,low,high")
     page.get_by_role("link", name="Report", exact=True).click()
     expect(page.get_by_role("heading", name="Every cell")).to_be_visible()
