@@ -46,7 +46,7 @@ def fit_scenario(
     calls = calls[calls.outcome != Outcome.WAITING]
     calls = calls[calls.queued_at > calls.queued_at.max(initial=0) - FIT_DAYS * 86400]
     waits = _held_seconds(calls, ring_seconds)
-    _check_enough(len(calls), np.count_nonzero(waits))
+    _check_enough(len(calls), int(np.count_nonzero(waits)))
     period, seconds = _periods(calls, zone)
     counts = np.zeros((len(seconds), len(calls.classes)))
     np.add.at(counts, (period, calls.rank), 1)

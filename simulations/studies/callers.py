@@ -19,6 +19,7 @@ def callers(
     calls: Calls, rank: int, among: Mask, aheads: Ints | None = None
 ) -> tuple[Calls, QueueState]:
     """Those of one class with one of `aheads` callers ahead, and the state that each found."""
+    rows: Ints
     if aheads is None:
         rows = np.flatnonzero(among & (calls.rank == rank))
     else:

@@ -79,10 +79,9 @@ class Order:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Order":
-        scenario = values.get("scenario")
-        return cls(
-            **values | {"scenario": None if scenario is None else Scenario.from_dict(scenario)}
-        )
+        if values.get("scenario") is not None:
+            values = values | {"scenario": Scenario.from_dict(values["scenario"])}
+        return cls(**values)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self) | {"scenario": self.scenario.as_dict() if self.scenario else None}

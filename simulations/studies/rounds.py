@@ -21,11 +21,11 @@ _GROWTH = 4  # a round is at most this many times all before it, since early cou
 class Share(NamedTuple):
     experiment: int
     first: int  # replication
-    count: int
+    replications: int
     wanted: list[list[bool]]  # by measure and state
 
     def calls(self, design: Design) -> float:
-        return self.count * design.experiments[self.experiment].scenario.most_calls
+        return self.replications * design.experiments[self.experiment].scenario.most_calls
 
 
 class Totals:
@@ -62,7 +62,7 @@ class Totals:
         return out.getvalue()
 
     @classmethod
-    def from_bytes(cls, stored: bytes) -> "Totals":
+    def from_bytes(cls, stored: bytes | memoryview) -> "Totals":
         totals = cls()
         if stored:
             totals._sums = dict(np.load(io.BytesIO(stored)))

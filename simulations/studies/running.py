@@ -17,7 +17,7 @@ def run_share(design: Design, seed: int, share: Share) -> Totals:
     np.empty(30_000_000, np.uint8)
     experiment, totals = design.experiments[share.experiment], Totals()
     wanted = [np.array(states) for states in share.wanted]
-    for replication in range(share.first, share.first + share.count):
+    for replication in range(share.first, share.first + share.replications):
         run = replicate(experiment.scenario, (seed, share.experiment, replication))
         tallies = {
             number: measure.tally(run, wanted[number]) * wanted[number][:, None]
