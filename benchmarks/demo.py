@@ -12,8 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import requests
-from harness.stack import free_port
 from timed import ROOT
+
+from benchmarks.harness.stack import free_port
 
 TARGET_SECONDS = 60
 _PATIENCE_SECONDS = 900
