@@ -23,7 +23,7 @@ REPEAT_AFTER_SECONDS = 30
 
 
 def simulated(calls_a_day: int, start: datetime) -> Calls:
-    """Understaffed at times, so that most callers wait: scored calls are what costs time."""
+    """Understaffed at times, so that about half of the callers wait."""
     shape = 1 - 0.8 * np.cos(np.linspace(0, 2 * np.pi, 144, endpoint=False))
     rates = np.outer(shape, [0.2, 0.3, 0.5]) * calls_a_day / 1440
     centre = Scenario(

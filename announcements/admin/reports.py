@@ -76,7 +76,7 @@ class ReportAdmin(_ReaderAdmin):
     def get_fields(self, request: HttpRequest, obj: Report | None = None) -> list[str]:
         if obj is None:
             return ["site", "first_day", "last_day"]
-        content = ["found", "files", "evaluated_at"] if obj.evaluated_at else []
+        content = ["files", "found", "evaluated_at"] if obj.evaluated_at else []
         return ["site", "days", "state", *(["error"] if obj.error else []), *content]
 
     def get_urls(self) -> list[URLPattern]:

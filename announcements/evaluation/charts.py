@@ -68,7 +68,8 @@ def line_chart(
     with _axes(x_label, y_label, percent) as axes:
         handles = [_draw_line(axes, one, _colour(one, i)) for i, one in enumerate(series)]
         if from_zero:
-            axes.set_ylim(bottom=min(0.0, axes.dataLim.y0))
+            axes.axhline(0, linewidth=0).sticky_edges.y.append(0)
+            axes.autoscale(axis="y")
         _place_ticks(axes, [x for one in series for x in one.x], log_x)
         return Chart(title, _svg(axes, title, handles, series), note)
 

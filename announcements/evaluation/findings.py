@@ -86,6 +86,8 @@ def _cheapest(tables: _Tables, gamma: float) -> str | None:
 def _against(ratio: float | None) -> str:
     if ratio is None:  # the rival cost nothing
         return "no less than"
+    if ratio >= 2:
+        return f"{ratio:,.1f} times as much as"
     if round(100 * ratio) == 100:
         return "the same as"
     return f"{abs(ratio - 1):.0%} {'less' if ratio < 1 else 'more'} than"

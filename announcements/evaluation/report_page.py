@@ -94,7 +94,7 @@ def _told(summary: Summary) -> _Blocks:
         return
     yield (
         "These figures score the time that was spoken, after rounding, with the α and β then in "
-        "force. A repeat is scored against the wait that remained."
+        "force. Each repeat counts as a call, with the wait that remained."
     )
     yield _table(
         TABLES["told"], f"class announcement gamma {_SCORES} unrounded_cost", _rows(summary, "told")

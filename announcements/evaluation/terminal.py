@@ -21,9 +21,9 @@ _HEADLINE = {
 
 def print_summary(summary: Summary, console: Console) -> None:
     days = period(summary["first_day"], summary["last_day"])
-    console.print(Text(f"{summary['subject']}, {days}\n", "bold"))
-    for sentence in (*summary["findings"], *summary["notes"]):
-        console.print(Text(sentence))
+    console.print(Text(f"{summary['subject']}, {days}", "bold"))
+    for sentences in filter(None, (summary["notes"], summary["findings"])):
+        console.print(Text("\n" + "\n".join(sentences)))
     total = summary["calls"][0]
     if total["compared"]:
         console.print(

@@ -81,3 +81,11 @@ def test_january_at_the_bank_gives_the_known_erlang_costs(shared, tmp_path):
     assert (headline[0]["compared"], headline[0]["scored"]) == (12_980, 13_196)
     assert len(rows_of(tmp_path / "calls.csv")) == 4 * 13_196
     assert "183.51" in printed
+
+
+def test_of_several_queues_the_busiest_is_replayed_and_that_is_said_first(tmp_path):
+    queues = ("queue", "help", "sales", "sales", "sales", "help")
+    lines = (f"{line},{queue}\n" for line, queue in zip(CALLS.splitlines(), queues, strict=True))
+    (file := tmp_path / "queues.csv").write_text("".join(lines))
+    printed = backtest(file, "--out", tmp_path / "out")
+    assert 0 < printed.index("busiest queue, sales") < printed.index("Of 3 calls")

@@ -144,7 +144,13 @@ def test_the_report_scores_what_the_route_said_at_the_policys_gamma(site, api, c
     assert "was not over" in found["notes"][0]
 
 
-def test_an_import_leads_to_reports_that_agree_with_the_backtest(site, clock, tmp_path):
+def test_an_import_leads_to_reports_that_agree_with_the_backtest(
+    site, clock, tmp_path, monkeypatch
+):
+    for module in ("reporting.building", "evaluation.backtest"):
+        monkeypatch.setattr(
+            f"announcements.{module}.as_html", lambda summary: ""
+        )  # charts are slow
     centre = Scenario(rates_per_minute=[0.06] * 3, agents=2, mean_service_seconds=500, days=1.9)
     write_calls(simulate(centre, 1, start=at("2025-02-01T00:00Z")), file := tmp_path / "in.csv")
     call_command("import_calls", "main", file, stdout=io.StringIO())

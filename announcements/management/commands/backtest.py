@@ -1,5 +1,6 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,9 @@ class Command(BaseCommand):
 
 
 def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
-    read_options, out = ReadOptions.from_arguments(options), options["out"]
+    # A first look at a phone system's log should give a result, not a question.
+    read_options = replace(ReadOptions.from_arguments(options), busiest_queue=True)
+    out = options["out"]
     _refuse_to_overwrite(options["files"], out)
     reading = bars.add_task("Reading", total=1)
     history = read_history(
