@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from timed import ROOT, holdcast
+from benchmarks.timed import holdcast
+from config.paths import ROOT
 
 
 def main() -> None:

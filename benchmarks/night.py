@@ -4,16 +4,14 @@ The night is `holdcast evaluate`: the day's report in full, and then the refit.
 """
 
 import argparse
-import os
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from tempfile import TemporaryDirectory
 from typing import Any
 
-import django
 import numpy as np
-from timed import Usage, holdcast
 
+from benchmarks.harness.stack import scratch_database
+from benchmarks.timed import Usage, holdcast
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.calls import Calls
@@ -90,15 +88,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calls-a-day", type=int, default=50_000)
     calls_a_day = parser.parse_args().calls_a_day
-    with TemporaryDirectory() as data:
-        for name in ("DATABASE_URL", "BROKER_URL"):
-            os.environ.pop(name, None)
-        os.environ.update(HOLDCAST_DATA_DIR=data, DJANGO_SETTINGS_MODULE="config.settings")
-        django.setup()
-        from config.database import database
-
-        with database():
-            small, large = night(calls_a_day // 10), night(calls_a_day)
+    with scratch_database():
+        small, large = night(calls_a_day // 10), night(calls_a_day)
     print(f"Time for ten times the calls: {large.seconds / small.seconds:.2f}")
 
 

@@ -103,6 +103,7 @@ class ReportFileView(KeyView):
 
     @extend_schema(
         summary="Download a report",
+        operation_id="reports_download",
         parameters=[
             OpenApiParameter("name", location="path", description=_NAMES),
             OpenApiParameter("extension", location="path", enum=list(MEDIA_TYPES)),

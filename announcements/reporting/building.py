@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,7 @@ def _replay(site: Site, spans: list[Period], gammas: list[float], progress: Prog
         sorted({*GAMMAS, *gammas}),
         since=since,
         zone=site.zone,
+        load=partial(load_calls, site),
         progress=lambda done, total: progress(done / total),
     )
 

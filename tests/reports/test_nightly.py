@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from announcements.evaluation.glossary import pick
 from announcements.models import Policy
-from announcements.reporting import building
+from announcements.reporting import building, loading
 from announcements.reporting.periods import DAY, Period
 from announcements.reporting.requesting import mark_pending, request_report
 from announcements.tasks.nightly import plan_nights
@@ -144,29 +144,37 @@ def test_the_report_scores_what_the_route_said_at_the_policys_gamma(site, api, c
     assert "was not over" in found["notes"][0]
 
 
-def test_an_import_leads_to_reports_that_agree_with_the_backtest(
-    site, clock, tmp_path, monkeypatch
-):
-    for module in ("reporting.building", "evaluation.backtest"):
-        monkeypatch.setattr(
-            f"announcements.{module}.as_html", lambda summary: ""
-        )  # charts are slow
-    centre = Scenario(rates_per_minute=[0.06] * 3, agents=2, mean_service_seconds=500, days=1.9)
-    write_calls(simulate(centre, 1, start=at("2025-02-01T00:00Z")), file := tmp_path / "in.csv")
-    call_command("import_calls", "main", file, stdout=io.StringIO())
+def test_an_import_gives_reports_that_agree_with_the_backtest(site, clock, tmp_path, monkeypatch):
+    for module in ("reporting.building", "evaluation.backtest"):  # charts are slow
+        monkeypatch.setattr(f"announcements.{module}.as_html", lambda summary: "")
+    centre = Scenario(rates_per_minute=[0.06] * 3, agents=2, mean_service_seconds=500, days=32.9)
+    calls, file, out = (
+        simulate(centre, 1, start=at("2025-01-01T00:00Z")),
+        tmp_path / "in.csv",
+        io.StringIO(),
+    )
+    # The last day can only have learnt from a month before it.
+    gap = (calls.queued_at >= at("2025-01-02T00:00Z")) & (calls.queued_at < at("2025-02-02T00:00Z"))
+    write_calls(calls[~gap], file)
+    call_command("import_calls", "main", file, stdout=out)
     run_jobs()
-    call_command(
-        "backtest", file, "--out", tmp_path, "--score-from", "2025-02-02", stdout=io.StringIO()
-    )
-    backtest, night = (
-        json.loads((tmp_path / "summary.json").read_text()),
-        summary(site, "2025-02-02"),
-    )
-    assert set(calls_by_report(site)) == {"2025-02-01", "2025-02-02", "2025-02-01_2025-02-02"}
-    assert night["headline"][0]["compared"] > 30
-    for ours, theirs in zip(night["estimators"], backtest["estimators"], strict=True):
-        assert ours == pytest.approx(theirs, abs=0.05)
-    assert night["delta_first_day"] == "2025-02-01"
+    assert set(calls_by_report(site)) == {"2025-01-01", "2025-02-02", "2025-01-06_2025-02-02"}
+    call_command("backtest", file, "--out", tmp_path, "--score-from", "2025-02-02", stdout=out)
+    backtest = json.loads((tmp_path / "summary.json").read_text())["headline"]
+    assert backtest[0]["compared"] > 30
+    for ours, theirs in zip(summary(site, "2025-02-02")["headline"], backtest, strict=True):
+        for key in ("compared", "calibrated_cost", "erlang_cost", "coverage"):
+            assert ours[key] == pytest.approx(theirs[key], rel=1e-4)
+
+
+@pytest.mark.parametrize(("enough", "first_day"), [(1, "03-10"), (2, "03-08"), (9, "03-01")])
+def test_delta_looks_back_for_enough_scored_calls_within_four_weeks(
+    site, clock, monkeypatch, enough, first_day
+):
+    record(site, "2025-02-10T10:00Z", "2025-03-01T10:00Z", "2025-03-08T10:00Z", "2025-03-10T10:00Z")
+    record(site, "2025-03-09T10:00Z", wait=1)
+    monkeypatch.setattr(loading, "_DELTA_SCORED_CALLS", enough)
+    assert str(loading.delta_first_day(site, Period(MONDAY, MONDAY))) == f"2025-{first_day}"
 
 
 def test_evaluate_writes_a_range_in_every_format(site, report, tmp_path):
