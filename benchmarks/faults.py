@@ -105,7 +105,7 @@ def kill_postgresql(trial: Trial, ledger: Ledger) -> None:
         time.sleep(5)
         slowest = max(seconds for _, seconds in ledger.replies[start:])
         trial.check("every request gets a 503", set(ledger.statuses(start)) == {503})
-        trial.check(f"and quickly: the slowest took {slowest:.2f} s", slowest < 2)
+        trial.check(f"and quickly: the slowest took {slowest:.2f} s", slowest < 0.5)
         trial.check("in the format asked for", flat.status == 503 and flat.body.endswith(b"ok=0"))
     connection.close()
 

@@ -1,17 +1,20 @@
 """Every error of the API is an RFC 9457 problem."""
 
 import logging
+import sys
 from collections.abc import Iterator, Mapping
 from http import HTTPStatus
 from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import DisallowedHost, RequestDataTooBig, SuspiciousOperation
-from django.db import InterfaceError, OperationalError, connection
+from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views import defaults
 from rest_framework import exceptions
 from rest_framework.response import Response
+
+from sites.api.outage import note_outage
 
 logger = logging.getLogger(__name__)
 
@@ -55,19 +58,13 @@ def handle_exception(error: Exception, context: Mapping[str, Any]) -> Response |
 def _translate(error: Exception) -> Exception:
     if isinstance(error, OperationalError | InterfaceError):
         logger.warning("The database is not answering: %s", error)
-        _discard_connections()
+        note_outage()
         return DatabaseAway()
     if isinstance(error, RequestDataTooBig):
         return TooLarge(f"A body may have at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE:,} bytes.")
     if isinstance(error, SuspiciousOperation):
         return exceptions.ParseError(str(error))
     return error
-
-
-def _discard_connections() -> None:
-    """If one of the pool's connections is dead they all are, and each would fail a request."""
-    if pool := getattr(connection, "pool", None):
-        pool.check()
 
 
 def _invalid(detail: Any) -> dict[str, Any]:
@@ -108,6 +105,9 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    if isinstance(sys.exception(), OperationalError | InterfaceError):
+        note_outage()
+        return HttpResponse(DatabaseAway.default_detail, status=503, content_type="text/plain")
     if request.path.startswith("/api/"):
         return _outside_a_view(500, "Holdcast failed. Its log has the cause.")
     return defaults.server_error(request)

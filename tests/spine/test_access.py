@@ -4,6 +4,7 @@ import base64
 from datetime import date
 
 import pytest
+from django.db import connection, connections
 from django.urls import get_resolver
 from rest_framework.test import APIClient
 
@@ -144,3 +145,17 @@ def test_a_key_past_its_rate_is_told_when_to_return(api, other_site, settings, m
     assert [reply.status_code for reply in replies] == [200, 200, 200, 429]
     assert 0 < int(replies[-1]["Retry-After"]) <= 20
     assert SiteClient(other_site).post_events([]).status_code == 200
+
+
+@pytest.mark.parametrize(("query", "ending"), [("", b'Try again."}'), ("?format=flat", b"ok=0")])
+def test_without_the_database_a_request_gets_a_503_in_its_format(
+    transactional_db, api, query, ending
+):
+    with connections.create_connection("default").temporary_connection() as cursor:
+        cursor.execute(
+            "SELECT pg_terminate_backend(%s, 5000)", [connection.connection.info.backend_pid]
+        )
+    response = api.post(f"{api.base}/announcements{query}", QUESTION)
+    connection.close()
+    assert (response.status_code, response["Retry-After"]) == (503, "1")
+    assert response.content.endswith(ending)

@@ -54,7 +54,7 @@ def measures(moment):
     return [
         *moment.state(),
         moment.longest_wait(moment.own_and_higher),
-        moment.mean_waiting(everyone, 45),
+        moment.mean_of_last_waits(Mark.DELAYED, everyone, 3),
         moment.total_wait(Mark.DELAYED, moment.own, 100),
         moment.last_wait(Mark.ANSWERED, everyone),
         moment.since_last(Mark.ABANDONED, everyone, back=2),
