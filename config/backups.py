@@ -38,8 +38,7 @@ def back_up(path: Path) -> None:
 def restore(path: Path, *, replace: bool) -> None:
     """In one transaction, so that a damaged backup leaves the database as it was."""
     path = path.absolute()
-    if "centres_site" not in _run("pg_restore", "--list", path):
-        raise SetupError(f"{path} is not a backup of Holdcast.")
+    _require_backup(path)
     has_tables = bool(connection.introspection.table_names())
     if has_tables:
         _require_replaceable(replace)
@@ -58,6 +57,16 @@ def restore(path: Path, *, replace: bool) -> None:
         psql.communicate(b"COMMIT;\nANALYZE;\n")
     if psql.returncode:
         raise SetupError("Nothing was restored; the cause is above.")
+
+
+def _require_backup(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            is_dump = file.read(5) == b"PGDMP"
+    except OSError as error:
+        raise SetupError(f"Cannot read {path}: {error.strerror}.") from None
+    if not (is_dump and "centres_site" in _run("pg_restore", "--list", path)):
+        raise SetupError(f"{path} is not a backup of Holdcast.")
 
 
 def _require_replaceable(replace: bool) -> None:

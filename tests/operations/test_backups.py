@@ -53,6 +53,7 @@ def test_a_backup_comes_back_whole_or_not_at_all(worker_environment, api, tmp_pa
 
     with empty_database() as url:
         assert "no Holdcast data" in refusal("backup", backup)
+        assert "is not a backup" in refusal("restore", __file__)
         call_command("restore", backup)
         assert content(url) == original
 
