@@ -42,7 +42,7 @@ def restore(path: Path, *, replace: bool) -> None:
     has_tables = bool(connection.introspection.table_names())
     if has_tables:
         _require_replaceable(replace)
-    command = [postgres.binary("psql"), "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
+    command = [str(postgres.binary("psql")), "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
     with subprocess.Popen(
         [*command, _address()],
         stdin=subprocess.PIPE,

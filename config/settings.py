@@ -54,7 +54,7 @@ WEB_THREADS = _number("HOLDCAST_WEB_THREADS", 4, least=1)
 STUDY_WORKERS = _number("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4), least=1)
 
 RETENTION_DAYS = _number("HOLDCAST_RETENTION_DAYS", 400)
-if 0 < RETENTION_DAYS < 35:  # calibration looks back four weeks
+if 0 < RETENTION_DAYS < 35:  # reports and calibration need weeks of history
     raise paths.SetupError("HOLDCAST_RETENTION_DAYS must be 35 or more, or 0 to keep everything.")
 
 MAX_BATCH_EVENTS = 5000

@@ -86,8 +86,8 @@ def _reports() -> Iterator[Metric]:
         rows = Site.objects.values_list("slug", Subquery(latest.values(field)[:1]))
         yield gauge(name, f"{meaning}, in the latest daily report.", ["site"], rows)
     failed = Report.objects.filter(status=Report.Status.FAILED).values_list("site__slug")
-    rows = failed.annotate(Count("pk")).order_by()
-    yield gauge("failed_reports", "Reports whose last attempt failed.", ["site"], rows)
+    counts = failed.annotate(Count("pk")).order_by()
+    yield gauge("failed_reports", "Reports whose last attempt failed.", ["site"], counts)
 
 
 def _workers() -> Metric:
