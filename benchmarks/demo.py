@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import requests
-from timed import ROOT
 
 from benchmarks.harness.stack import free_port
+from benchmarks.timed import ROOT
 
 TARGET_SECONDS = 60
 _PATIENCE_SECONDS = 900

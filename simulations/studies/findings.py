@@ -36,6 +36,7 @@ def findings(design: Design, rows: Sequence[Row]) -> list[str]:
     return [
         *(_agreement(rows, agreement) for agreement in design.agreements),
         *_extremes(rows),
+        *_fractiles(rows),
         *_what_if(rows),
         *_cheapest(rows),
         *_shortfalls(rows),
@@ -63,6 +64,22 @@ def _extremes(rows: Sequence[Row]) -> Iterator[str]:
     if errors := sorted(_known(rows, measure="capacity_error"), key=lambda row: row["value"]):
         least, most = (f"{r['value']:.1f}% ({described(r, keys)})" for r in (errors[0], errors[-1]))
         yield f"The rate of answers misses the agents' capacity by between {least} and {most}."
+
+
+def _fractiles(rows: Sequence[Row]) -> Iterator[str]:
+    chosen = _known(rows, measure="wait_fractile", gamma=0.8)
+    seconds = {(row["class"], row["ahead"], row["source"]): row["value"] for row in chosen}
+    misses: dict[str, list[list[float]]] = {}
+    for (name, ahead, source), simulated in seconds.items():
+        if source == "simulated":
+            told = (seconds[name, ahead, formula] for formula in ("erlang", "normal"))
+            misses.setdefault(name, []).append([abs(one / simulated - 1) for one in told])
+    for name, by_state in misses.items():
+        erlang, normal = map(max, zip(*by_state, strict=True))
+        yield (
+            f"At γ = 0.8, Erlang is within {erlang:.0%} of class {name}'s simulated waits, "
+            f"and normal within {normal:.0%}."
+        )
 
 
 def _what_if(rows: Sequence[Row]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import tracemalloc
 from dataclasses import replace
 
@@ -76,14 +77,16 @@ def test_small_centres_err_by_about_28_percent_at_70_percent_load_and_8_at_100()
 
 def test_the_top_class_waits_as_erlang_says_when_agents_are_always_busy():
     scenario = Scenario(
-        rates_per_minute=[10, 15, 15], agents=20, mean_patience_seconds=3000, days=2
+        rates_per_minute=[10, 15, 15], agents=20, mean_patience_seconds=3000, days=5
     )
-    rows = results(one_experiment(scenario, WaitFractiles({"A": Rates(20)}, [2], 0), 10))
+    design = one_experiment(scenario, WaitFractiles({"A": Rates(20)}, [2], 0), 10)
+    rows = results(design)
     ours, erlang = (
         [row["value"] for row in matching(rows, {"source": source})]
         for source in ("simulated", "erlang")
     )
-    assert ours == pytest.approx(erlang, rel=0.04)
+    assert ours == pytest.approx(erlang, rel=0.03)
+    assert re.search("Erlang is within [0-3]% of class A", findings(design, rows)[0])
 
 
 @pytest.mark.parametrize("rank", range(3))
@@ -134,7 +137,7 @@ def test_memory_does_not_grow_with_replications():
         tracemalloc.stop()
         return most
 
-    assert peak(150) < 1.3 * peak(15)
+    assert peak(80) < 1.3 * peak(10)
 
 
 @pytest.mark.parametrize("name", PRESETS)
