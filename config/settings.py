@@ -126,7 +126,15 @@ _database: dict[str, Any] = env.db_url_config(os.environ.get("DATABASE_URL") or 
 if "postgresql" not in _database.get("ENGINE", ""):
     raise paths.SetupError("DATABASE_URL must look like postgresql://user:password@host/name.")
 _database["HOST"] = unquote(_database["HOST"])  # libpq's way to name a socket's folder
-_database["OPTIONS"] = {"connect_timeout": 3, **_database.get("OPTIONS", {})}
+_database["OPTIONS"] = {
+    "connect_timeout": 3,
+    # A cut network must not hang a request.
+    "keepalives_idle": 10,
+    "keepalives_interval": 2,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 5000,  # milliseconds
+    **_database.get("OPTIONS", {}),
+}
 if os.environ.get("HOLDCAST_PROCESS") == "web":
     # Short time-outs: without the database a caller gets a quick 503, and service soon returns.
     _database["OPTIONS"]["pool"] = {
@@ -198,5 +206,8 @@ LOGGING = {
     "formatters": {"json": {"()": "config.logs.Json"}, "text": {"()": "config.logs.Text"}},
     "handlers": {"console": {"class": "logging.StreamHandler", "formatter": _log_format}},
     "root": {"handlers": ["console"], "level": _log_level},
-    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "psycopg.pool": {"level": "ERROR"},  # it would warn of every attempt during an outage
+    },
 }
