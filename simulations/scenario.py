@@ -19,12 +19,12 @@ _YEAR_SECONDS = 365 * 86400
 
 # Each number's least and greatest value.
 _RANGES = {
-    "rates_per_minute": (0, 1e6),
-    "amplitude_per_minute": (0, 1e6),
+    "rates_per_minute": (0, 1_000_000),
+    "amplitude_per_minute": (0, 1_000_000),
     "frequency": (0, 1000),
     "agents": (0, MAX_AGENTS),
     "utilisation": (0.01, 100),
-    "utilisation_weights": (0, 1e6),
+    "utilisation_weights": (0, 1_000_000),
     "mean_service_seconds": (0.1, 86400),
     "service_cv": (0, 10),
     "mean_patience_seconds": (0.1, _YEAR_SECONDS),
@@ -188,8 +188,8 @@ def _check_demand(scenario: Scenario) -> None:
                 f"{name} needs a value for each of the {count} classes "
                 f"({', '.join(scenario.classes)}), but has {shape[-1]}."
             )
-    if not rates.any():
-        raise ScenarioError("rates_per_minute are all zero, so nobody calls.")
+    if not np.atleast_2d(rates)[: scenario.periods].any():
+        raise ScenarioError("rates_per_minute are zero for the whole run, so nobody calls.")
     if scenario.amplitude_per_minute > rates.min():
         raise ScenarioError(
             f"amplitude_per_minute ({scenario.amplitude_per_minute:g}) is above a mean rate "

@@ -23,12 +23,16 @@ _HISTORY_DAYS = 28
 
 
 def with_history(scenario: Scenario, calls: int) -> Scenario:
-    """Cut to about `calls` calls, after a warm-up of as many for `calibrated` to learn from."""
-    whole_days = scenario.periods + scenario.warm_up_periods
-    days = calls / scenario.most_calls * whole_days * scenario.period_minutes / 1440
-    days = max(days, scenario.period_minutes / 1440)
-    history_minutes = min(days, _HISTORY_DAYS) * 1440
-    return replace(scenario, days=min(scenario.days, days), warm_up_minutes=history_minutes)
+    """Cut to its first `calls` calls, after a warm-up of as many for `calibrated` to learn from."""
+    rates = scenario.period_rates()[scenario.warm_up_periods :].sum(axis=1)
+    so_far = rates.cumsum() * scenario.period_minutes / (1 - scenario.retry_probability)
+    periods = min(int(so_far.searchsorted(calls)) + 1, scenario.periods)
+    history_minutes = calls / so_far[-1] * scenario.periods * scenario.period_minutes
+    return replace(
+        scenario,
+        days=periods * scenario.period_minutes / 1440,
+        warm_up_minutes=min(float(history_minutes), _HISTORY_DAYS * 1440),
+    )
 
 
 class Costs(Measure):

@@ -63,7 +63,8 @@ def _extremes(rows: Sequence[Row]) -> Iterator[str]:
     keys = parameter_names(rows)
     if errors := sorted(_known(rows, measure="capacity_error"), key=lambda row: row["value"]):
         least, most = (f"{r['value']:.1f}% ({described(r, keys)})" for r in (errors[0], errors[-1]))
-        yield f"The rate of answers misses the agents' capacity by between {least} and {most}."
+        span = least if least == most else f"between {least} and {most}"
+        yield f"The rate of answers misses the agents' capacity by {span}."
 
 
 def _fractiles(rows: Sequence[Row]) -> Iterator[str]:
@@ -113,6 +114,6 @@ def _shortfalls(rows: Sequence[Row]) -> Iterator[str]:
         named = [f"{state}: {samples:,}" for state, samples in short.items()]
         more = f"; and {len(named) - _SHORT_STATES_NAMED} more" * (len(named) > _SHORT_STATES_NAMED)
         yield (
-            "Too rare to reach the sample size, and shown with the samples reached: "
+            "Too few callers met these states for some of their figures. Samples reached: "
             f"{'; '.join(named[:_SHORT_STATES_NAMED])}{more}."
         )

@@ -21,9 +21,9 @@ _SERVICE = (
 )
 _FITTED = (
     "The scenario was fitted to the calls shown as history. Its agents are inferred from the "
-    "waits, so history and the simulated case have one mean wait by construction. Where they "
-    "differ by class, the centre's priorities are not strict, or its agents not shared. "
-    "Read the what-if against the simulated case, not against history."
+    "waits, so that the mean wait of all callers together, answered or not, is the real one. Where "
+    "the figures by class differ, the centre's priorities may not be strict, or its agents not "
+    "shared. Read a what-if against the simulated case, not against history."
 )
 
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from simulations.scenario import Scenario, ScenarioError
 from simulations.simulator import simulate
+from simulations.studies.costs import with_history
 from simulations.studies.order import Order
 
 GOOD = {"rates_per_minute": [5, 4, 3], "agents": 12}
@@ -18,6 +19,7 @@ GOOD = {"rates_per_minute": [5, 4, 3], "agents": 12}
         ({"rates_per_minute": [[5, 4, 3], [5, 4]]}, "equally long lists"),
         ({"rates_per_minute": [5, 4]}, "each of the 3 classes"),
         ({"rates_per_minute": [0, 0, 0]}, "nobody calls"),
+        ({"rates_per_minute": [[0, 0, 0], [1, 1, 1]], "days": 0.005}, "nobody calls"),
         ({"rates_per_minute": [5, "4", 3]}, "must be a list of numbers"),
         ({"rates_per_minute": [5, float("nan"), 3]}, "not nan"),
         ({"amplitude_per_minute": 3.5}, r"\(3.5\) is above a mean rate \(3\)"),
@@ -77,3 +79,9 @@ def test_any_scenario_is_refused_or_runs_until_every_caller_has_left(change):
 def test_a_bad_order_is_refused_before_any_work(order, cause):
     with pytest.raises(ScenarioError, match=cause):
         Order.from_dict(order)
+
+
+def test_costs_are_measured_on_open_hours_however_long_the_centre_is_closed_first():
+    rates = [[0, 0, 0]] * 48 + [[100, 100, 100]] * 96
+    cut = with_history(Scenario(rates_per_minute=rates, agents=300), 15_000)
+    assert len(simulate(cut, 1)) == pytest.approx(15_000, rel=0.05)
