@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from announcements.estimators.calibrated import PRIOR_PATH
-from announcements.estimators.inputs import paced_wait, standstill_seconds
+from announcements.estimators.inputs import readings
 from announcements.estimators.network import KNOTS, Network
 from announcements.evaluation.examples import Examples, sample
 from announcements.evaluation.training import Plan, train
@@ -17,7 +17,7 @@ from sites.timeline import Timeline
 _CALLS_OF_A_CLASS = 120
 
 
-def learn_prior(centres: int = 2000, steps: int = 30_000) -> Network:
+def learn_prior(centres: int = 2400, steps: int = 30_000) -> Network:
     timelines = (
         Timeline(random_centre(np.random.default_rng(seed)), QueueRules())
         for seed in range(centres)
@@ -27,7 +27,8 @@ def learn_prior(centres: int = 2000, steps: int = 30_000) -> Network:
     log_waits = np.log(past.wait_seconds)[:, None].repeat(len(KNOTS), axis=1)
     plan = Plan(units=64, steps=steps, learning_rate=0.004, ridge=1e-4)
     # Long lines and standstills are rare, and are where a site most needs the prior.
-    rarity = (paced_wait(past.inputs)[0] + 1.0) * (standstill_seconds(past.inputs) + 3.0)
+    queue = readings(past.inputs)
+    rarity = (queue.ahead_in_turn + 1.0) * (queue.standstill_seconds + 3.0)
     return train(past.inputs, log_waits, rarity.astype(np.float64) ** 0.25, plan).rounded()
 
 

@@ -16,8 +16,11 @@ _PERIOD_MINUTES = 5
 
 def random_centre(random: Generator) -> Calls:
     """A feed as a site might send it, which need not show the whole centre or its true order."""
-    load, service_seconds = _log_uniform(random, 0.7, 400), _log_uniform(random, 45, 700)
-    days = max(3000 * service_seconds / load / 86400, 0.4)
+    trial = random.random() < 0.2  # a feed just switched on, perhaps with test traffic
+    load = _log_uniform(random, 0.7, 30 if trial else 400)
+    service_seconds = _log_uniform(random, 4 if trial else 45, 700)
+    days = max(3000 * service_seconds / load / 86400, 0.25)
+    days = _log_uniform(random, 10, 120) / 1440 if trial else days
     class_count = int(random.choice([1, 2, 3, 4], p=[0.25, 0.4, 0.25, 0.1]))
     teams = 1 if random.random() < 0.7 else int(random.integers(2, 4))
     shares = random.dirichlet(np.ones(teams)) * 0.9 + 0.1 / teams
@@ -69,7 +72,8 @@ def _scenario(
     if random.random() < 0.4:
         # Meetings and outages take most agents away at once.
         lasting = int(random.integers(2, 13))
-        away = np.convolve(random.random(periods) < 0.05 / lasting, np.ones(lasting), "same") > 0
+        starts = random.random(periods) < 0.05 / lasting
+        away = np.convolve(starts, np.ones(lasting))[:periods] > 0
         agents[away] = np.floor(agents[away] * random.uniform(0, 0.5))
     shares = random.dirichlet(np.full(levels, 3.0))
     return Scenario(

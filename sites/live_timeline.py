@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sites.calls import Calls
-from sites.queue_state import Mark, Moment, QueueRules
+from sites.queue_state import Mark, Moment, QueueRules, wait_ms
 from sites.timeline import ArrayTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
@@ -30,17 +30,17 @@ class LiveTally:
         self.queued_at = array("d", start.queued_at.tobytes())
         self.totals_ms = array("q", start.totals_ms.tobytes())
 
-    def add(self, at: float, queued_at: float, summand_ms: int) -> None:
+    def add(self, at: float, queued_at: float, waited_ms: int) -> None:
         index = self._find(at, queued_at)
         self.times.insert(index, at)
         self.queued_at.insert(index, queued_at)
         self.totals_ms.insert(index, self.totals_ms[index - 1])
-        self._shift_totals(index, summand_ms)
+        self._shift_totals(index, waited_ms)
 
-    def remove(self, at: float, queued_at: float, summand_ms: int) -> None:
+    def remove(self, at: float, queued_at: float, waited_ms: int) -> None:
         index = self._find(at, queued_at)
         del self.times[index], self.queued_at[index], self.totals_ms[index]
-        self._shift_totals(index, -summand_ms)
+        self._shift_totals(index, -waited_ms)
 
     def _find(self, at: float, queued_at: float) -> int:
         start, end = bisect_left(self.times, at), bisect_right(self.times, at)
@@ -110,7 +110,7 @@ class LiveTimeline:
         for mark in Mark:
             chosen, at = mark.select(visit.queued_at, visit.exited_at, visit.outcome, self.rules)
             if chosen:
-                marks[mark] = at, visit.queued_at, int(mark.summand_ms(visit.queued_at, at))
+                marks[mark] = at, visit.queued_at, int(wait_ms(visit.queued_at, at))
         return marks
 
     def _as_calls(self) -> Calls:

@@ -54,14 +54,10 @@ class Mark(Enum):
             return answered & (exited_at - queued_at > rules.ring_seconds), exited_at
         return answered, exited_at
 
-    def summand_ms(self, queued_at: Value, at: Value) -> Value:
-        """What a tally adds up. Whole milliseconds keep live and replayed sums exactly equal."""
-        seconds = at if self in (Mark.QUEUED, Mark.DEPARTED) else at - queued_at
-        return whole_ms(seconds)
 
-
-def whole_ms(seconds: Value) -> Value:
-    return np.rint(seconds * 1000.0).astype(np.int64)
+def wait_ms(queued_at: Value, at: Value) -> Value:
+    """What a tally adds up. Whole milliseconds keep live and replayed sums exactly equal."""
+    return np.rint((at - queued_at) * 1000.0).astype(np.int64)
 
 
 class Tally(Protocol):
@@ -152,14 +148,3 @@ class Moment(ABC):
         return (tally.totals_ms[end] - tally.totals_ms[start]) / (
             1000 * self.larger(end - start, 1)
         )
-
-    def mean_waiting(self, ranks: range, seconds: float) -> Value:
-        """The queue's length, averaged over the span."""
-        return (self._held_ms(ranks, 0.0) - self._held_ms(ranks, seconds)) / (1000.0 * seconds)
-
-    def _held_ms(self, ranks: range, seconds_ago: float) -> Value:
-        """All the time that callers had spent waiting by then."""
-        arrivals, arrived = self.position(Mark.QUEUED, ranks, seconds_ago)
-        departures, departed = self.position(Mark.DEPARTED, ranks, seconds_ago)
-        still_waiting = (arrived - departed) * whole_ms(self.now - seconds_ago)
-        return still_waiting + (departures.totals_ms[departed] - arrivals.totals_ms[arrived])

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sites.calls import Calls, Floats, Ints, Mask
-from sites.queue_state import Mark, Moment, QueueRules, Value
+from sites.queue_state import Mark, Moment, QueueRules, Value, wait_ms
 
 
 class ArrayTally:
@@ -26,9 +26,7 @@ class ArrayTally:
 
     @cached_property
     def totals_ms(self) -> Ints:
-        # A very long history wraps around in 64 bits, which leaves differences right.
-        summands = self._mark.summand_ms(self.queued_at[1:], self.times[1:])
-        return np.concatenate(([0], np.cumsum(summands)))
+        return np.concatenate(([0], np.cumsum(wait_ms(self.queued_at[1:], self.times[1:]))))
 
     @cached_property
     def latest_so_far(self) -> Floats:

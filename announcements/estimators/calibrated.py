@@ -10,18 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from announcements.estimators.inputs import paced_wait, standstill_seconds
-from announcements.estimators.network import KNOTS, Network
+from announcements.estimators.guards import pace_floor, standstill_floor, toward_erlang
+from announcements.estimators.inputs import readings
+from announcements.estimators.network import KNOTS, PROBITS, Network
 from sites.calls import Floats
 from sites.queue_state import QueueRules, Value
 
-FORMAT = 2
+FORMAT = 1
 PRIOR_PATH = Path(__file__).with_name("prior.json")
 
-_PROBITS = ndtri(KNOTS)
-# History holds few standstills, and mostly callers who gave up in them. So whatever was fitted, a
-# line that stands still is given an exponential wait with a mean of 3/4 of its standstill.
-_STANDSTILL_FLOORS = 0.75 * -np.log1p(-KNOTS)
 _PRIOR_PACE_SHARE = 0.8
 
 
@@ -69,29 +66,19 @@ class Calibration:
 
 def log_fractiles(inputs: Floats, calibration: Calibration | None) -> Floats:
     """Of the wait in seconds, by caller and knot. Sorting makes them rise with γ."""
-    logs = prior().log_seconds(inputs)
+    logs, queue = prior().log_seconds(inputs), readings(inputs)
+    unlearned, pace_share = 1.0, _PRIOR_PACE_SHARE
     if calibration:
         logs += calibration.change(inputs, logs)
-    paced = pace_floor(inputs) * (calibration.pace_share if calibration else _PRIOR_PACE_SHARE)
-    floor = np.maximum(paced, standstill_seconds(inputs)[..., None] * _STANDSTILL_FLOORS)
-    return np.maximum(np.sort(logs), np.log(np.maximum(floor, 1e-6)))
-
-
-def pace_floor(inputs: Floats) -> Floats:
-    """Erlang at the line's recent pace, in seconds by knot. Zero with nobody ahead.
-
-    A site whose staffing never varied has learned nothing from its rates. This covers the day that
-    agents go missing. The fractiles are Wilson and Hilferty's, which are quick.
-    """
-    ahead, mean_seconds = paced_wait(inputs)
-    spread = (9.0 * (ahead + 1.0))[..., None] ** -0.5
-    root = 1.0 + spread * (_PROBITS - spread)
-    return (mean_seconds * (ahead > 0))[..., None] * root * root * root
+        unlearned, pace_share = calibration.prior_share**4, calibration.pace_share
+    floor = np.maximum(pace_share * pace_floor(queue), standstill_floor(queue))
+    logs = toward_erlang(np.sort(logs), queue, unlearned)
+    return np.maximum(logs, np.log(np.maximum(floor, 1e-6)))
 
 
 def seconds_at(logs: Floats, gamma: float, rules: QueueRules) -> Value:
     """Between two knots, and beyond the outer ones, the wait is taken as lognormal."""
     upper = min(max(int(KNOTS.searchsorted(gamma)), 1), len(KNOTS) - 1)
-    share = (ndtri(gamma) - _PROBITS[upper - 1]) / (_PROBITS[upper] - _PROBITS[upper - 1])
+    share = (ndtri(gamma) - PROBITS[upper - 1]) / (PROBITS[upper] - PROBITS[upper - 1])
     log_seconds = (1.0 - share) * logs[..., upper - 1] + share * logs[..., upper]
     return np.minimum(np.exp(log_seconds), rules.max_wait_seconds)

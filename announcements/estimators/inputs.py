@@ -5,6 +5,7 @@ new `calibrated.FORMAT` and a new prior.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,21 @@ from sites.queue_state import LOOKBACK_SECONDS, Mark, Moment, Value
 # as one of them rises. The others come from calls that have left the queue.
 RISING_INPUTS = 23
 
-_IN_TURN, _STANDSTILL, _TEN_MINUTE_PACE = 7, 13, 16  # positions among the inputs
+_READ = np.array([0, 7, 13, 16, 20, 43, 44])  # where each of `Readings` stands among the inputs
 _ADDED_SECONDS = 3.0  # so that zero has a logarithm
 _HOUR = LOOKBACK_SECONDS
+
+
+class Readings(NamedTuple):
+    """Rates and counts are over ten minutes."""
+
+    ahead: Value
+    ahead_in_turn: Value  # leaves out those of the class who were overtaken
+    standstill_seconds: Value  # that callers of the class have waited with none of them answered
+    paced_seconds: Value  # the mean wait if the line goes on moving as it has
+    stage_seconds: Value  # between the answers that higher classes leave over
+    answered: Value
+    delayed: Value
 
 
 def inputs(moment: Moment) -> Floats:
@@ -28,15 +41,18 @@ def inputs(moment: Moment) -> Floats:
     return np.log(np.array(columns, np.float64)).T
 
 
-def standstill_seconds(inputs: Floats) -> Floats:
-    """How long callers of the class have been waiting with none of them answered."""
-    return np.exp(inputs[..., _STANDSTILL]) - _ADDED_SECONDS
-
-
-def paced_wait(inputs: Floats) -> tuple[Floats, Floats]:
-    """The callers in turn before this one, and the mean wait at the last ten minutes' pace."""
-    ahead = np.rint(np.exp(inputs[..., _IN_TURN])) - 1.0
-    return ahead, np.exp(inputs[..., _TEN_MINUTE_PACE]) - _ADDED_SECONDS
+def readings(inputs: Floats) -> Readings:
+    """A few of the inputs, back in their own units."""
+    ahead, in_turn, standstill, paced, per_spare, answered, delayed = np.exp(inputs[..., _READ]).T
+    return Readings(
+        ahead - 1.0,
+        in_turn - 1.0,
+        standstill - _ADDED_SECONDS,
+        paced - _ADDED_SECONDS,
+        600.0 * per_spare,
+        answered - 1.0,
+        delayed - 1.0,
+    )
 
 
 def _line(moment: Moment) -> list[Value]:

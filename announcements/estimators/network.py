@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from sites.calls import Floats
 
 # The fractiles that are fitted. Any other γ is interpolated.
 KNOTS = np.array([0.05, 0.15, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
+PROBITS = ndtri(KNOTS)
 
 
 class Network(NamedTuple):

@@ -5,7 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from announcements.estimators.calibrated import Calibration, pace_floor, prior
+from announcements.estimators.calibrated import Calibration, prior
+from announcements.estimators.guards import pace_floor
+from announcements.estimators.inputs import readings
 from announcements.estimators.network import KNOTS, Network
 from announcements.evaluation.examples import Examples
 from announcements.evaluation.scoring import cost
@@ -68,7 +70,7 @@ def _level(errors: Floats, ages_days: Floats) -> Floats:
 
 def _pace_share(inputs: Floats, wait_seconds: Floats, errors: Floats) -> float:
     """The most of the floor that would have added next to nothing to past calls' cost."""
-    gamma, floor = KNOTS[_MIDDLE], pace_floor(inputs)[:, _MIDDLE]
+    gamma, floor = KNOTS[_MIDDLE], pace_floor(readings(inputs))[:, _MIDDLE]
     told = wait_seconds * np.exp(-errors[:, _MIDDLE])
     costs = {s: cost(wait_seconds, np.maximum(told, s * floor), gamma).sum() for s in _PACE_SHARES}
     return max(share for share in costs if costs[share] <= 1.002 * costs[0.0])

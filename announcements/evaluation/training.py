@@ -8,16 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from announcements.estimators.inputs import RISING_INPUTS
-from announcements.estimators.network import KNOTS, Network
+from announcements.estimators.network import KNOTS, PROBITS, Network
 from sites.calls import Floats, Ints
 
 _BATCH = 512
 _GAMMAS = KNOTS.astype(np.float32)
 # Outer knots see few calls on their far side, and few supervisors choose a γ under a half.
-_KNOT_WEIGHTS = (np.exp(ndtri(KNOTS) ** 2 / 4) * np.where(KNOTS < 0.5, 0.5, 1)).astype(np.float32)
+_KNOT_WEIGHTS = (np.exp(PROBITS**2 / 4) * np.where(KNOTS < 0.5, 0.5, 1)).astype(np.float32)
 _ONE_A_KNOT, _ONE_A_CALL = np.ones(len(KNOTS), np.float32), np.ones(_BATCH, np.float32)
 _DIFFERENCES = np.diff(np.eye(len(KNOTS), dtype=np.float32))
 _ROUGHNESS = 10 * _DIFFERENCES @ _DIFFERENCES.T

@@ -9,6 +9,8 @@ from announcements.evaluation.past import queued_between
 from announcements.evaluation.replay import HISTORY_SECONDS, replay
 from announcements.evaluation.scoring import best_multiplier, cost, scored
 from simulations.prior import learn_prior
+from simulations.scenario import Scenario
+from simulations.simulator import simulate
 from sites.calls import Calls
 from sites.events import Outcome
 from sites.feeds.history import ReadOptions, read_history
@@ -63,6 +65,17 @@ def test_it_is_cheap_and_covers_gamma_on_simulated_centres(name, most_of_erlang)
         ours, erlang = (cost(waits, told[name], gamma).sum() for name in ("calibrated", "erlang"))
         assert ours <= most_of_erlang * erlang
         assert np.mean(waits <= told["calibrated"]) == pytest.approx(gamma, abs=0.03)
+
+
+def test_on_its_first_day_it_is_no_worse_than_erlang_where_erlang_is_right():
+    always_busy = Scenario(
+        classes=["A"], rates_per_minute=[52], agents=50, mean_patience_seconds=3000, days=0.5
+    )
+    replayed = replay(simulate(always_busy, seed=3), RULES, [0.6, 0.9])
+    for gamma in replayed.told_seconds:
+        waits, told = of_scored_calls(replayed, gamma)
+        ours, erlang = (cost(waits, told[name], gamma).sum() for name in ("calibrated", "erlang"))
+        assert ours <= 1.03 * erlang
 
 
 def test_it_beats_the_best_tuned_rule_on_the_bank(shared):

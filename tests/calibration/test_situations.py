@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from announcements.estimators.estimate import calibrated_quantile
+from announcements.estimators.inputs import inputs, readings
 from sites.events import Outcome
 from sites.live_timeline import LiveTimeline, LiveVisit
 from tests.calibration.centres import RULES, calibrations
@@ -86,7 +87,7 @@ def test_a_line_that_stands_still_raises_it(fitted, every, wait):
 @pytest.mark.parametrize("every", [3, 10, 30])
 def test_a_starved_class_is_not_told_less_as_priority_calls_are_answered_at_once(fitted, every):
     queue = answered(30, 60, C) + waiting([10, 20, 30], C) + answered(every, 0, A, -600, 0)
-    by_time = [told(queue, C, fitted, later=later) for later in (0, 120, 300, 450, 600)]
+    by_time = [told(queue, C, fitted, later=later) for later in (0, 180, 300, 450, 600)]
     assert by_time == sorted(by_time)
     assert by_time[-1] >= 600
 
@@ -116,6 +117,17 @@ def test_nothing_is_promised_while_no_agent_is_at_work(fitted):
 def test_no_estimate_passes_the_longest_wait(fitted):
     queue = answered(3000, 3000, C, 2900) + waiting(np.arange(500) * 5.0, C)
     assert told(queue, C, fitted, 0.99) == RULES.max_wait_seconds
+
+
+def test_readings_are_the_inputs_that_they_name():
+    overtaken, behind = waiting([500], B), waiting([100, 90, 80], B)
+    queue = answered(60, 70, B, 50) + answered(300, 0, A, 20) + overtaken + behind + waiting([5], A)
+    visits = {(str(n), 0): visit for n, visit in enumerate(queue)}
+    with LiveTimeline(3, RULES, visits).moment(B, NOW) as moment:
+        found = readings(inputs(moment))
+    # Twelve answers, ten of them after 70 s, and three arrivals of class A.
+    pace = 600 * (1 - math.exp(-700 / 600)) / (12 + math.sqrt(12) / 2 + 1)
+    assert found == pytest.approx((5, 4, 50, 5 * pace, 600 / (12 - 3 + 1), 12, 10))
 
 
 def test_a_caller_further_up_the_line_is_told_less(fitted):

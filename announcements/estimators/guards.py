@@ -1,0 +1,43 @@
+"""Queueing theory that keeps the calibrated estimator sound where it has learned little.
+
+Each gives a row for each caller and a column for each knot, and rises with the callers waiting.
+"""
+
+import numpy as np
+
+from announcements.estimators.inputs import Readings
+from announcements.estimators.network import KNOTS, PROBITS
+from sites.calls import Floats
+from sites.queue_state import Value
+
+_EXPONENTIAL_FRACTILES = -np.log1p(-KNOTS)
+
+
+def standstill_floor(queue: Readings) -> Floats:
+    """In seconds. History holds few standstills, and mostly callers who gave up in them."""
+    return 0.75 * queue.standstill_seconds[..., None] * _EXPONENTIAL_FRACTILES
+
+
+def pace_floor(queue: Readings) -> Floats:
+    """Erlang at the line's recent pace, in seconds. Zero with nobody ahead.
+
+    A site whose staffing never varied has learned nothing from its rates. This covers the day that
+    agents go missing.
+    """
+    mean_seconds = queue.paced_seconds * (queue.ahead_in_turn > 0.5)
+    return _erlang(queue.ahead_in_turn + 1.0, mean_seconds)
+
+
+def toward_erlang(logs: Floats, queue: Readings, share: float) -> Floats:
+    """Where answers were many and nearly all delayed, agents were busy and Erlang is right."""
+    busy = ((queue.delayed + 1.0) / (queue.answered + 1.0)) ** 8
+    weight = share * busy * queue.answered / (queue.answered + 15.0)
+    stages = queue.ahead + 1.0
+    return logs + weight[..., None] * (np.log(_erlang(stages, stages * queue.stage_seconds)) - logs)
+
+
+def _erlang(stages: Value, mean_seconds: Value) -> Floats:
+    """Wilson and Hilferty's approximation, which is quick."""
+    spread = (9.0 * stages)[..., None] ** -0.5
+    root = 1.0 + spread * (PROBITS - spread)
+    return mean_seconds[..., None] * root * root * root
