@@ -12,7 +12,6 @@ from announcements.estimators.estimate import (
     paper_or_fallback,
     unstaffed,
 )
-from announcements.estimators.inputs import inputs
 from announcements.models import Policy
 from announcements.models.calibrations import AutoChoice
 from announcements.models.policies import Estimator
@@ -55,7 +54,7 @@ def replay_forecaster(policy: Policy, moment: ReplayMoment) -> Callable[[float],
     name, _ = estimator_in_use(policy)
     if name != Estimator.CALIBRATED:
         return partial(paper_or_fallback, moment, name)
-    logs = log_fractiles(inputs(moment), _latest_calibration(policy.call_class)[0])
+    logs = log_fractiles(moment, _latest_calibration(policy.call_class)[0])
     logs[unstaffed(moment)] = math.nan
     return lambda gamma: seconds_at(logs, gamma, moment.rules)
 

@@ -6,9 +6,10 @@ must use only arithmetic and NumPy functions, never `if` on a value.
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -104,6 +105,12 @@ class Moment(ABC):
     @abstractmethod
     def longest_wait(self, ranks: range) -> Value:
         """Seconds that the longest-waiting caller has held; zero if nobody waits."""
+
+    def alone(self) -> Self:
+        """The same moment, as if the site had no other class."""
+        view = copy(self)
+        view.higher, view.own_and_higher, view.everyone = range(0), self.own, self.own
+        return view
 
     def ahead(self) -> Value:
         return self.waiting(self.own_and_higher)

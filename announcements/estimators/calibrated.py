@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from announcements.estimators.guards import pace_floor, standstill_floor, toward_erlang
-from announcements.estimators.inputs import readings
+from announcements.estimators.guards import pace_floor, passed_over, standstill_floor, toward_erlang
+from announcements.estimators.inputs import Readings, inputs, readings
 from announcements.estimators.network import KNOTS, PROBITS, Network
 from sites.calls import Floats
-from sites.queue_state import QueueRules, Value
+from sites.queue_state import Moment, QueueRules, Value
 
 FORMAT = 1
 PRIOR_PATH = Path(__file__).with_name("prior.json")
@@ -38,10 +38,11 @@ class Calibration:
     least_change: Floats
     most_change: Floats
     pace_share: float  # of `pace_floor` that holds here: less where the line is not served in turn
+    alone_share: float  # of the guard for a class passed over: none where the fit saw much of that
 
-    def change(self, inputs: Floats, expected: Floats) -> Floats:
+    def change(self, seen: Floats, expected: Floats) -> Floats:
         """What to add to `expected`, the prior's logarithms."""
-        change = self.network.log_seconds(inputs) - (1.0 - self.prior_share) * expected
+        change = self.network.log_seconds(seen) - (1.0 - self.prior_share) * expected
         return np.minimum(np.maximum(change, self.least_change), self.most_change)
 
     def as_dict(self) -> dict[str, Any]:
@@ -50,6 +51,7 @@ class Calibration:
             "format": FORMAT,
             "prior_share": self.prior_share,
             "pace_share": self.pace_share,
+            "alone_share": self.alone_share,
             "least_change": self.least_change.tolist(),
             "most_change": self.most_change.tolist(),
         }
@@ -59,21 +61,30 @@ class Calibration:
         if numbers.get("format") != FORMAT:
             raise ValueError(f"Calibration format {numbers.get('format')!r} is not {FORMAT}.")
         limits = np.array(numbers["least_change"]), np.array(numbers["most_change"])
-        return cls(
-            Network.from_dict(numbers), numbers["prior_share"], *limits, numbers["pace_share"]
-        )
+        guards = numbers["pace_share"], numbers["alone_share"]
+        return cls(Network.from_dict(numbers), numbers["prior_share"], *limits, *guards)
 
 
-def log_fractiles(inputs: Floats, calibration: Calibration | None) -> Floats:
-    """Of the wait in seconds, by caller and knot. Sorting makes them rise with γ."""
-    logs, queue = prior().log_seconds(inputs), readings(inputs)
+def log_fractiles(moment: Moment, calibration: Calibration | None) -> Floats:
+    """Of the wait in seconds, by caller and knot."""
+    logs, queue = _guarded(inputs(moment), calibration)
+    weight = passed_over(queue) * (calibration.alone_share if calibration else 1.0)
+    if not weight.any():
+        return logs
+    # Quick answers to others are no good news for a class that gets none of them.
+    alone, _ = _guarded(inputs(moment.alone()), calibration)
+    return logs + weight[..., None] * (np.maximum(logs, alone) - logs)
+
+
+def _guarded(seen: Floats, calibration: Calibration | None) -> tuple[Floats, Readings]:
+    logs, queue = prior().log_seconds(seen), readings(seen)
     unlearned, pace_share = 1.0, _PRIOR_PACE_SHARE
     if calibration:
-        logs += calibration.change(inputs, logs)
+        logs += calibration.change(seen, logs)
         unlearned, pace_share = calibration.prior_share**4, calibration.pace_share
     floor = np.maximum(pace_share * pace_floor(queue), standstill_floor(queue))
-    logs = toward_erlang(np.sort(logs), queue, unlearned)
-    return np.maximum(logs, np.log(np.maximum(floor, 1e-6)))
+    logs = toward_erlang(np.sort(logs), queue, unlearned)  # sorted, to rise with γ
+    return np.maximum(logs, np.log(np.maximum(floor, 1e-6))), queue
 
 
 def seconds_at(logs: Floats, gamma: float, rules: QueueRules) -> Value:

@@ -8,7 +8,6 @@ import numpy as np
 
 from announcements.estimators.calibrated import Calibration, log_fractiles, seconds_at
 from announcements.estimators.fallback import fallback
-from announcements.estimators.inputs import inputs
 from announcements.estimators.paper import PAPER_ESTIMATORS, erlang_fractile
 from sites.queue_state import LOOKBACK_SECONDS, Mark, Moment, Value
 
@@ -42,7 +41,7 @@ def calibrated_quantile(
     """One caller's remaining wait, as a function of γ. None if no agent seems to be at work."""
     if unstaffed(moment):
         return None
-    logs = log_fractiles(inputs(moment), calibration)
+    logs = log_fractiles(moment, calibration)
     ahead, in_line = moment.ahead(), moment.waiting(moment.own_and_higher)
 
     def quantile(gamma: float) -> float:

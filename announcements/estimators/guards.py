@@ -1,6 +1,6 @@
 """Queueing theory that keeps the calibrated estimator sound where it has learned little.
 
-Each gives a row for each caller and a column for each knot, and rises with the callers waiting.
+Fractiles have a row for each caller and a column for each knot, and rise with the callers waiting.
 """
 
 import numpy as np
@@ -29,11 +29,20 @@ def pace_floor(queue: Readings) -> Floats:
 
 
 def toward_erlang(logs: Floats, queue: Readings, share: float) -> Floats:
-    """Where answers were many and nearly all delayed, agents were busy and Erlang is right."""
-    busy = ((queue.delayed + 1.0) / (queue.answered + 1.0)) ** 8
-    weight = share * busy * queue.answered / (queue.answered + 15.0)
+    """Erlang counts as far as it rests on many answers, and no further than `share`."""
     stages = queue.ahead + 1.0
-    return logs + weight[..., None] * (np.log(_erlang(stages, stages * queue.stage_seconds)) - logs)
+    erlang = np.log(_erlang(stages, stages * queue.stage_seconds))
+    # It is right if nearly every answer was delayed. Else agents had time to spare, and it is high.
+    busy = (((queue.delayed + 1.0) / (queue.answered + 1.0)) ** 8)[..., None]
+    target = busy * erlang + (1.0 - busy) * np.minimum(logs, erlang + np.log(2.0))
+    weight = share * queue.answered**2 / (queue.answered**2 + 20.0**2)
+    return logs + weight[..., None] * (target - logs)
+
+
+def passed_over(queue: Readings) -> Value:
+    """The class has stood waiting while calls of other classes were answered at once."""
+    standing = (queue.standstill_seconds > 29.5) & (queue.longest_seconds > 119.5)
+    return standing & (queue.latest_waits_seconds < 2.9)
 
 
 def _erlang(stages: Value, mean_seconds: Value) -> Floats:

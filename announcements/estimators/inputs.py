@@ -16,7 +16,7 @@ from sites.queue_state import LOOKBACK_SECONDS, Mark, Moment, Value
 # as one of them rises. The others come from calls that have left the queue.
 RISING_INPUTS = 23
 
-_READ = np.array([0, 7, 13, 16, 20, 43, 44])  # where each of `Readings` stands among the inputs
+_READ = np.array([0, 7, 43, 44, 13, 16, 8, 34, 20])  # where `Readings` stand among the inputs
 _ADDED_SECONDS = 3.0  # so that zero has a logarithm
 _HOUR = LOOKBACK_SECONDS
 
@@ -26,11 +26,13 @@ class Readings(NamedTuple):
 
     ahead: Value
     ahead_in_turn: Value  # leaves out those of the class who were overtaken
-    standstill_seconds: Value  # that callers of the class have waited with none of them answered
-    paced_seconds: Value  # the mean wait if the line goes on moving as it has
-    stage_seconds: Value  # between the answers that higher classes leave over
     answered: Value
     delayed: Value
+    standstill_seconds: Value  # that callers of the class have waited with none of them answered
+    paced_seconds: Value  # the mean wait if the line goes on moving as it has
+    longest_seconds: Value  # of the class's waiting callers
+    latest_waits_seconds: Value  # the mean of the site's last three
+    stage_seconds: Value  # between the answers that higher classes leave over
 
 
 def inputs(moment: Moment) -> Floats:
@@ -43,21 +45,13 @@ def inputs(moment: Moment) -> Floats:
 
 def readings(inputs: Floats) -> Readings:
     """A few of the inputs, back in their own units."""
-    ahead, in_turn, standstill, paced, per_spare, answered, delayed = np.exp(inputs[..., _READ]).T
-    return Readings(
-        ahead - 1.0,
-        in_turn - 1.0,
-        standstill - _ADDED_SECONDS,
-        paced - _ADDED_SECONDS,
-        600.0 * per_spare,
-        answered - 1.0,
-        delayed - 1.0,
-    )
+    values = np.exp(inputs[..., _READ]).T
+    return Readings(*(values[:4] - 1.0), *(values[4:8] - _ADDED_SECONDS), 600.0 * values[8])
 
 
 def _line(moment: Moment) -> list[Value]:
     own, higher, everyone = moment.own, moment.higher, moment.everyone
-    lower = range(moment.rank + 1, len(everyone))
+    lower = range(own.stop, everyone.stop)
     same, above, below = moment.waiting(own), moment.waiting(higher), moment.waiting(lower)
     longest_own, longest_lower = moment.longest_wait(own), moment.longest_wait(lower)
     longest_ahead = moment.larger(longest_own, moment.longest_wait(higher))

@@ -8,7 +8,6 @@ import numpy as np
 
 from announcements.estimators.calibrated import Calibration, log_fractiles, seconds_at
 from announcements.estimators.estimate import paper_or_fallback
-from announcements.estimators.inputs import inputs
 from announcements.estimators.paper import PAPER_ESTIMATORS
 from announcements.evaluation.examples import Examples, waits
 from announcements.evaluation.fitting import fit
@@ -60,7 +59,7 @@ def run_trials(
 
 
 def _trial(moment: ReplayMoment, calibration: Calibration | None, gamma: float) -> Trial:
-    told = [seconds_at(log_fractiles(inputs(moment), calibration), gamma, moment.rules)]
+    told = [seconds_at(log_fractiles(moment, calibration), gamma, moment.rules)]
     told += [paper_or_fallback(moment, name, gamma) for name in PAPER_ESTIMATORS]
     costs = cost(waits(moment), np.array(told), gamma).T
     defined = np.isfinite(costs).all(axis=1)
@@ -77,6 +76,8 @@ def choose(trial: Trial, rank: int, gamma: float, current: str) -> Choice:
         return Choice(current, f"Stays with {current}: {lack}.", {})
     costs = dict(zip(_CANDIDATES, own.costs.mean(axis=0).tolist(), strict=True))
     rival = min((name for name in costs if name != current), key=costs.__getitem__)
+    if current != "calibrated" and not _clearly_cheaper(own, rival, "calibrated"):
+        rival = "calibrated"  # which wins a close race, as the trial gave it fewer days than it has
     switch = _clearly_cheaper(own, rival, current)
     evidence = (
         f"On {len(own.rank):,} recent calls {whose} that no estimator was fitted on, at "
@@ -85,7 +86,7 @@ def choose(trial: Trial, rank: int, gamma: float, current: str) -> Choice:
     )
     if switch:
         return Choice(rival, f"Changed to {rival}, which was clearly cheaper. {evidence}", costs)
-    why = "it was the cheapest" if costs[current] <= costs[rival] else "none was clearly cheaper"
+    why = "it was the cheapest" if costs[current] == min(costs.values()) else "none was clearly cheaper"
     return Choice(current, f"Stays with {current}: {why}. {evidence}", costs)
 
 

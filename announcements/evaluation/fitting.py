@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from announcements.estimators.calibrated import Calibration, prior
-from announcements.estimators.guards import pace_floor
+from announcements.estimators.guards import pace_floor, passed_over
 from announcements.estimators.inputs import readings
 from announcements.estimators.network import KNOTS, Network
 from announcements.evaluation.examples import Examples
@@ -48,6 +48,7 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
             round(1.0 - trust * (1.0 - prior_share), 5),
             *(trust * (limits + level)).round(5),
             pace_share=_pace_share(past.inputs[own], past.wait_seconds[own], errors[own] - level),
+            alone_share=_alone_share(past.inputs[own]),
         )
 
     return [calibrate(rank) if rank in past.rank else None for rank in range(class_count)]
@@ -74,6 +75,11 @@ def _pace_share(inputs: Floats, wait_seconds: Floats, errors: Floats) -> float:
     told = wait_seconds * np.exp(-errors[:, _MIDDLE])
     costs = {s: cost(wait_seconds, np.maximum(told, s * floor), gamma).sum() for s in _PACE_SHARES}
     return max(share for share in costs if costs[share] <= 1.002 * costs[0.0])
+
+
+def _alone_share(inputs: Floats) -> float:
+    """A class that is often passed over has a team of its own, whose waits the fit has learned."""
+    return round(1.0 - _trust(passed_over(readings(inputs)).sum() ** 2, _CLASS_CALLS**2), 2)
 
 
 def _for_class(

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from announcements.estimators.calibrated import log_fractiles, seconds_at
-from announcements.estimators.inputs import inputs
 from announcements.estimators.paper import PAPER_ESTIMATORS
 from announcements.evaluation.days import local_days
 from announcements.evaluation.examples import Examples
@@ -85,7 +84,7 @@ def _refit_daily(
         days = past.before(day)
         calibrations = fit(days, len(calls.classes))
         for moment in _moments(timeline, first + today.start, first + today.stop):
-            logs = log_fractiles(inputs(moment), calibrations[moment.rank])
+            logs = log_fractiles(moment, calibrations[moment.rank])
             told[0][:, moment.rows - first] = [seconds_at(logs, gamma, rules) for gamma in gammas]
             told[1][:, moment.rows - first] = constant(_waits(days, moment.rank), gammas)[:, None]
         if progress:

@@ -21,6 +21,14 @@ def test_auto_goes_back_when_erlang_is_clearly_cheaper():
     assert choose(trial(130, 100), 0, 0.8, "calibrated").estimator == "erlang"
 
 
+def test_calibrated_wins_a_close_race_to_replace_erlang():
+    race = trial(51, 100)
+    race.costs[:, 4] = 0.99 * race.costs[:, 0]
+    assert choose(race, 0, 0.8, "erlang").estimator == "calibrated"
+    race.costs[:, 4] = 0.8 * race.costs[:, 0]
+    assert choose(race, 0, 0.8, "erlang").estimator == "mean"
+
+
 def test_equally_good_estimators_do_not_flap():
     current, changes = "erlang", 0
     for night in range(100):

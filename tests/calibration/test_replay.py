@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from announcements.evaluation.fitting import fit
 from announcements.evaluation.past import queued_between
 from announcements.evaluation.replay import HISTORY_SECONDS, replay
 from announcements.evaluation.scoring import best_multiplier, cost, scored
@@ -14,7 +15,7 @@ from simulations.simulator import simulate
 from sites.calls import Calls
 from sites.events import Outcome
 from sites.feeds.history import ReadOptions, read_history
-from tests.calibration.centres import DAY, RULES, START, centre, past_of
+from tests.calibration.centres import DAY, RULES, SMALL, START, centre, past_of
 
 
 def of_scored_calls(replayed, gamma):
@@ -76,6 +77,22 @@ def test_on_its_first_day_it_is_no_worse_than_erlang_where_erlang_is_right():
         waits, told = of_scored_calls(replayed, gamma)
         ours, erlang = (cost(waits, told[name], gamma).sum() for name in ("calibrated", "erlang"))
         assert ours <= 1.03 * erlang
+
+
+def test_a_class_with_a_team_of_its_own_is_not_taken_for_a_starved_one():
+    def team(rate, utilisation):
+        scenario = replace(
+            SMALL, classes=["A"], rates_per_minute=[rate], agents=None, utilisation=utilisation
+        )
+        return simulate(replace(scenario, days=3), seed=1, start=START)
+
+    rows = [
+        ("", rank, *row)
+        for rank, calls in enumerate([team(3, 0.6), team(0.5, 1.2)])
+        for row in zip(calls.queued_at, calls.exited_at, calls.outcome, strict=True)
+    ]
+    days = past_of(Calls.from_rows("AB", rows)).before(date(2025, 1, 4))
+    assert [calibration.alone_share < 0.1 for calibration in fit(days, 2)] == [False, True]
 
 
 def test_it_beats_the_best_tuned_rule_on_the_bank(shared):

@@ -92,11 +92,18 @@ def test_a_starved_class_is_not_told_less_as_priority_calls_are_answered_at_once
     assert by_time[-1] >= 600
 
 
+def test_a_long_wait_does_not_shrink_when_priority_calls_begin_to_be_answered_at_once(fitted):
+    queue = answered(100, 600, B, 5, 600) + waiting([300] * 5, B) + answered(10, 0, A, -715, 0)
+    by_minute = [told(queue, B, fitted, later=60 * minute) for minute in range(12)]
+    assert by_minute == sorted(by_minute)
+
+
 def test_fewer_agents_raise_it(fitted):
     line = waiting([10, 20, 30, 40, 50], A)
     ten = answered(18, 40, A)
-    three = answered(60, 40, A, 0, 600) + answered(18, 40, A, 600)
-    assert told(three + line, A, fitted) > 1.3 * told(ten + line, A, fitted)
+    three = answered(60, 250, A, 0, 600) + answered(18, 40, A, 600)
+    slow_line = waiting([10, 70, 130, 190, 240], A)
+    assert told(three + slow_line, A, fitted) > 2 * told(ten + line, A, fitted)
 
 
 @pytest.mark.parametrize(("ahead", "every"), [(100, 5), (300, 1), (1000, 0.5)])
@@ -127,7 +134,7 @@ def test_readings_are_the_inputs_that_they_name():
         found = readings(inputs(moment))
     # Twelve answers, ten of them after 70 s, and three arrivals of class A.
     pace = 600 * (1 - math.exp(-700 / 600)) / (12 + math.sqrt(12) / 2 + 1)
-    assert found == pytest.approx((5, 4, 50, 5 * pace, 600 / (12 - 3 + 1), 12, 10))
+    assert found == pytest.approx((5, 4, 12, 10, 50, 5 * pace, 500, 140 / 3, 600 / (12 - 3 + 1)))
 
 
 def test_a_caller_further_up_the_line_is_told_less(fitted):

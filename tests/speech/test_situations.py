@@ -80,7 +80,7 @@ def test_the_estimate_does_not_fall_when_a_stall_outlasts_the_window(api, clock)
     assert told == sorted(told)
 
 
-def test_priority_calls_answered_at_once_do_not_lower_the_others_estimate(api, clock, estimator):
+def test_priority_calls_answered_at_once_do_not_lower_the_others_estimate(api, clock):
     api.send(
         answered_calls(6, wait=600, every=100, call_class="B") + waiting_calls(5, "B", ago=300)
     )
@@ -89,9 +89,7 @@ def test_priority_calls_answered_at_once_do_not_lower_the_others_estimate(api, c
         clock.shift(MINUTE)
         api.send(answered_calls(6, wait=0, prefix=f"urgent-{minute}"))
         told.append(estimate(api, "B"))
-    # `calibrated` can dip once, when the first answers make the centre look faster.
-    steady = told[1:] if estimator == "calibrated" else told
-    assert steady == sorted(steady)
+    assert told == sorted(told)
     assert min(told) > 10 * MINUTE
     assert estimate(api, "A") < MINUTE
 
