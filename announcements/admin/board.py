@@ -51,7 +51,7 @@ def board(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
 
 def today_view(request: HttpRequest, slug: str) -> HttpResponse:
     """Asked for apart from the board, and less often, since it reads the day's log."""
-    if not request.user.has_perm("announcements.view_announcement"):  # type: ignore[union-attr]
+    if not request.user.has_perm("announcements.view_announcement"):
         raise PermissionDenied
     site = get_object_or_404(Site.objects.visible_to(request.user), slug=slug)
     days = class_days(site, timezone.now())

@@ -104,6 +104,8 @@ def _reasons(told: Announcement) -> list[str]:
         f"we expected {percent(told.gamma)} of such callers to be answered within "
         f"{duration(told.estimate_seconds)}."
     ]
+    if told.estimator == "calibrated":
+        reasons.append("The calibrated estimator also weighs recent waits, arrivals and hang-ups.")
     if told.estimator == "fallback":
         reasons.append(
             "That is a fallback estimate. The policy's estimator had no usable value: there were "

@@ -7,16 +7,16 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
-from django.utils.http import urlencode
+from django.urls import URLPattern, path
 
 from announcements.admin.board import today_view
 from announcements.admin.call_story import call_stories, similar_calls
 from announcements.models import Announcement
 from sites.admin.base import visible_sites
-from sites.admin.calls import call_story
+from sites.admin.calls import call_story, story_address
 from sites.admin.formats import duration
 from sites.admin.history import HistoryAdmin
+from sites.events import Outcome
 
 
 @admin.register(Announcement)
@@ -28,24 +28,25 @@ class AnnouncementAdmin(HistoryAdmin):
     list_display_links = None
     list_filter = ["status", "call_class"]
 
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return super().get_queryset(request).with_visit()  # type: ignore[attr-defined]
+    def with_details(self, rows: Any) -> QuerySet[Any]:
+        return rows.with_visit()
 
     def heard(self, announcement: Announcement) -> str:
         return announcement.text or f"Nothing ({announcement.get_status_display().lower()})"
 
     @admin.display(description="then waited")
-    def waited(self, announcement: Announcement) -> str:
-        return duration(announcement.realised_wait_seconds)
+    def waited(self, announcement: Any) -> str:
+        end = {Outcome.ABANDONED: ", hung up", Outcome.LEFT: ", left"}
+        return duration(announcement.realised_wait_seconds) + end.get(
+            announcement.visit_outcome, ""
+        )
 
     def change_view(
         self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
     ) -> HttpResponse:
         if request.method == "POST" or not self.has_view_permission(request):
             raise PermissionDenied
-        row = self.visible_object(request, object_id)
-        query = urlencode({"site": row.site.slug, "call_id": row.call_id})
-        return redirect(f"{reverse('admin:call_story')}?{query}")
+        return redirect(story_address(self.visible_object(request, object_id)))
 
     def get_urls(self) -> list[URLPattern]:
         guarded = self.admin_site.admin_view

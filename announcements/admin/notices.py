@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Exists, OuterRef, QuerySet, Subquery
 from django.urls import reverse
+from django.utils.text import get_text_list
 
 from announcements.models import Announcement
 from announcements.models.log import Status
@@ -18,9 +19,9 @@ from sites.models import ApiKey, Call, Job, RateSnapshot, Site
 _SNAPSHOTS_LATE = timedelta(minutes=3)
 _FAILURES_SHOWN = timedelta(days=1)
 _WORKERS = {
-    "celery": "snapshots and the schedule",
-    "jobs": "imports, reports and calibration",
-    "studies": "studies",
+    "celery": ["snapshots", "scheduled work"],
+    "jobs": ["imports", "reports", "calibration"],
+    "studies": ["studies"],
 }
 
 
@@ -56,7 +57,7 @@ def service_notices(sites: list[Any], now: datetime) -> Iterator[Notice]:
     down = silent_queues()
     if down:
         subject = "A worker is" if len(down) == 1 else f"{len(down)} workers are"
-        waiting = "; ".join(_WORKERS[queue] for queue in down)
+        waiting = get_text_list([work for queue in down for work in _WORKERS[queue]], "and")
         text = f"{subject} down, which holds up {waiting}."
         yield Notice("danger", f"{text} Callers still hear their waits.")
     latest = max((site.snapshot_at for site in sites if site.snapshot_at), default=now)
@@ -98,8 +99,7 @@ def estimate_notices(told: dict[str, Announcement]) -> Iterator[Notice]:
 
 
 def _classes(names: list[str]) -> str:
-    *others, last = names
-    return f"classes {', '.join(others)} and {last}" if others else f"class {last}"
+    return f"{'classes' if names[1:] else 'class'} {get_text_list(list(names), 'and')}"
 
 
 def failure_notices(site: Any, user: Any) -> Iterator[Notice]:

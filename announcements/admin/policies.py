@@ -134,7 +134,7 @@ class PolicyChangeAdmin(ReadOnlyAdmin):
     fields = readonly_fields = ["changed_at", "policy", "who", "old", "new"]
 
     def get_list_display(self, request: HttpRequest) -> list[Any]:
-        may_revert = request.user.has_perm("announcements.change_policy")  # type: ignore[union-attr]
+        may_revert = request.user.has_perm("announcements.change_policy")
         return [*super().get_list_display(request), *["revert"] * may_revert]
 
     def who(self, change: PolicyChange) -> str:
@@ -157,7 +157,7 @@ class PolicyChangeAdmin(ReadOnlyAdmin):
         return [path("<int:pk>/revert/", view, name="policy_revert"), *super().get_urls()]
 
     def revert_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not request.user.has_perm("announcements.change_policy"):  # type: ignore[union-attr]
+        if not request.user.has_perm("announcements.change_policy"):
             raise PermissionDenied
         change = self.visible_object(request, pk)
         policy, site = change.policy, change.policy.call_class.site

@@ -45,7 +45,10 @@ class PolicyForm(forms.Form):
     seen = SeenField()
     alpha = _PenaltyField("α, cost of waiting longer", "For each second beyond what we said.")
     beta = _PenaltyField("β, cost of saying too much", "For each second said and not waited.")
-    estimator = forms.ChoiceField(choices=Estimator.choices)
+    estimator = forms.ChoiceField(
+        choices=dict(Estimator.choices) | {Estimator.AUTO.value: "Automatic (recommended)"},
+        help_text="Automatic uses whichever has cost least on your calls.",
+    )
     enabled = forms.BooleanField(label="Announce waits to this class", required=False)
 
     def __init__(self, policy: Policy, data: Any = None) -> None:
@@ -60,7 +63,7 @@ class PolicyForm(forms.Form):
     def report_conflict(self, current: Policy) -> None:
         """Keeps what was typed, and lets the next save go through."""
         self.policy, self.data = current, self.data.copy()  # type: ignore[attr-defined]
-        self.data[self.add_prefix("seen")] = json.dumps(current.terms)  # type: ignore[index]
+        self.data[self.add_prefix("seen")] = json.dumps(current.terms)
         self.add_error(None, f"{conflict_text(current)} Save again to replace that with yours.")
 
 

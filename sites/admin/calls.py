@@ -3,7 +3,6 @@
 from contextlib import suppress
 from datetime import datetime, time
 from typing import Any
-from urllib.parse import urlencode
 
 from django.contrib import admin
 from django.db.models import QuerySet
@@ -18,11 +17,13 @@ from sites.models import Call, CallEvent, RateSnapshot, Site
 _NO_CALLS = "Calls appear here once the phone system sends events, or history is uploaded."
 
 
+def story_address(row: Any) -> str:
+    return reverse("admin:call_story", query={"site": row.site.slug, "call_id": row.call_id})
+
+
 @admin.display(description="call id")
 def call_story(row: Any) -> str:
-    query = urlencode({"site": row.site.slug, "call_id": row.call_id})
-    address = f"{reverse('admin:call_story')}?{query}"
-    return format_html('<a class="hc-link" href="{}">{}</a>', address, row.call_id)
+    return format_html('<a class="hc-link" href="{}">{}</a>', story_address(row), row.call_id)
 
 
 @admin.register(CallEvent)

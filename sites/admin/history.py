@@ -48,6 +48,12 @@ class _DayList(ChangeList):
         self.previous_day, self.next_day = self.day - _DAY, self.day + _DAY
         return self.model_admin.on_day(rows, self.site, self.day)
 
+    def get_results(self, request: HttpRequest) -> None:
+        super().get_results(request)
+        # Ids first, or the database would work out every column of the rows that it skips.
+        shown = self.queryset.filter(pk__in=list(self.result_list.values_list("pk", flat=True)))
+        self.result_list: Any = self.model_admin.with_details(shown)
+
     def _latest_day(self, site: Site) -> date:
         field = self.model_admin.time_field
         times = self.model.objects.filter(site=site).order_by(f"-{field}").values_list(field)
@@ -79,6 +85,10 @@ class HistoryAdmin(ReadOnlyAdmin):
 
     def search(self, rows: QuerySet[Any], sites: list[Site], term: str) -> QuerySet[Any]:
         return matching_call_id(rows, sites, term)
+
+    def with_details(self, rows: Any) -> QuerySet[Any]:
+        """Adds what is too dear to work out for more than the page in view."""
+        return rows
 
     def on_day(self, rows: QuerySet[Any], site: Site, day: date) -> QuerySet[Any]:
         start, end = (datetime.combine(each, time(), site.zone) for each in (day, day + _DAY))

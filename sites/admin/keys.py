@@ -17,7 +17,7 @@ from sites.admin.formats import local_time
 from sites.models.keys import ApiKey, Scope
 
 
-class KeyForm(forms.ModelForm):  # type: ignore[type-arg]
+class KeyForm(forms.ModelForm):
     scopes = forms.MultipleChoiceField(
         label="The key may",
         choices=Scope.choices,
@@ -61,7 +61,7 @@ class ApiKeyAdmin(ScopedAdmin):
         key = super().save_form(request, form, change)
         if not change:
             key, token = ApiKey.issue(key.site, key.name, key.scopes)
-            key.token = token  # for this request's reply alone
+            vars(key)["token"] = token  # for this request's reply alone
         return key
 
     def save_model(self, request: HttpRequest, obj: ApiKey, form: Any, change: bool) -> None:

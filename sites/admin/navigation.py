@@ -18,9 +18,10 @@ _PAGES = {
     ],
     "Analysis": [
         ("announcements.report", "Reports", "assessment"),
+        ("simulations.study", "Studies", "science"),
         ("announcements.subscription", "Reports by mail", "mail"),
         ("announcements.calibrationversion", "Calibrations", "model_training"),
-        ("simulations.study", "Studies", "science"),
+        ("announcements.autochoice", "Estimator choices", "rule"),
     ],
     "Records": [
         ("announcements.announcement", "Announcements", "campaign"),
@@ -60,11 +61,20 @@ def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
         for heading, pages in _PAGES.items()
     }
     groups["More"] = [_link(m["name"], "table_rows", m["admin_url"]) for m in models.values()]
+    _mark_current([link for links in groups.values() for link in links], request.path)
     return [{"title": heading, "items": links} for heading, links in groups.items() if links]
 
 
-def _link(text: str, icon: str, address: str) -> dict[str, str]:
-    return {"title": text, "icon": icon, "link": address}
+def _link(text: str, icon: str, address: str) -> dict[str, Any]:
+    return {"title": text, "icon": icon, "link": address, "active": False}
+
+
+def _mark_current(links: list[dict[str, Any]], path: str) -> None:
+    """Unfold would mark every link that the path begins with."""
+    home, *others = links
+    above = [link for link in others if path.startswith(link["link"])]
+    current = max(above, key=lambda link: len(link["link"]), default=home)
+    current["active"] = bool(above) or path == home["link"]
 
 
 def environment(request: HttpRequest) -> list[str] | None:

@@ -20,11 +20,11 @@ from sites.models import CallClass, Site
 _NAMES = ["name", "slug", "timezone"]
 
 
-class SiteForm(forms.ModelForm):  # type: ignore[type-arg]
+class SiteForm(forms.ModelForm):
     class Meta:
         labels = {"slug": "Short name"}
         help_texts = {"slug": "Letters, digits and hyphens. The phone system uses it in addresses."}
-        widgets = {"timezone": UnfoldAdminSelectWidget(choices=zone_choices)}  # type: ignore[arg-type]
+        widgets = {"timezone": UnfoldAdminSelectWidget(choices=zone_choices)}
 
 
 class NewSiteForm(SiteForm):
@@ -63,8 +63,15 @@ class ClassInline(TabularInline):
     fields = ["name", "priority", "deletion"]
     readonly_fields = ["deletion"]
     can_delete = False  # its own page says first what would go with it
+    verbose_name_plural = "Classes: priority 1 is answered first"
     hide_title = True
     extra = 0
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        field = super().formfield_for_dbfield(db_field, request, **kwargs)
+        if field:  # a table's inputs have no labels
+            field.widget.attrs["aria-label"] = f"Class {db_field.verbose_name}"
+        return field
 
     @admin.display(description="")
     def deletion(self, call_class: CallClass) -> str:
@@ -114,6 +121,12 @@ class SiteAdmin(GuardedDeletionAdmin):
             obj.classes.create(name=name, priority=priority)
         if change and "slug" in form.changed_data:
             messages.warning(request, f"The phone system must now use /api/v1/sites/{obj.slug}.")
+
+    def save_formset(self, request: HttpRequest, form: Any, formset: Any, change: bool) -> None:
+        formset.save()
+        for call_class, fields in formset.changed_objects:
+            if "name" in fields:
+                messages.warning(request, f"The phone system must now send the class {call_class}.")
 
     def response_add(self, request: HttpRequest, obj: Site, *args: Any, **kwargs: Any) -> Any:
         messages.success(request, f"{obj} is ready. Its next steps are below.")

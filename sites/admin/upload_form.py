@@ -6,6 +6,8 @@ from typing import Any
 from zoneinfo import available_timezones
 
 from django import forms
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
 from unfold import widgets
 
 from sites.feeds.errors import FeedError
@@ -26,6 +28,10 @@ def zone_choices() -> list[tuple[str, str]]:
 
 class _FilesInput(forms.FileInput):
     allow_multiple_selected = True
+
+    def render(self, *args: Any, **kwargs: Any) -> SafeString:
+        # Unfold's script writes the chosen name into a text input, and fails if it finds none.
+        return format_html('{}<input type="text" hidden>', super().render(*args, **kwargs))
 
 
 class _FilesField(forms.FileField):
@@ -65,7 +71,7 @@ def _switch(label: str, help_text: str) -> forms.Field:
     return forms.BooleanField(label=label, help_text=help_text, widget=widget, required=False)
 
 
-class ReadingForm(forms.ModelForm):  # type: ignore[type-arg]
+class ReadingForm(forms.ModelForm):
     """Its fields have the names that `ReadOptions.from_arguments` takes."""
 
     timezone = _choice(
@@ -108,7 +114,8 @@ OPTIONS = tuple(ReadingForm.declared_fields)
 
 
 class UploadForm(ReadingForm):
-    files = _FilesField(
+    history = _FilesField(
+        label="Files",
         widget=_FilesInput(
             {"class": "hc-input", "data-max-bytes": MAX_UPLOAD_MEGABYTES * 10**6}
             | {"data-too-large": _TOO_LARGE}

@@ -66,13 +66,13 @@ class UploadAdmin(ScopedAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Upload | None = None) -> list[Any]:
         if obj is None:
             options = {"fields": OPTIONS, "classes": ["collapse"]}
-            return [(None, {"fields": ["site", "files"]}), ("How to read the files", options)]
+            return [(None, {"fields": ["site", "history"]}), ("How to read the files", options)]
         if self.has_change_permission(request, obj):
             return [("How to read the files", {"fields": OPTIONS})]
         return [(None, {"fields": ["site", "username", "created_at"]})]
 
     def save_model(self, request: HttpRequest, obj: Upload, form: Any, change: bool) -> None:
-        files = form.cleaned_data.get("files", [])
+        files = form.cleaned_data.get("history", [])
         if not change:
             obj.names, obj.username = [file.name for file in files], request.user.get_username()
         start_import(obj, files)

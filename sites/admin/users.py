@@ -25,7 +25,7 @@ for model in (User, Group, AccessAttempt, AccessFailureLog, AccessLog):
         admin.site.unregister(model)
 
 
-class _AccessForm(forms.ModelForm):  # type: ignore[type-arg]
+class _AccessForm(forms.ModelForm):
     roles = forms.MultipleChoiceField(
         choices=[(role.value, f"{role} {text}") for role, text in DESCRIPTIONS.items()],
         widget=UnfoldAdminCheckboxSelectMultipleWidget,
@@ -70,7 +70,7 @@ class UserForm(_AccessForm, unfold_forms.UserChangeForm):
 
 
 @admin.register(User)
-class UserAdmin(auth_admin.UserAdmin, ModelAdmin):  # type: ignore[type-arg]
+class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     intro = "A user's roles say what they may do, and their sites say where."
     form, add_form = UserForm, NewUserForm
     change_password_form = unfold_forms.AdminPasswordChangeForm
@@ -104,7 +104,7 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):  # type: ignore[type-arg]
     def get_object(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         user = super().get_object(request, *args, **kwargs)
         # Whoever could set a superuser's password could become one.
-        if user and user.is_superuser and not request.user.is_superuser:  # type: ignore[union-attr]
+        if user and user.is_superuser and not request.user.is_superuser:
             raise PermissionDenied
         return user
 

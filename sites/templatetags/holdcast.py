@@ -1,4 +1,5 @@
 from django import template
+from django.contrib.auth.models import User
 
 from sites.admin import formats
 
@@ -6,3 +7,8 @@ register = template.Library()
 register.filter(formats.duration)
 register.filter(formats.local_time)
 register.filter(formats.percent)
+
+
+@register.simple_tag
+def has_users() -> bool:
+    return User.objects.exists()

@@ -37,7 +37,7 @@ def site_form(client, site=None, **fields):
 
 def upload(client, site, content=AMBIGUOUS, **options):
     file = SimpleUploadedFile("février.csv", content)
-    return client.post(UPLOAD, {"site": site.pk, "files": [file], **options})
+    return client.post(UPLOAD, {"site": site.pk, "history": [file], **options})
 
 
 def work():
@@ -154,7 +154,7 @@ def test_a_bad_row_is_named_by_file_and_line(site, administrator):
 
 @pytest.mark.parametrize(
     ("field", "options"),
-    [("column", {"column": "x"}), ("encoding", {"encoding": "x"}), ("files", {"content": b""})],
+    [("column", {"column": "x"}), ("encoding", {"encoding": "x"}), ("history", {"content": b""})],
 )
 def test_a_wrong_value_of_an_upload_is_marked(site, administrator, field, options):
     assert list(upload(administrator, site, **options).context["adminform"].form.errors) == [field]
@@ -163,7 +163,7 @@ def test_a_wrong_value_of_an_upload_is_marked(site, administrator, field, option
 def test_an_upload_over_the_limit_is_refused(site, administrator, monkeypatch):
     monkeypatch.setattr("sites.admin.upload_form.MAX_UPLOAD_MEGABYTES", 1)
     response = upload(administrator, site, b"x" * 1_000_001)
-    assert "at most" in response.context["adminform"].form.errors["files"][0]
+    assert "at most" in response.context["adminform"].form.errors["history"][0]
 
 
 def test_the_files_of_a_failed_upload_go_after_a_week(site, administrator):

@@ -12,7 +12,7 @@ function axis(ticks, title) {
   return {
     beginAtZero: true,
     grid: { color: colour("line") },
-    ticks: { color: colour("subtle"), maxRotation: 0, maxTicksLimit: 6, ...ticks },
+    ticks: { color: colour("subtle"), maxRotation: 0, autoSkipPadding: 8, maxTicksLimit: 6, ...ticks },
     title: { display: Boolean(title), text: title, color: colour("subtle") },
   };
 }

@@ -3,8 +3,9 @@
 
 // Unfold draws some controls as plain elements, with no name and no way in by keyboard.
 function makeReachable() {
-  const openers = ['[x-on\\:click="filterOpen = true"]', '[x-on\\:click^="openUserLinks = !"]'];
-  for (const control of document.querySelectorAll(openers.join())) {
+  const actions = ["filterOpen = true", "openUserLinks = !", "switchTheme"];
+  const selectors = actions.map((action) => `[x-on\\:click^="${action}"]:not(button)`);
+  for (const control of document.querySelectorAll(selectors.join())) {
     control.tabIndex = 0;
     control.setAttribute("role", "button");
     control.addEventListener("keydown", (event) => {
