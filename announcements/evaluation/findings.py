@@ -30,16 +30,19 @@ def _volume(total: Row, classes: list[Row]) -> str:
     opening = f"Of {_count(total['calls'], 'call')}"
     if not total["scored"]:
         return f"{opening}, none was answered after a wait, so there is nothing to score."
-    few = [row for row in classes if row["scored"] < FEW_CALLS]
-    names = " and ".join(
-        f"class {row['class']} ({_count(row['scored'], 'call')})" for row in few[:3]
-    )
-    others = f" and {len(few) - 3} more" if len(few) > 3 else ""
+    few = [
+        f"{r['class']} ({_count(r['scored'], 'call')})" for r in classes if r["scored"] < FEW_CALLS
+    ]
     return (
         f"{opening}, {total['scored']:,} {'was' if total['scored'] == 1 else 'were'} answered "
         f"after waiting, on average, {total['mean_wait_seconds']:,.0f} s"
-        + (f"; too few were scored to judge {names}{others}." if few else ".")
+        + (f"; too few were scored to judge class {_either(few)}." if few else ".")
     )
+
+
+def _either(names: list[str]) -> str:
+    *first, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} others"]
+    return f"{', '.join(first)} or {last}" if first else last
 
 
 def _told(tables: _Tables) -> str | None:
@@ -103,9 +106,10 @@ def _gave_up(tables: _Tables, gamma: float) -> str:
             if row["held_calls"]
             else ""
         )
+    past = f"{row['held_past_told']:,}" if row["held_past_told"] else "none"
     counted = (
         f"{_count(row['unanswered_calls'], 'caller')} who {who} then gave up or left, "
-        f"{row['held_past_told']:,} of them after {time} had passed"
+        f"{past} of them after {time} had passed"
     )
     if row["held_calls"] - row["unanswered_calls"] < FEW_CALLS:
         return f"{counted}."

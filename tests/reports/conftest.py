@@ -6,10 +6,11 @@ from django.contrib.auth.models import Permission
 
 from announcements.evaluation.replay import Replay
 from announcements.evaluation.summary import Scope, summarise
+from announcements.tasks.nightly import plan_nights
 from sites.calls import Calls
 from sites.events import Outcome
 from sites.queue_state import QueueRules, QueueState
-from tests.reports.nights import record, run_night
+from tests.reports.nights import record, run_jobs
 
 ESTIMATORS = ("erlang", "calibrated", "asterisk", "last_wait", "head_of_line", "constant")
 NOON = 1_741_608_000.0  # 2025-03-10 12:00 UTC
@@ -57,11 +58,19 @@ def analyst(site, django_user_model):
     return user
 
 
+@pytest.fixture(scope="session")
+def first_nights_content():
+    return {}
+
+
 @pytest.fixture
-def report(site, clock):
-    """Of 10 March, with one call."""
+def report(site, clock, first_nights_content):
+    """Of 10 March, with one call. It is evaluated once, and later tests get a copy."""
     record(site, "2025-03-10T10:00Z")
-    run_night()
     clock("2025-03-11T00:20Z")
-    run_night()
+    plan_nights()
+    site.reports.update(**first_nights_content)
+    run_jobs()
+    fields = ("status", "evaluated_at", "calls", "findings", "summary", "html")
+    first_nights_content.update(site.reports.values(*fields).get())
     return site.reports.get()

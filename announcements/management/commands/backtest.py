@@ -71,8 +71,8 @@ class Command(BaseCommand):
             raise CommandError(f"Cannot use {error.filename or out}: {error.strerror}.") from None
         console = Console(file=options.get("stdout"))
         print_summary(summary, console)
-        self.stdout.write(f"\nReport: {out / 'report.html'}")
-        self.stdout.write("Beside it: report.xlsx, report.csv, summary.json, calls.csv")
+        console.out(f"\nReport: {out / 'report.html'}", highlight=False)
+        console.out("Beside it: report.xlsx, report.csv, summary.json, calls.csv", highlight=False)
 
 
 def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
