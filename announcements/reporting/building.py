@@ -153,8 +153,8 @@ def _store(report: Report, summary: Summary, started_at: datetime) -> None:
         "summary": as_json(summary).decode(),
         "html": as_html(summary),
     }
-    # Of two builds that race, the one that read the calls later wins.
-    older = Q(evaluated_at=None) | Q(evaluated_at__lte=started_at)
+    # Clocks decide only between two builds that race: the one that read the calls later wins.
+    older = Q(evaluated_at=report.evaluated_at) | Q(evaluated_at__lte=started_at)
     Report.objects.filter(older, pk=report.pk).update(**content)
     _as_requested(report).update(status=Report.Status.READY, error="")
 
