@@ -1,5 +1,6 @@
 """The `holdcast` command: Django's, with the embedded services around it."""
 
+import gc
 import os
 import secrets
 import sys
@@ -17,6 +18,8 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     # Our matrices are small: NumPy's threads would only slow them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and replays make many objects and few cycles; the default spends seconds looking.
+    gc.set_threshold(200_000, 30, 30)
     arguments = sys.argv[1:] or ["help"]
     try:
         if arguments[0] == "test":

@@ -1,3 +1,4 @@
+import gc
 import os
 
 from django.core.wsgi import get_wsgi_application
@@ -13,3 +14,6 @@ application = get_wsgi_application()
 
 # Import the views now, not while the first caller waits.
 get_resolver().url_patterns  # noqa: B018
+
+# A full collection would otherwise walk all that was imported, and stall a request for 100 ms.
+gc.freeze()
