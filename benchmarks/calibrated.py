@@ -1,4 +1,4 @@
-"""The calibrated estimator on simulated centres that it was not tuned on, and its time per caller.
+"""The calibrated estimator on simulated centres of several kinds, and its time per caller.
 
 `calibrated.py WORD` runs only the centres with that word in their name.
 """

@@ -161,7 +161,7 @@ class LiveMoment(Moment):
         joined_at = min(self.visit.queued_at, self.now)
         others = np.frombuffer(self._not_departed(self.own))
         earlier = int(np.count_nonzero(others < joined_at))
-        tied = islice(self._waiting_since(joined_at), np.count_nonzero(others == joined_at))
+        tied = islice(self._waiting_since(joined_at), int(np.count_nonzero(others == joined_at)))
         earlier += sum(other.order < self.visit.order for other in tied)
         return self.waiting(self.higher) + earlier
 

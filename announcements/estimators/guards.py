@@ -30,6 +30,8 @@ def pace_floor(queue: Readings) -> Floats:
 
 def toward_erlang(logs: Floats, queue: Readings, share: float) -> Floats:
     """Erlang counts as far as it rests on many answers, and no further than `share`."""
+    if share < 0.002:
+        return logs  # not worth the time
     stages = queue.ahead + 1.0
     erlang = np.log(_erlang(stages, stages * queue.stage_seconds))
     # It is right if nearly every answer was delayed. Else agents had time to spare, and it is high.

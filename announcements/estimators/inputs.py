@@ -46,7 +46,7 @@ def inputs(moment: Moment) -> Floats:
 def readings(inputs: Floats) -> Readings:
     """A few of the inputs, back in their own units."""
     values = np.exp(inputs[..., _READ]).T
-    return Readings(*(values[:4] - 1.0), *(values[4:8] - _ADDED_SECONDS), 600.0 * values[8])
+    return Readings._make((*(values[:4] - 1.0), *(values[4:8] - _ADDED_SECONDS), 600 * values[8]))
 
 
 def _line(moment: Moment) -> list[Value]:

@@ -86,7 +86,8 @@ def choose(trial: Trial, rank: int, gamma: float, current: str) -> Choice:
     )
     if switch:
         return Choice(rival, f"Changed to {rival}, which was clearly cheaper. {evidence}", costs)
-    why = "it was the cheapest" if costs[current] == min(costs.values()) else "none was clearly cheaper"
+    cheapest = costs[current] == min(costs.values())
+    why = "it was the cheapest" if cheapest else "none was clearly cheaper"
     return Choice(current, f"Stays with {current}: {why}. {evidence}", costs)
 
 

@@ -34,7 +34,7 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
     expected = prior().log_seconds(past.inputs)
     log_waits = np.log(past.wait_seconds)[:, None]
     class_flags = np.eye(class_count, dtype=np.float32)[past.rank]
-    flagged = np.hstack((past.inputs, class_flags))
+    flagged: Floats = np.hstack((past.inputs, class_flags))
     network = train(flagged, log_waits - prior_share * expected, weights, _plan(weights.sum()))
     change = network.log_seconds(flagged) - (1.0 - prior_share) * expected
     errors = log_waits - expected - change
@@ -42,11 +42,12 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
     def calibrate(rank: int) -> Calibration:
         own = past.rank == rank
         level, trust = _level(errors[own], ages[own]), _trust(own.sum(), _CLASS_CALLS)
-        limits = np.quantile(change[own], [_OUTLYING, 1.0 - _OUTLYING], axis=0)
+        least, most = np.quantile(change[own], [_OUTLYING, 1.0 - _OUTLYING], axis=0) + level
         return Calibration(
-            _for_class(network, rank, class_count, level, trust).rounded(),
-            round(1.0 - trust * (1.0 - prior_share), 5),
-            *(trust * (limits + level)).round(5),
+            network=_for_class(network, rank, class_count, level, trust).rounded(),
+            prior_share=round(1.0 - trust * (1.0 - prior_share), 5),
+            least_change=(trust * least).round(5),
+            most_change=(trust * most).round(5),
             pace_share=_pace_share(past.inputs[own], past.wait_seconds[own], errors[own] - level),
             alone_share=_alone_share(past.inputs[own]),
         )

@@ -5,9 +5,10 @@ always give the same network.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from announcements.estimators.inputs import RISING_INPUTS
 from announcements.estimators.network import KNOTS, PROBITS, Network
@@ -44,7 +45,7 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
     return _on_raw_inputs(learner.network, centre, spread)
 
 
-def knot_fractiles(values: Floats, weights: Floats) -> Floats:
+def knot_fractiles(values: Floats, weights: NDArray[Any]) -> Floats:
     """Of each knot's column, at that knot."""
     return np.array(
         [
@@ -91,7 +92,7 @@ class _Learner:
             part[:] = plan.ridge * share
         self._keep_rising(signs)
 
-    def _parts(self, vector: Floats) -> Network:
+    def _parts(self, vector: NDArray[Any]) -> Network:
         parts = np.split(vector, np.cumsum([math.prod(shape) for shape in self.shapes[:-1]]))
         return Network(*(p.reshape(shape) for p, shape in zip(parts, self.shapes, strict=True)))
 

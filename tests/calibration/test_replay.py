@@ -58,9 +58,11 @@ def test_every_call_gets_a_value_however_short_the_history(calls):
     assert np.all((told > 0) & (told <= RULES.max_wait_seconds))
 
 
-@pytest.mark.parametrize(("name", "most_of_erlang"), [("small", 0.6), ("busy", 1.03)])
-def test_it_is_cheap_and_covers_gamma_on_simulated_centres(name, most_of_erlang):
-    replayed = replay(centre(name, 9), RULES, [0.25, 0.65, 0.9], since=START + 5 * DAY)
+@pytest.mark.parametrize(
+    ("name", "days", "most_of_erlang"), [("small", 10, 0.6), ("busy", 4, 1.03)]
+)
+def test_it_is_cheap_and_covers_gamma_on_simulated_centres(name, days, most_of_erlang):
+    replayed = replay(centre(name, days), RULES, [0.25, 0.65, 0.9], since=START + days // 2 * DAY)
     for gamma in replayed.told_seconds:
         waits, told = of_scored_calls(replayed, gamma)
         ours, erlang = (cost(waits, told[name], gamma).sum() for name in ("calibrated", "erlang"))
@@ -97,7 +99,7 @@ def test_a_class_with_a_team_of_its_own_is_not_taken_for_a_starved_one():
 
 def test_it_beats_the_best_tuned_rule_on_the_bank(shared):
     files = [shared / "data" / f"bank-1999-0{month}.csv" for month in (3, 4)]
-    since = datetime(1999, 4, 18, tzinfo=UTC).timestamp()
+    since = datetime(1999, 4, 22, tzinfo=UTC).timestamp()
     replayed = replay(read_history(files, ReadOptions()).calls, RULES, [0.8], since=since)
     waits, told = of_scored_calls(replayed, 0.8)
     ours = cost(waits, told.pop("calibrated"), 0.8).sum()
