@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from sites.feeds.errors import FeedError
 from sites.feeds.options import ReadOptions
+from sites.importing import import_files
 from sites.jobs import JobError, every, handles, start_job
 from sites.models import Job
 from sites.models.uploads import Upload, UploadPart
@@ -38,8 +39,6 @@ def start_import(upload: Upload, files: Iterable["File[bytes]"] = ()) -> None:
 
 @handles(_UPLOAD_JOB)
 def _import_upload(job: Job) -> str:
-    from sites.importing import import_files  # the readers are of no use to a web process
-
     upload = Upload.objects.get(pk=job.arguments["upload"])
     if not upload.parts.exists():  # the worker died just after it had finished
         return job.message
