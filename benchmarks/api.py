@@ -8,6 +8,8 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
+import psutil
+
 from benchmarks.harness import load
 from benchmarks.harness.client import Client, batch
 from benchmarks.harness.stack import Server, scratch_database
@@ -16,7 +18,7 @@ from sites.events import Event
 if TYPE_CHECKING:
     from benchmarks.harness.traffic import BusySite
 
-ROUNDS = 5
+ROUNDS = 20
 BATCH_EVENTS = 1000
 _numbers = itertools.count()
 
@@ -42,7 +44,7 @@ def throughput(clients: load.Connect, label: str, seconds: float) -> float:
     for request in (baseline, announcement):
         load.per_second(clients, request, 2)
     rounds = [
-        [load.per_second(clients, request, seconds) for request in (baseline, announcement)]
+        [load.per_second(clients, request, seconds / 4) for request in (baseline, announcement)]
         for _ in range(ROUNDS)
     ]
     plain, real = (statistics.median(column) for column in zip(*rounds, strict=True))
@@ -52,8 +54,16 @@ def throughput(clients: load.Connect, label: str, seconds: float) -> float:
 
 
 def latency(clients: load.Connect, label: str, seconds: float) -> None:
-    median, p99 = load.latencies_ms(clients, announcement, 50, seconds)
-    print(f"50 requests/s, {label}: median {median:.1f} ms, p99 {p99:.1f} ms")
+    before = psutil.cpu_times()
+    real, plain = (load.latencies_ms(clients, r, 50, seconds) for r in (announcement, baseline))
+    after = psutil.cpu_times()
+    # On a virtual machine, time that the host gave to others sets the slowest requests.
+    stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
+    print(
+        f"50 requests/s, {label}: median {real[0]:.1f} ms, p99 {real[1]:.1f} ms "
+        f"(baseline {plain[0]:.1f} and {plain[1]:.1f}; "
+        f"{stolen / (sum(after) - sum(before)):.0%} of CPU time stolen)"
+    )
 
 
 def latency_beside_work(server: Server, busy: "BusySite", seconds: float) -> None:
@@ -120,10 +130,10 @@ def measure_usual_site(seconds: float) -> float:
     with serve("--only", "web") as server:
         stop_events = busy.start_events(server.port)
         ratio = throughput(connect(server, busy), "50,000 calls a day", seconds)
-        latency(connect(server, busy), "events flowing", 8 * seconds)
+        latency(connect(server, busy), "events flowing", 5 * seconds)
         batching(server)
         with serve("--only", "worker"):
-            latency_beside_work(server, busy, 8 * seconds)
+            latency_beside_work(server, busy, 5 * seconds)
         stop_events.set()
     return ratio
 
@@ -137,7 +147,7 @@ def measure_large_site(seconds: float, stored_calls: int) -> float:
         stop_events = busy.start_events(server.port)
         label = f"500,000 calls a day, {stored_calls:,} stored"
         ratio = throughput(connect(server, busy), label, seconds)
-        latency(connect(server, busy), "events flowing at that site", 4 * seconds)
+        latency(connect(server, busy), "events flowing at that site", 5 * seconds)
         memory(server)
         stop_events.set()
     return ratio
@@ -145,7 +155,7 @@ def measure_large_site(seconds: float, stored_calls: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=3, help="of each round")
+    parser.add_argument("--seconds", type=float, default=3, help="scales each measurement")
     parser.add_argument("--stored", type=int, default=5_000_000, help="0 skips the large site")
     options = parser.parse_args()
     with scratch_database():

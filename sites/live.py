@@ -21,6 +21,8 @@ T = TypeVar("T")
 # Shared with the query that checks a key, so that a request needs only one.
 MARKER_COLUMNS = "site.id, site.stamp, feed.generation, coalesce(feed.version, 0), feed.heard_at"
 MARKER_TABLES = "centres_site AS site LEFT JOIN centres_feed AS feed ON feed.site_id = site.id"
+_BY_ID = f"SELECT {MARKER_COLUMNS} FROM {MARKER_TABLES} WHERE site.id = %s"
+_BY_SLUGS = f"SELECT site.slug, {MARKER_COLUMNS} FROM {MARKER_TABLES} WHERE slug = ANY(%s)"
 
 _CALLS = """
     SELECT id, call_id, date_part('epoch', queued_at), sequence, call_class_id,
@@ -130,13 +132,11 @@ class LiveSite:
     @classmethod
     def find(cls, *slugs: str) -> dict[str, "LiveSite"]:
         """Those that exist, in one query."""
-        query = f"SELECT site.slug, {MARKER_COLUMNS} FROM {MARKER_TABLES} WHERE slug = ANY(%s)"
-        return {slug: cls(Marker(*marker)) for slug, *marker in fetch(query, [list(slugs)])}
+        return {slug: cls(Marker(*marker)) for slug, *marker in fetch(_BY_SLUGS, [list(slugs)])}
 
     @classmethod
     def of(cls, site: Site) -> "LiveSite":
-        query = f"SELECT {MARKER_COLUMNS} FROM {MARKER_TABLES} WHERE site.id = %s"
-        return cls(Marker(*fetch(query, [site.pk])[0]))
+        return cls(Marker(*fetch(_BY_ID, [site.pk])[0]))
 
     def cached(self, load: Callable[["LiveSite"], T]) -> T:
         """`load(self)`, kept until a setting of the site changes. See `restamp_site`."""

@@ -17,13 +17,21 @@ def fetch(statement: str, parameters: Parameters) -> list[tuple[Any, ...]]:
 
 
 def execute(statement: str, parameters: Parameters) -> psycopg.Cursor[Any]:
+    """The cursor is good until this statement runs again. Pass a constant, not one built anew."""
     database = connections[DEFAULT_DB_ALIAS]
     if database.connection is None:
         database.ensure_connection()
-    # Django turns preparing off. Its own cursors bind on the client and never prepare anyway.
-    database.connection.prepare_threshold = 1
-    with database.wrap_database_errors:
-        cursor = psycopg.Cursor(database.connection)
+    cursor = _cursor(database.connection, statement)
     wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
     wrap(cursor).execute(statement, parameters)  # type: ignore[arg-type]
     return cursor
+
+
+def _cursor(connection: psycopg.Connection[Any], statement: str) -> psycopg.Cursor[Any]:
+    """A cursor that keeps to one statement remembers how to convert its values."""
+    cursors = vars(connection).setdefault("holdcast_cursors", {})
+    if statement not in cursors:
+        # Django turns preparing off. Its own cursors bind on the client and never prepare anyway.
+        connection.prepare_threshold = 1
+        cursors[statement] = psycopg.Cursor(connection)
+    return cursors[statement]

@@ -1,5 +1,7 @@
+import json
 from typing import Any
 
+from django.http import HttpResponse
 from django.urls import path
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
 from rest_framework import serializers
@@ -17,6 +19,8 @@ from sites.api.limits import JSONParser
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 from sites.queue_state import QueueState
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
 class QuestionSerializer(serializers.Serializer[Any]):
@@ -119,12 +123,16 @@ class AnnouncementsView(AnnouncingView):
             OpenApiExample("A new caller", {"call_id": "call-1", "class": "A"}, request_only=True)
         ],
     )
-    def post(self, request: Request, site: str) -> Response:
+    def post(self, request: Request, site: str) -> HttpResponse:
         """For a call that is already waiting, gives the remaining wait from its present place.
 
         With `?format=flat`, a reply or problem is `name=value` pairs ending in `ok=1` or `ok=0`.
         """
-        return Response(reply(self.answer(request.data)))
+        fields = reply(self.answer(request.data))
+        if request.accepted_renderer.format == "json":
+            # Plain values need none of the work of DRF's deferred rendering.
+            return HttpResponse(_ENCODER.encode(fields), content_type="application/json")
+        return Response(fields)
 
 
 urlpatterns = [

@@ -1,8 +1,8 @@
 """Limits on the size of a body and on the rate of a key's requests."""
 
+import json
 import time
 from collections.abc import Mapping
-from io import BytesIO
 from typing import IO, TYPE_CHECKING, Any
 
 from django.conf import settings
@@ -10,11 +10,13 @@ from django.core.exceptions import RequestDataTooBig
 from rest_framework import parsers, throttling
 from rest_framework.exceptions import ParseError
 from rest_framework.request import Request
+from rest_framework.utils.json import strict_constant
 
 if TYPE_CHECKING:
     from rest_framework.views import APIView
 
 _BURST_SECONDS = 60
+_DECODER = json.JSONDecoder(parse_constant=strict_constant)
 
 
 def read_body(stream: IO[bytes]) -> bytes:
@@ -34,7 +36,9 @@ class JSONParser(parsers.JSONParser):
         parser_context: Mapping[str, Any] | None = None,
     ) -> Any:
         try:
-            return super().parse(BytesIO(read_body(stream)), media_type, {"encoding": "utf-8-sig"})
+            return _DECODER.decode(read_body(stream).decode("utf-8-sig"))
+        except ValueError as error:
+            raise ParseError(f"The body is not JSON: {error}") from None
         except RecursionError:
             raise ParseError("The JSON is nested too deeply.") from None
 

@@ -159,3 +159,10 @@ def test_without_the_database_a_request_gets_a_503_in_its_format(
     connection.close()
     assert (response.status_code, response["Retry-After"]) == (503, "1")
     assert response.content.endswith(ending)
+
+
+@pytest.mark.parametrize("route", ["events", "announcements", "reports"])
+def test_an_unknown_host_is_refused_with_the_remedy(api, route):
+    response = api.post(f"{api.base}/{route}", {}, HTTP_HOST="elsewhere.example")
+    assert response.status_code == 400
+    assert "HOLDCAST_ALLOWED_HOSTS" in response.json()["detail"]
