@@ -5,6 +5,7 @@ from datetime import datetime
 from operator import attrgetter
 from typing import NamedTuple
 
+from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from announcements.composing import compose
@@ -145,7 +146,8 @@ def _needs_enqueueing(
 
 
 def _logged(live: LiveSite, question: Question) -> list[Announcement]:
-    rows = Announcement.objects.filter(site_id=live.site.pk, call_id=question.call_id)
+    site_id = RawSQL("SELECT %s::bigint", [live.site.pk])  # see `sites.sql`
+    rows = Announcement.objects.filter(site_id=site_id, call_id=question.call_id)
     return list(rows.order_by("-number")[:_MOST_EARLIER])[::-1]
 
 

@@ -34,7 +34,7 @@ _STORED_EVENTS = f"""
            count(*) FILTER (WHERE (type, at) IN (('queued', queued_at), (exit_type, exited_at)))
     FROM given, LATERAL (
         SELECT type, at FROM centres_callevent
-        WHERE site_id = %(site)s AND call_id = given.call_id OFFSET 0
+        WHERE site_id = (SELECT %(site)s::bigint) AND call_id = given.call_id OFFSET 0
     ) AS event
     GROUP BY place
 """

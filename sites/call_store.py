@@ -24,7 +24,8 @@ _LOCK_FEED = """
 _READ_EVENTS = """
     SELECT event.* FROM json_array_elements_text(%s::json) AS wanted (id), LATERAL (
         SELECT call_id, type, date_part('epoch', at), call_class_id, sequence
-        FROM centres_callevent WHERE site_id = %s AND call_id = wanted.id COLLATE "C" OFFSET 0
+        FROM centres_callevent
+        WHERE site_id = (SELECT %s::bigint) AND call_id = wanted.id COLLATE "C" OFFSET 0
     ) AS event
 """
 _COPY_EVENTS = """
@@ -45,7 +46,7 @@ _UPDATE_CALLS = """
         outcome = (new->>6)::smallint
     FROM jsonb_array_elements(%(rows)s::jsonb) AS new
     WHERE id = (
-        SELECT id FROM centres_call WHERE site_id = %(site)s
+        SELECT id FROM centres_call WHERE site_id = (SELECT %(site)s::bigint)
         AND call_id = (new->>1) COLLATE "C" AND sequence = (new->>0)::bigint
     )
 """

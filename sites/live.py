@@ -27,7 +27,7 @@ _BY_SLUGS = f"SELECT site.slug, {MARKER_COLUMNS} FROM {MARKER_TABLES} WHERE slug
 _CALLS = """
     SELECT id, call_id, date_part('epoch', queued_at), sequence, call_class_id,
            coalesce(date_part('epoch', exited_at), 'Infinity'), outcome
-    FROM centres_call WHERE site_id = %(site)s
+    FROM centres_call WHERE site_id = (SELECT %(site)s::bigint)
 """
 _RECENT_CALLS = f"""
     {_CALLS} AND exited_at > to_timestamp(%(since)s)
@@ -35,7 +35,10 @@ _RECENT_CALLS = f"""
     {_CALLS} AND exited_at IS NULL AND queued_at > to_timestamp(%(since)s - %(max_wait)s)
     ORDER BY 3, 4
 """
-_CHANGED_CALLS = f"{_CALLS} AND version > %(version)s"
+# Bounded on both sides, the range is planned as narrow whatever versions other sites have reached.
+_CHANGED_CALLS = f"""
+    {_CALLS} AND version > (SELECT %(version)s::bigint) AND version < (SELECT {2**62})
+"""
 
 _RELOAD_SECONDS = 900.0  # drops the calls that have grown old
 _RELOAD_EVENTS = 3000  # beyond this many new events a reload is quicker

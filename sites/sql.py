@@ -1,6 +1,9 @@
 """Plain SQL on Django's connection, for the paths where a caller is on the line.
 
 The statements are prepared: parsing and planning them costs PostgreSQL more than running them.
+
+They write a site as `(SELECT %s)`. Shown the id of a site that is newer than its statistics, the
+planner expects no rows, takes any index that starts with the site, and reads all the site's calls.
 """
 
 from collections.abc import Mapping, Sequence

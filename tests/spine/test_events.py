@@ -2,7 +2,7 @@ import itertools
 import time
 
 import pytest
-from django.db import ProgrammingError, transaction
+from django.db import ProgrammingError, connection, transaction
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -171,3 +171,23 @@ def test_events_cannot_be_rewritten(api, site):
     api.send([event("a", "queued", 5)])
     with pytest.raises(ProgrammingError, match="Cannot update"):
         site.events.update(call_id="b")
+
+
+def test_a_site_newer_than_the_statistics_finds_its_calls_by_id(site, other_site):
+    def record(where, kind, count):
+        record_events(where, [Event(str(n), kind, T + n, "A") for n in range(count)])
+
+    def rows_read():
+        indexes = "SELECT indexrelid FROM pg_index WHERE indrelid = 'centres_call'::regclass"
+        cursor.execute(
+            f"SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM ({indexes}) i"
+        )
+        return cursor.fetchone()[0]
+
+    with connection.cursor() as cursor:
+        record(other_site, "queued", 5000)
+        cursor.execute("ANALYZE centres_call, centres_callevent")
+        record(site, "queued", 300)
+        before = rows_read()
+        record(site, "answered", 300)
+        assert 300 <= rows_read() - before < 3000
