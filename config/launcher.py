@@ -13,6 +13,7 @@ from django.db import connections
 from config import paths
 from config.embedded import services
 from config.processes import Child, StopRequest, stop_all
+from sites.heartbeats import QUEUES, record_heartbeat
 
 ROLES = ("web", "worker", "beat")
 _GRACE_SECONDS = 5  # a job that is cut short is queued again
@@ -41,6 +42,8 @@ def serve(
             if not stop:
                 for child in others:
                     child.start()
+                if "worker" in roles:
+                    record_heartbeat(QUEUES)  # or the board calls them down while they start
                 on_ready(_address(host, port))
             connections.close_all()
             _supervise([*web, *others], embedded, stop)

@@ -43,8 +43,8 @@ class _PenaltyField(forms.FloatField):
 
 class PolicyForm(forms.Form):
     seen = SeenField()
-    alpha = _PenaltyField("α, cost of waiting longer", "For each second beyond what we said.")
-    beta = _PenaltyField("β, cost of saying too much", "For each second said and not waited.")
+    alpha = _PenaltyField("α, cost of too little", "For each second waited and not said.")
+    beta = _PenaltyField("β, cost of too much", "For each second said and not waited.")
     estimator = forms.ChoiceField(
         choices=dict(Estimator.choices) | {Estimator.AUTO.value: "Automatic (recommended)"},
         help_text="Automatic uses whichever has cost least on your calls.",
