@@ -14,9 +14,15 @@ from django.db import DEFAULT_DB_ALIAS, connections
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
+_MOST_ROWS_KEPT = 1000
+
 
 def fetch(statement: str, parameters: Parameters) -> list[tuple[Any, ...]]:
-    return execute(statement, parameters).fetchall()
+    cursor = execute(statement, parameters)
+    rows = cursor.fetchall()
+    if len(rows) > _MOST_ROWS_KEPT:
+        cursor.close()  # frees its copy of them
+    return rows
 
 
 def execute(statement: str, parameters: Parameters) -> psycopg.Cursor[Any]:
@@ -33,7 +39,7 @@ def execute(statement: str, parameters: Parameters) -> psycopg.Cursor[Any]:
 def _cursor(connection: psycopg.Connection[Any], statement: str) -> psycopg.Cursor[Any]:
     """A cursor that keeps to one statement remembers how to convert its values."""
     cursors = vars(connection).setdefault("holdcast_cursors", {})
-    if statement not in cursors:
+    if statement not in cursors or cursors[statement].closed:
         # Django turns preparing off. Its own cursors bind on the client and never prepare anyway.
         connection.prepare_threshold = 1
         cursors[statement] = psycopg.Cursor(connection)
