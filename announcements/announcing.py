@@ -5,7 +5,7 @@ from datetime import datetime
 from operator import attrgetter
 from typing import NamedTuple
 
-from django.db.models.expressions import RawSQL
+from django.db import DEFAULT_DB_ALIAS
 from django.utils import timezone
 
 from announcements.composing import compose
@@ -23,8 +23,13 @@ _MOST_EARLIER = 200
 
 _COLUMNS = [field.attname for field in Announcement._meta.concrete_fields if not field.primary_key]
 _VALUES = attrgetter(*_COLUMNS)
+_QUOTED = ", ".join(f'"{name}"' for name in _COLUMNS)
+_LOGGED = f"""
+    SELECT id, {_QUOTED} FROM announcements_announcement
+    WHERE site_id = (SELECT %s::bigint) AND call_id = %s ORDER BY number DESC LIMIT {_MOST_EARLIER}
+"""
 _INSERT = f"""
-    INSERT INTO announcements_announcement ({", ".join(f'"{name}"' for name in _COLUMNS)})
+    INSERT INTO announcements_announcement ({_QUOTED})
     VALUES ({", ".join(["%s"] * len(_COLUMNS))}) ON CONFLICT DO NOTHING RETURNING id
 """
 
@@ -46,8 +51,9 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
     if question.class_name not in live.ranks:
         raise UnknownClass(unknown_class(question.class_name, live.ranks))
     now = now or timezone.now()
-    # Most questions are a call's first, so look for earlier ones only if the insert says so.
-    logged = _logged(live, question) if question.enqueue else []
+    # A call that has not queued has seldom asked before. If it has, the insert says so.
+    has_queued = live.latest_visit(question.call_id, now.timestamp())
+    logged = _logged(live, question) if has_queued or question.enqueue else []
     if question.enqueue and _needs_enqueueing(live, question, logged, now):
         event = Event(question.call_id, "queued", NOW, question.class_name)
         record_events(live.site, [event], classes=live.classes, now=now)
@@ -146,9 +152,8 @@ def _needs_enqueueing(
 
 
 def _logged(live: LiveSite, question: Question) -> list[Announcement]:
-    site_id = RawSQL("SELECT %s::bigint", [live.site.pk])  # see `sites.sql`
-    rows = Announcement.objects.filter(site_id=site_id, call_id=question.call_id)
-    return list(rows.order_by("-number")[:_MOST_EARLIER])[::-1]
+    rows = fetch(_LOGGED, [live.site.pk, question.call_id])
+    return [Announcement.from_db(DEFAULT_DB_ALIAS, ["id", *_COLUMNS], row) for row in rows[::-1]]
 
 
 def _insert(announcement: Announcement) -> bool:

@@ -40,9 +40,10 @@ _CHANGED_CALLS = f"""
     {_CALLS} AND version > (SELECT %(version)s::bigint) AND version < (SELECT {2**62})
 """
 
-_RELOAD_SECONDS = 900.0  # drops the calls that have grown old
+_FORGET_SECONDS = 120.0  # between drops of the calls that have grown old
 _RELOAD_EVENTS = 3000  # beyond this many new events a reload is quicker
 _CLOCK_SLACK_SECONDS = 60.0
+_KEPT_SECONDS = LOOKBACK_SECONDS + _CLOCK_SLACK_SECONDS
 
 
 class Marker(NamedTuple):
@@ -66,9 +67,9 @@ class _RecentCalls:
     def __init__(self, settings: _Settings, marker: Marker, now: float) -> None:
         self.shape = self.shape_of(settings, marker)
         self.ranks = {call_class.pk: rank for rank, call_class in enumerate(settings.classes)}
-        self.site_id, self.version, self.loaded_at = marker.site_id, marker.version, now
+        self.site_id, self.version, self.as_of = marker.site_id, marker.version, now
         self.latest: dict[str, int] = {}  # the row of each call id's latest visit
-        rules, since = settings.site.rules, now - LOOKBACK_SECONDS - _CLOCK_SLACK_SECONDS
+        rules, since = settings.site.rules, now - _KEPT_SECONDS
         visits = dict(self._read(_RECENT_CALLS, since=since, max_wait=rules.max_wait_seconds))
         self.timeline = LiveTimeline(len(self.ranks), rules, visits)
         self.latest.update(visits.keys())
@@ -81,7 +82,7 @@ class _RecentCalls:
         return (
             self.shape == self.shape_of(settings, marker)
             and marker.version - self.version < _RELOAD_EVENTS
-            and -_CLOCK_SLACK_SECONDS < now - self.loaded_at < _RELOAD_SECONDS
+            and now > self.as_of - _CLOCK_SLACK_SECONDS
         )
 
     def catch_up(self, version: int) -> None:
@@ -93,6 +94,14 @@ class _RecentCalls:
             if latest is None or latest.queued_at <= visit.queued_at:
                 self.latest[call_id] = row_id
         self.version = version
+
+    def forget_old(self, now: float) -> None:
+        if now - self.as_of < _FORGET_SECONDS:
+            return
+        self.as_of = now
+        for call_id, row_id in self.timeline.forget(now - _KEPT_SECONDS):
+            if self.latest.get(call_id) == row_id:
+                del self.latest[call_id]
 
     def latest_visit(self, call_id: str) -> LiveVisit | None:
         return self.timeline.visits.get((call_id, self.latest.get(call_id, 0)))
@@ -172,6 +181,7 @@ class LiveSite:
             memory.calls = None  # frees the old ones first
             memory.calls = _RecentCalls(self._settings, self.marker, now)
         memory.calls.catch_up(self.marker.version)
+        memory.calls.forget_old(now)
         return memory.calls
 
 

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sites.calls import Calls
+from sites.events import Outcome
 from sites.queue_state import Mark, Moment, QueueRules, wait_ms
 from sites.timeline import ArrayTally
 
@@ -41,6 +42,14 @@ class LiveTally:
         index = self._find(at, queued_at)
         del self.times[index], self.queued_at[index], self.totals_ms[index]
         self._shift_totals(index, -waited_ms)
+
+    def replace_before(self, cutoff: float, kept: ArrayTally) -> None:
+        """Of the marks before `cutoff`, only those of `kept` stay. Totals count as differences."""
+        end, count = bisect_left(self.times, cutoff), int(kept.times.searchsorted(cutoff))
+        totals_ms = kept.totals_ms[:count] + (self.totals_ms[end - 1] - kept.totals_ms[count - 1])
+        self.times[:end] = array("d", kept.times[:count].tobytes())
+        self.queued_at[:end] = array("d", kept.queued_at[:count].tobytes())
+        self.totals_ms[:end] = array("q", totals_ms.tobytes())
 
     def _find(self, at: float, queued_at: float) -> int:
         start, end = bisect_left(self.times, at), bisect_right(self.times, at)
@@ -77,15 +86,28 @@ class LiveTimeline:
             if new and gone != new:
                 tally.add(*new)
 
+    def forget(self, cutoff: float) -> list[VisitKey]:
+        """Drops the visits that were over before `cutoff`, and says which."""
+        older = {key: visit for key, visit in self.visits.items() if visit.queued_at < cutoff}
+        over = [key for key, visit in older.items() if self._last_mark_at(visit) < cutoff]
+        for key in over:
+            del self.visits[key], older[key]
+        kept, self._calls = self._as_calls(older.values()), None
+        for (mark, ranks), tally in self._tallies.items():
+            tally.replace_before(cutoff, ArrayTally(kept, mark, ranks, self.rules))
+        return over
+
     def tally(self, mark: Mark, ranks: range) -> LiveTally:
         tally = self._tallies.get((mark, ranks))
         if tally is None:
-            tally = LiveTally(ArrayTally(self._as_calls(), mark, ranks, self.rules))
+            if self._calls is None:
+                self._calls = self._as_calls(self.visits.values())
+            tally = LiveTally(ArrayTally(self._calls, mark, ranks, self.rules))
             self._tallies[mark, ranks] = tally
         return tally
 
-    def waiting_visit(self, call_id: str, visit_number: int, now: float) -> LiveVisit | None:
-        visit = self.visits.get((call_id, visit_number))
+    def _waiting_visit(self, key: VisitKey, now: float) -> LiveVisit | None:
+        visit = self.visits.get(key)
         if visit and now < min(visit.exited_at, visit.queued_at + self.rules.max_wait_seconds):
             return visit
         return None
@@ -95,7 +117,7 @@ class LiveTimeline:
         self, rank: int, now: float, asking: VisitKey | None = None
     ) -> Iterator["LiveMoment"]:
         """The queue at `now`, for a new caller or for the waiting visit `asking`."""
-        own = self.waiting_visit(*asking, now) if asking else None
+        own = self._waiting_visit(asking, now) if asking else None
         if not (asking and own):
             yield LiveMoment(self, rank, now, None)
             return
@@ -113,13 +135,15 @@ class LiveTimeline:
                 marks[mark] = at, visit.queued_at, int(wait_ms(visit.queued_at, at))
         return marks
 
-    def _as_calls(self) -> Calls:
-        if self._calls is None:
-            self._calls = Calls.from_rows(
-                [str(rank) for rank in range(self.class_count)],
-                (("", v.rank, v.queued_at, v.exited_at, v.outcome) for v in self.visits.values()),
-            )
-        return self._calls
+    def _last_mark_at(self, visit: LiveVisit) -> float:
+        is_open = visit.outcome == Outcome.WAITING
+        return visit.queued_at + self.rules.max_wait_seconds if is_open else visit.exited_at
+
+    def _as_calls(self, visits: Iterable[LiveVisit]) -> Calls:
+        return Calls.from_rows(
+            [str(rank) for rank in range(self.class_count)],
+            (("", v.rank, v.queued_at, v.exited_at, v.outcome) for v in visits),
+        )
 
 
 class LiveMoment(Moment):
@@ -173,8 +197,6 @@ class LiveMoment(Moment):
     def _waiting_since(self, queued_at: float) -> Iterator[LiveVisit]:
         # Newest first, where waiting callers are.
         for other in reversed(self.timeline.visits.values()):
-            if (other.queued_at, other.rank) == (
-                queued_at,
-                self.rank,
-            ) and other.exited_at > self.now:
+            is_tied = other.queued_at == queued_at and other.rank == self.rank
+            if is_tied and other.exited_at > self.now:
                 yield other

@@ -2,8 +2,9 @@
 
 The statements are prepared: parsing and planning them costs PostgreSQL more than running them.
 
-They write a site as `(SELECT %s)`. Shown the id of a site that is newer than its statistics, the
-planner expects no rows, takes any index that starts with the site, and reads all the site's calls.
+A lookup in a table of history writes its site as `(SELECT %s)`. Shown the id of a site that is
+newer than its statistics, the planner expects no rows, takes any index that starts with the site,
+and reads all the site's calls.
 """
 
 from collections.abc import Mapping, Sequence

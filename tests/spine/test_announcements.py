@@ -72,6 +72,21 @@ def test_a_restart_does_not_change_the_answer(busy):
     assert busy.ask("after") | {"id": 0} == before | {"id": 0}
 
 
+def test_old_calls_are_dropped_from_memory_with_no_reload(
+    busy, site, time_machine, django_assert_num_queries
+):
+    busy.send([event("old", "queued", 3500), event("old", "answered", 3400)])
+    busy.ask("warm")
+    time_machine.move_to(now := time.time() + 1800, tick=False)
+    with django_assert_num_queries(2):
+        before = busy.ask("before")
+    remembered = live.LiveSite.of(site).latest_visit
+    assert remembered("held-A0", now)
+    assert remembered("old", now) is None
+    live.forget()
+    assert busy.ask("after") | {"id": 0} == before | {"id": 0}
+
+
 def test_asking_queues_the_call_only_on_request(busy):
     assert [busy.ask(name)["inputs"]["ahead"] for name in "ab"] == [3, 3]
     assert [busy.ask(name, enqueue=True)["inputs"]["ahead"] for name in "cd"] == [3, 4]
@@ -214,3 +229,12 @@ def test_a_first_announcement_takes_two_queries_and_one_more_after_events(
     busy.send(waiting_calls(50, "B"))
     with django_assert_num_queries(3):
         busy.ask("b")
+
+
+def test_a_repeat_takes_one_query_more_than_a_first_announcement(
+    busy, time_machine, django_assert_num_queries
+):
+    busy.ask(enqueue=True)
+    time_machine.move_to(time.time() + 30)
+    with django_assert_num_queries(3):
+        assert busy.ask()["repeat"] == 1

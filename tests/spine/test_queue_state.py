@@ -107,3 +107,30 @@ def test_live_state_equals_replayed_state_on_a_real_day(other_site, shared):
             with LiveSite.of(other_site).moment("AB".index(event.call_class), event.at) as moment:
                 assert measures(moment) == pytest.approx(next(expected), abs=1e-9)
         pending.append(event)
+
+
+@given(histories, st.lists(tens, min_size=1, max_size=3).map(sorted), st.data())
+def test_forgetting_old_visits_leaves_what_loading_the_others_gives(calls, cutoffs, data):
+    def everything(timeline):
+        found = []
+        for rank in range(3):
+            with timeline.moment(rank, 1e6 + 200) as moment:
+                found += measures(moment)
+        return found
+
+    columns = zip(calls.queued_at, calls.rank, calls.exited_at, calls.outcome, strict=True)
+    visits = {("", n): LiveVisit(at, n, *rest) for n, (at, *rest) in enumerate(columns)}
+    live = LiveTimeline(3, RULES, visits)
+    everything(live)  # makes the tallies
+    for cutoff in cutoffs:
+        live.forget(1e6 + cutoff)
+    kept = {
+        key: visit
+        for key, visit in visits.items()
+        if (visit.exited_at if visit.outcome else visit.queued_at + 120) >= 1e6 + cutoffs[-1]
+    }
+    assert live.visits == kept
+    late = data.draw(st.sampled_from(list(visits)))
+    kept[late] = visits[late]._replace(exited_at=1e6 + 190, outcome=Outcome.ANSWERED)
+    live.put(late, kept[late])
+    assert everything(live) == everything(LiveTimeline(3, RULES, kept))
