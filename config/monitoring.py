@@ -64,22 +64,21 @@ def observe(get_response: View) -> View:
             return probe(request)
         started = perf_counter()
         response = get_response(request)
-        seconds, status = perf_counter() - started, response.status_code
-        match = request.resolver_match
-        traffic.timer(match.route if match else "", status).observe(seconds)
-        is_refused = 400 <= status < 500 and request.path_info.startswith("/api/")
-        if logger.isEnabledFor(level := logging.WARNING if is_refused else logging.INFO):
-            _log(level, request, status, seconds)
+        # Without the query, where a key may travel.
+        where, match = request.get_full_path().partition("?")[0], request.resolver_match
+        pattern, seconds = match.route if match else "", perf_counter() - started
+        note_request(request.method or "", where, pattern, response.status_code, seconds)
         return response
 
     return middleware
 
 
-def _log(level: int, request: HttpRequest, status: int, seconds: float) -> None:
-    """Without the query, where a key may travel."""
-    method, route = request.method, request.get_full_path().partition("?")[0]
-    fields = {"method": method, "path": route, "status": status, "seconds": round(seconds, 4)}
-    logger.log(level, "%s %s %s", method, route, status, extra=fields)
+def note_request(method: str, where: str, pattern: str, status: int, seconds: float) -> None:
+    traffic.timer(pattern, status).observe(seconds)
+    is_refused = 400 <= status < 500 and where.startswith("/api/")
+    if logger.isEnabledFor(level := logging.WARNING if is_refused else logging.INFO):
+        fields = {"method": method, "path": where, "status": status, "seconds": round(seconds, 4)}
+        logger.log(level, "%s %s %s", method, where, status, extra=fields)
 
 
 class _Everything(Collector):

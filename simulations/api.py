@@ -14,7 +14,7 @@ from simulations.models import Study
 from simulations.scenario import ScenarioError
 from simulations.studies.design import GROUPS
 from simulations.studies.order import FACTORS, MAX_REPLICATIONS, MAX_SEED, SUBJECTS, Order
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 
 
@@ -36,9 +36,10 @@ class OrderSerializer(serializers.Serializer[Any]):
         required=False, allow_null=True, help_text="For fitted: the mean handling time"
     )
 
-    def validate(self, values: dict[str, Any]) -> dict[str, Any]:
+    def to_internal_value(self, data: Any) -> dict[str, Any]:
+        values = super().to_internal_value(data)
         # A misspelt option would otherwise run a long study that nobody asked for.
-        if unknown := [key for key in self.initial_data if key not in self.fields]:
+        if unknown := [key for key in data if key not in self.fields]:
             raise exceptions.ValidationError(f"A study has no option {unknown[0]!r}.")
         return values
 
@@ -92,7 +93,7 @@ class StudyListView(_StudiesView):
     )
     def post(self, request: Request, site: str) -> Response:
         try:
-            order = Order.from_dict(self.validated(OrderSerializer))
+            order = Order.from_dict(validate(OrderSerializer, request.data))
             requesting.check_order(self.live.site, order)
         except ScenarioError as error:
             raise exceptions.ValidationError(str(error)) from None

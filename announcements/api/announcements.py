@@ -1,7 +1,6 @@
-import json
+from collections.abc import Mapping
 from typing import Any
 
-from django.http import HttpResponse
 from django.urls import path
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
 from rest_framework import serializers
@@ -14,13 +13,12 @@ from announcements.announcing import Question, UnknownClass, announce
 from announcements.flat_reply import FlatRenderer
 from announcements.models import Announcement
 from announcements.models.log import Status
+from sites.api.access import KeyHolder
 from sites.api.fields import call_id_field
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
+from sites.api.views import BusyView, validate
 from sites.models.keys import Scope
 from sites.queue_state import QueueState
-
-_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
 class QuestionSerializer(serializers.Serializer[Any]):
@@ -87,25 +85,21 @@ def reply(announcement: Announcement) -> dict[str, Any]:
     }
 
 
-class AnnouncingView(KeyView):
-    """A route that takes a question. Its subclasses differ in how they render the answer."""
+def answer(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> Announcement:
+    fields = validate(QuestionSerializer, data)
+    if not fields["request_id"]:
+        fields["request_id"] = meta.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
+    if fields["enqueue"]:
+        holder.require(Scope.EVENTS)
+    try:
+        return announce(holder.live, Question(class_name=fields.pop("class"), **fields))
+    except UnknownClass as error:
+        raise serializers.ValidationError({"class": str(error)}) from None
 
+
+class AnnouncementsView(BusyView):
     scope = Scope.ANNOUNCE
     key_parameter = True
-
-    def answer(self, data: Any) -> Announcement:
-        fields = validate(QuestionSerializer, data)
-        if not fields["request_id"]:
-            fields["request_id"] = self.request.META.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
-        if fields["enqueue"]:
-            self.holder.require(Scope.EVENTS)
-        try:
-            return announce(self.live, Question(class_name=fields.pop("class"), **fields))
-        except UnknownClass as error:
-            raise serializers.ValidationError({"class": str(error)}) from None
-
-
-class AnnouncementsView(AnnouncingView):
     parser_classes = [JSONParser, FormParser]
     renderer_classes = [JSONRenderer, FlatRenderer]
 
@@ -123,16 +117,16 @@ class AnnouncementsView(AnnouncingView):
             OpenApiExample("A new caller", {"call_id": "call-1", "class": "A"}, request_only=True)
         ],
     )
-    def post(self, request: Request, site: str) -> HttpResponse:
+    def post(self, request: Request, site: str) -> Response:
         """For a call that is already waiting, gives the remaining wait from its present place.
 
         With `?format=flat`, a reply or problem is `name=value` pairs ending in `ok=1` or `ok=0`.
         """
-        fields = reply(self.answer(request.data))
-        if request.accepted_renderer.format == "json":
-            # Plain values need none of the work of DRF's deferred rendering.
-            return HttpResponse(_ENCODER.encode(fields), content_type="application/json")
-        return Response(fields)
+        return Response(self.respond(self.holder, request.data, request.META))
+
+    @staticmethod
+    def respond(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> dict[str, Any]:
+        return reply(answer(holder, data, meta))
 
 
 urlpatterns = [

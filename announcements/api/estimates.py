@@ -9,7 +9,7 @@ from rest_framework.response import Response
 
 from announcements.estimators.paper import PAPER_ESTIMATORS, fractile
 from announcements.models.policies import MAX_PENALTY, MIN_PENALTY
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.queue_state import QueueState
 
 _MOST = 1_000_000
@@ -61,7 +61,7 @@ class EstimatesView(KeyView):
     )
     def post(self, request: Request) -> Response:
         """Stores nothing. Takes any site's key."""
-        fields = self.validated(StateSerializer)
+        fields = validate(StateSerializer, request.data)
         gamma = fractile(fields.pop("alpha"), fields.pop("beta"))
         state = QueueState(**fields)
         return Response(

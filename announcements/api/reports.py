@@ -16,7 +16,7 @@ from announcements.models.reports import Report
 from announcements.reporting.downloads import MEDIA_TYPES, as_response
 from announcements.reporting.periods import Period
 from announcements.reporting.requesting import check_request, listed, request_report
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 
 _NAMES = "A day as 2025-03-10, or a range as 2025-03-01_2025-03-31"
@@ -55,12 +55,6 @@ class _Pages(LimitOffsetPagination):
     max_limit = 1000
 
 
-def _query(request: Request, serializer_class: type[serializers.Serializer[Any]]) -> Any:
-    serializer = serializer_class(data=request.query_params)
-    serializer.is_valid(raise_exception=True)
-    return serializer.validated_data
-
-
 class ReportsView(KeyView):
     scope = Scope.REPORTS
     pagination_class = _Pages
@@ -72,7 +66,7 @@ class ReportsView(KeyView):
         responses=ReportSerializer(many=True),
     )
     def get(self, request: Request, site: str) -> Response:
-        days, pages = _query(request, FilterSerializer), _Pages()
+        days, pages = validate(FilterSerializer, request.query_params), _Pages()
         reports = listed(self.live.site).filter(
             first_day__gte=days.get("first_day", date.min),
             last_day__lte=days.get("last_day", date.max),
@@ -87,7 +81,7 @@ class ReportsView(KeyView):
     )
     def post(self, request: Request, site: str) -> Response:
         """202 while it is pending, and 200 once it is ready."""
-        days = self.validated(PeriodSerializer)
+        days = validate(PeriodSerializer, request.data)
         period = Period(days["first_day"], days.get("last_day", days["first_day"]))
         try:
             check_request(self.live.site, period)
@@ -117,13 +111,13 @@ class ReportFileView(KeyView):
     def get(self, request: Request, site: str, name: str, extension: str) -> HttpResponse:
         if extension not in MEDIA_TYPES:
             raise exceptions.NotFound(f"A report's formats are {', '.join(MEDIA_TYPES)}.")
-        table = _query(request, TableSerializer).get("table", "") if extension == "csv" else ""
+        query = validate(TableSerializer, request.query_params) if extension == "csv" else {}
         report = listed(self.live.site).filter(**_period(name)._asdict()).first()
         if report is None:
             raise exceptions.NotFound("There is no such report. POST to …/reports asks for one.")
         if not report.evaluated_at:
             raise exceptions.NotFound(f"This report is {report.status}. {report.error}".strip())
-        return as_response(report, extension, table)
+        return as_response(report, extension, query.get("table", ""))
 
 
 def _period(name: str) -> Period:

@@ -11,7 +11,7 @@ from announcements.flat_reply import FlatRenderer
 from announcements.models.phones import MAX_HANDICAP_SECONDS
 from announcements.routing.ranking import Candidate, permitted_candidates, rank_sites
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView
+from sites.api.views import KeyView, validate
 from sites.events import MAX_CALL_ID_LENGTH
 from sites.models.keys import Scope
 
@@ -81,7 +81,7 @@ class RoutingView(KeyView):
     )
     def post(self, request: Request, site: str) -> Response:
         """Ranks only this site and those that an administrator has made its routing targets."""
-        fields = self.validated(RoutingQuestionSerializer)
+        fields = validate(RoutingQuestionSerializer, request.data)
         candidates = _chosen(permitted_candidates(self.live.site), fields)
         places, skipped = rank_sites(
             self.live.site, candidates, fields["class"], fields["call_id"], fields["reserve"]

@@ -27,6 +27,7 @@ from announcements.vendors.twilio_calls import (
 from announcements.vendors.twilio_signature import is_signed
 from sites.api.fields import call_id_field
 from sites.api.problems import handle_exception
+from sites.api.views import validate
 from sites.live import LiveSite
 from sites.recording import unknown_class
 
@@ -116,12 +117,10 @@ class TwilioView(APIView):
         )
 
     def _call(self, live: LiveSite) -> QueuedCall:
-        serializer = TwilioCallSerializer(data={k: v for k, v in self.sent.items() if v})
-        serializer.is_valid(raise_exception=True)
+        fields = validate(TwilioCallSerializer, {k: v for k, v in self.sent.items() if v})
         class_name = self.query.get("class", "")
         if class_name and class_name not in live.ranks:
             raise serializers.ValidationError(unknown_class(class_name, live.ranks))
-        fields = serializer.validated_data
         return QueuedCall(fields["CallSid"], class_name, fields.get("QueueTime"))
 
 

@@ -9,9 +9,11 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.api.announcements import AnnouncingView, QuestionSerializer
+from announcements.api.announcements import QuestionSerializer, answer
 from announcements.composing import class_setups
 from announcements.vendors.voicexml import subdialog
+from sites.api.views import KeyView, validate
+from sites.models.keys import Scope
 
 _RETURNED = (
     "status",
@@ -47,7 +49,9 @@ class SubdialogQuestionSerializer(QuestionSerializer):
         return fields
 
 
-class VoiceXmlView(AnnouncingView):
+class VoiceXmlView(KeyView):
+    scope = Scope.ANNOUNCE
+    key_parameter = True
     parser_classes = [FormParser]
     renderer_classes = [VoiceXmlRenderer]
 
@@ -60,10 +64,8 @@ class VoiceXmlView(AnnouncingView):
         """Fields may also go in the query."""
         data = {**request.query_params.dict(), **request._request.POST.dict()}
         data.setdefault("call_class", data.get("class", ""))
-        serializer = SubdialogQuestionSerializer(data=data)
-        serializer.is_valid(raise_exception=True)
-        fields = serializer.validated_data
-        announcement = self.answer({**fields, "class": fields["call_class"]})
+        fields = validate(SubdialogQuestionSerializer, data)
+        announcement = answer(self.holder, fields | {"class": fields["call_class"]}, request.META)
         values = {"ok": True} | {name: getattr(announcement, name) for name in _RETURNED}
         if not fields["speak"]:
             return Response(subdialog(values))

@@ -3,6 +3,7 @@
 import base64
 import hmac
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,13 @@ class KeyHolder:
     def live(self) -> LiveSite:
         return LiveSite(self.marker)
 
+    def admit(self, slug: str, scope: str | None) -> None:
+        # The same reply whether or not the other site exists.
+        if slug != self.slug:
+            raise exceptions.NotFound("This key belongs to no site of that name.")
+        if scope:
+            self.require(scope)
+
     def require(self, scope: str) -> None:
         if scope not in self.scopes:
             raise exceptions.PermissionDenied(f"This key lacks the scope “{scope}”.")
@@ -57,6 +65,16 @@ def find_key_holder(token: str) -> KeyHolder:
     raise exceptions.AuthenticationFailed("This key is unknown or revoked.")
 
 
+def header_token(meta: Mapping[str, Any]) -> str:
+    scheme, _, value = meta.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+    if scheme.lower() == "basic":
+        try:
+            return base64.b64decode(value).decode().partition(":")[2]
+        except ValueError:
+            return ""
+    return value.strip() if scheme.lower() == "bearer" else ""
+
+
 class KeyAuthentication(authentication.BaseAuthentication):
     """A bearer token, or the password of HTTP Basic.
 
@@ -65,20 +83,11 @@ class KeyAuthentication(authentication.BaseAuthentication):
     """
 
     def authenticate(self, request: Request) -> tuple[KeyHolder, None] | None:
-        token = self._from_header(request) or self._from_parameter(request)
+        token = header_token(request.META) or self._from_parameter(request)
         return (find_key_holder(token), None) if token else None
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
-
-    def _from_header(self, request: Request) -> str:
-        scheme, _, value = request.META.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
-        if scheme.lower() == "basic":
-            try:
-                return base64.b64decode(value).decode().partition(":")[2]
-            except ValueError:
-                return ""
-        return value.strip() if scheme.lower() == "bearer" else ""
 
     def _from_parameter(self, request: Request) -> str:
         context: dict[str, Any] = request.parser_context or {}
@@ -92,9 +101,5 @@ class KeyPermission(permissions.BasePermission):
         holder = request.user
         if not isinstance(holder, KeyHolder):
             raise exceptions.NotAuthenticated("Send the site's key: Authorization: Bearer KEY.")
-        # The same reply whether or not the other site exists.
-        if view.kwargs.get("site", holder.slug) != holder.slug:
-            raise exceptions.NotFound("This key belongs to no site of that name.")
-        if scope := getattr(view, "scope", None):
-            holder.require(scope)
+        holder.admit(view.kwargs.get("site", holder.slug), getattr(view, "scope", None))
         return True

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from django.conf import settings
@@ -7,8 +8,9 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from sites.api.access import KeyHolder
 from sites.api.fields import InstantField, call_id_field
-from sites.api.views import KeyView, validate
+from sites.api.views import BusyView, validate
 from sites.events import EVENT_TYPES, Event
 from sites.models.keys import Scope
 from sites.recording import NOW, EventError, record_events
@@ -38,7 +40,7 @@ class ReceiptSerializer(serializers.Serializer[Any]):
     duplicates = serializers.IntegerField()
 
 
-class EventsView(KeyView):
+class EventsView(BusyView):
     scope = Scope.EVENTS
 
     @extend_schema(
@@ -58,20 +60,23 @@ class EventsView(KeyView):
 
         An empty batch tells Holdcast that the feed is alive. One event may stand alone as the body.
         """
-        body = request.data
-        alone = isinstance(body, dict) and "type" in body and "events" not in body
+        return Response(self.respond(self.holder, request.data, request.META))
+
+    @staticmethod
+    def respond(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> dict[str, Any]:
+        alone = isinstance(data, dict) and "type" in data and "events" not in data
         if alone:
-            items = [validate(EventSerializer, body)]
+            items = [validate(EventSerializer, data)]
         else:
-            items = validate(BatchSerializer, body)["events"]
+            items = validate(BatchSerializer, data)["events"]
         events = [_event(item) for item in items]
         try:
-            receipt = record_events(self.live.site, events, classes=self.live.classes)
+            receipt = record_events(holder.live.site, events, classes=holder.live.classes)
         except EventError as error:
             cause: Any = {error.field: [str(error)]}
             located: Any = cause if alone else {"events": {error.index: cause}}
             raise serializers.ValidationError(located) from None
-        return Response(receipt._asdict())
+        return receipt._asdict()
 
 
 def _event(item: dict[str, Any]) -> Event:

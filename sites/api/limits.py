@@ -28,6 +28,15 @@ def read_body(stream: IO[bytes]) -> bytes:
     return body
 
 
+def parse_json(body: bytes) -> Any:
+    try:
+        return _DECODER.decode(body.decode("utf-8-sig"))
+    except ValueError as error:
+        raise ParseError(f"The body is not JSON: {error}") from None
+    except RecursionError:
+        raise ParseError("The JSON is nested too deeply.") from None
+
+
 class JSONParser(parsers.JSONParser):
     def parse(
         self,
@@ -35,12 +44,7 @@ class JSONParser(parsers.JSONParser):
         media_type: str | None = None,
         parser_context: Mapping[str, Any] | None = None,
     ) -> Any:
-        try:
-            return _DECODER.decode(read_body(stream).decode("utf-8-sig"))
-        except ValueError as error:
-            raise ParseError(f"The body is not JSON: {error}") from None
-        except RecursionError:
-            raise ParseError("The JSON is nested too deeply.") from None
+        return parse_json(read_body(stream))
 
 
 class KeyThrottle(throttling.BaseThrottle):
@@ -49,15 +53,20 @@ class KeyThrottle(throttling.BaseThrottle):
     _drained_at: dict[int, float] = {}
 
     def allow_request(self, request: Request, view: "APIView") -> bool:
-        key_id, rate = getattr(request.user, "key_id", None), settings.RATE_LIMIT_PER_SECOND
-        if key_id is None or not rate:
+        key_id = getattr(request.user, "key_id", None)
+        return key_id is None or self.allow(key_id, request.META)
+
+    def allow(self, key_id: int, meta: dict[str, Any]) -> bool:
+        """Counts a request once, however often it is asked about."""
+        rate = settings.RATE_LIMIT_PER_SECOND
+        if not rate or "holdcast.counted" in meta:
             return True
         now = time.monotonic()
         drained_at = max(self._drained_at.get(key_id, now), now) + 1 / rate
         self._excess_seconds = drained_at - now - _BURST_SECONDS
         if self._excess_seconds > 0:
             return False
-        self._drained_at[key_id] = drained_at
+        self._drained_at[key_id], meta["holdcast.counted"] = drained_at, True
         return True
 
     def wait(self) -> float:

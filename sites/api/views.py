@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, cast
 
@@ -10,7 +11,7 @@ from sites.live import LiveSite
 
 
 def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
-    """For a caller on the line: one serializer serves all requests, so it must keep no state."""
+    """Building a serializer is slow, so one serves all requests. It must keep no state."""
     return _shared(serializer_class).run_validation(data)
 
 
@@ -33,12 +34,16 @@ class KeyView(APIView):
     def live(self) -> LiveSite:
         return self.holder.live
 
-    def validated(self, serializer_class: type[Serializer[Any]]) -> dict[str, Any]:
-        serializer = serializer_class(data=self.request.data)
-        serializer.is_valid(raise_exception=True)
-        return serializer.validated_data
-
     def finalize_response(self, *args: Any, **kwargs: Any) -> Response:
         response = super().finalize_response(*args, **kwargs)
         response.headers.setdefault("Cache-Control", "no-store")
         return response
+
+
+class BusyView(KeyView):
+    """A route whose usual requests `config.shortcut` hands straight to `respond`."""
+
+    @staticmethod
+    def respond(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> dict[str, Any]:
+        """The reply to a POST. It must be harmless to run twice."""
+        raise NotImplementedError
