@@ -18,12 +18,12 @@ from announcements.evaluation.fitting import fit
 from announcements.evaluation.past import Past
 from announcements.models import Policy
 from announcements.models.calibrations import AutoChoice, CalibrationVersion
-from sites.jobs import JobError, exclusively, start_job
+from sites.jobs import JobError, start_job
+from sites.locks import Lock, exclusively
 from sites.models import CallClass, Job, Site
 from sites.stored_calls import load_calls
 
 REFIT_JOB = "refit"
-_REFIT_LOCKS = 3
 _VERSIONS_KEPT = 400  # of each class
 
 
@@ -35,7 +35,7 @@ def refit_site(site: Site, today: date) -> str:
     """Learns from the days before `today`, and says what it did. If it fails, nothing changes."""
     while True:
         # One at a time, or a slow fit of older calls could be stored over a newer one.
-        with exclusively(_REFIT_LOCKS, site.pk) as locked:
+        with exclusively(Lock.REFIT, site.pk) as locked:
             if locked:
                 return _refit(site, today)
         time.sleep(1)

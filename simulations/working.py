@@ -16,13 +16,12 @@ from simulations.studies.order import MAX_REPLICATION_CALLS, Order
 from simulations.studies.report import report
 from simulations.studies.rounds import Share, Totals, calls_done, calls_expected, next_round
 from simulations.studies.running import run_share
-from sites.jobs import MAX_ATTEMPTS, JobError, exclusively
+from sites.jobs import MAX_ATTEMPTS, JobError
+from sites.locks import Lock, exclusively
 from sites.models import Site
 from sites.stored_calls import load_calls
 
 logger = logging.getLogger(__name__)
-
-_LOCKS = 2  # a study's key is even, a share's odd
 
 
 def take_turn(study_id: int) -> int:
@@ -31,7 +30,7 @@ def take_turn(study_id: int) -> int:
         pending = StudyShare.objects.filter(study=study_id, totals=None)
         if share_ids := list(pending.values_list("pk", flat=True)):
             return int(any(map(_try_share, share_ids)))
-        with exclusively(_LOCKS, 2 * study_id) as locked:
+        with exclusively(Lock.STUDY, 2 * study_id) as locked:  # its shares' keys are odd
             study = _unfinished(study_id).first()
             return _advance(study) if locked and study and not pending.exists() else 0
     except (OperationalError, InterfaceError):
@@ -55,7 +54,7 @@ def _unfinished(study_id: int) -> QuerySet[Study]:
 
 
 def _try_share(share_id: int) -> bool:
-    with exclusively(_LOCKS, 2 * share_id + 1) as locked:
+    with exclusively(Lock.STUDY, 2 * share_id + 1) as locked:
         pending = StudyShare.objects.filter(pk=share_id, totals=None)
         share = locked and pending.select_related("study").defer("study__totals").first()
         if not share:

@@ -1,16 +1,16 @@
 """Runs `Job` rows on Celery workers: at least once, and never twice at a time."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
 from celery import Task, current_app, shared_task
-from django.db import Error, InterfaceError, OperationalError, connection, transaction
+from django.db import InterfaceError, OperationalError, transaction
 from django.utils import timezone
 from kombu.exceptions import OperationalError as BrokerError
 
+from sites.locks import Lock, exclusively
 from sites.models import Job, Site
 
 logger = logging.getLogger(__name__)
@@ -19,7 +19,6 @@ Handler = Callable[[Job], str | None]
 
 RESEND_AFTER = timedelta(seconds=30)
 MAX_ATTEMPTS = 8
-_JOB_LOCKS = 1
 _handlers: dict[str, Handler] = {}
 
 
@@ -77,24 +76,9 @@ def send_after_commit(task: "Task[Any, Any]", *arguments: Any, queue: str) -> No
     transaction.on_commit(send)
 
 
-@contextmanager
-def exclusively(family: int, row_id: int) -> Iterator[bool]:
-    """Whether we got this row's lock. PostgreSQL frees it if the worker dies."""
-    key = [family, row_id % 2**31]
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s, %s)", key)
-        (locked,) = cursor.fetchone()
-    try:
-        yield locked
-    finally:
-        if locked:
-            with suppress(Error), connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_unlock(%s, %s)", key)
-
-
 @shared_task
 def run_job(job_id: int) -> None:
-    with exclusively(_JOB_LOCKS, job_id) as locked:
+    with exclusively(Lock.JOB, job_id) as locked:
         job = Job.objects.filter(pk=job_id, status__in=Job.UNFINISHED).first()
         if locked and job:
             _attempt(job)
@@ -103,7 +87,7 @@ def run_job(job_id: int) -> None:
 def resend_lost_jobs() -> None:
     stale = Job.objects.filter(status__in=Job.UNFINISHED, sent_at__lt=timezone.now() - RESEND_AFTER)
     for job_id in stale.order_by("pk").values_list("pk", flat=True):
-        with exclusively(_JOB_LOCKS, job_id) as nobody_runs_it:
+        with exclusively(Lock.JOB, job_id) as nobody_runs_it:
             pass
         if nobody_runs_it:
             Job.objects.filter(pk=job_id).update(sent_at=timezone.now())

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from django.db import transaction
 from django.utils import timezone
 
-from announcements.locks import ROUTING_TARGET, lock_until_commit
 from announcements.models.phones import RoutingTarget, Transfer
 from announcements.routing.expected_wait import TRANSFER_SECONDS, expected_wait
 from sites.live import LiveSite
+from sites.locks import Lock, lock_until_commit
 from sites.models import Site
 
 SILENT_SECONDS = 300.0
@@ -57,8 +57,8 @@ def rank_sites(
 ) -> Ranking:
     """With `reserve`, the caller counts at the best site in the rankings that follow."""
     site_ids = [candidate.site_id for candidate in candidates.values()]
-    # One ranking at a time in all web processes, so that each sees the choice before it.
-    lock_until_commit(ROUTING_TARGET, *site_ids)
+    # One ranking of a site at a time in all web processes, so that each sees the choice before it.
+    lock_until_commit(Lock.ROUTING_TARGET, *site_ids)
     now = timezone.now()
     transfers = _recent_transfers(site_ids, now)
     earlier_tries = [

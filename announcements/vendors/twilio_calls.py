@@ -13,10 +13,10 @@ from zlib import crc32
 from django.db import transaction
 from django.utils import timezone
 
-from announcements.locks import TWILIO_CALL, lock_until_commit
 from sites.events import Event, Outcome
 from sites.live import LiveSite
 from sites.live_timeline import LiveVisit
+from sites.locks import Lock, lock_until_commit
 from sites.models import Site
 from sites.recording import record_events
 
@@ -66,7 +66,7 @@ def note_conversation_ended(site: Site, call: QueuedCall) -> None:
 def _recording(site: Site, call: QueuedCall, exiting: bool = False) -> Iterator[_State]:
     with transaction.atomic():
         # With an agent free, two webhooks of one call come together, each with an arrival.
-        lock_until_commit(TWILIO_CALL, crc32(call.call_id.encode()))
+        lock_until_commit(Lock.TWILIO_CALL, crc32(call.call_id.encode()))
         live, now = LiveSite.of(site), timezone.now().timestamp()
         joined_at = now - (call.queue_seconds or 0)
         visit = live.latest_visit(call.call_id, now)
