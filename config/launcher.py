@@ -71,11 +71,13 @@ def _supervise(children: list[Child], embedded: list[services.Service], stop: St
         time.sleep(0.25)
 
 
-def _python(name: str, arguments: Sequence[object], niceness: int = 0) -> Child:
+def python_child(name: str, arguments: Sequence[object], niceness: int = 0) -> Child:
     # The processes already fill the cores; NumPy's own threads would only fight over them.
     environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
-    command = [sys.executable, "-P", "-m", *arguments]
-    return Child(name, command, niceness=niceness, env=environment)
+    environment["HOLDCAST_DATA_DIR"] = str(paths.data_dir())
+    # Granian and Celery import from where they run, and the user's folder may have a config.py.
+    command = [sys.executable, "-m", *arguments]
+    return Child(name, command, niceness=niceness, env=environment, cwd=paths.ROOT)
 
 
 def _web(host: str, port: int) -> Child:
@@ -83,7 +85,7 @@ def _web(host: str, port: int) -> Child:
     arguments += ["--workers", settings.WEB_WORKERS, "--blocking-threads", settings.WEB_THREADS]
     arguments += ["--respawn-failed-workers", "--respawn-interval", 1, "--log-level", "error"]
     arguments += ["--workers-kill-timeout", 3, settings.WSGI_APPLICATION.replace(".app", ":app")]
-    return _python("web server", arguments)
+    return python_child("web server", arguments)
 
 
 def _workers() -> list[Child]:
@@ -92,7 +94,7 @@ def _workers() -> list[Child]:
     celery = ["celery", "--quiet", "--app", "config.celery", "worker", "--loglevel", "warning"]
     celery += ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     return [
-        _python(
+        python_child(
             f"worker of the queue '{queue}'",
             [*celery, "--queues", queue, "--concurrency", size, "-n", f"{queue}-{os.getpid()}@%h"],
             niceness,
@@ -104,7 +106,7 @@ def _workers() -> list[Child]:
 def _beat() -> Child:
     # Every periodic task catches up by itself, so the schedule needs no file.
     arguments = ["celery", "--quiet", "--app", "config.celery", "beat", "--loglevel", "warning"]
-    return _python("scheduler", [*arguments, "--scheduler", "celery.beat:Scheduler"], 5)
+    return python_child("scheduler", [*arguments, "--scheduler", "celery.beat:Scheduler"], 5)
 
 
 def _reachable(host: str) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import logging
 import os
 import signal
 import subprocess
@@ -9,6 +10,8 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+logger = logging.getLogger(__name__)
 
 _PR_SET_PDEATHSIG = 1
 _RESTART_PAUSE_SECONDS = 1.0
@@ -52,7 +55,7 @@ class Child:
 
     def restart_if_dead(self) -> None:
         if self.has_died() and time.monotonic() - self._started_at > _RESTART_PAUSE_SECONDS:
-            print(f"The {self.name} stopped; starting it again.", file=sys.stderr, flush=True)
+            logger.error("The %s stopped; starting it again.", self.name)
             self._kill_group()
             self.start()
 

@@ -33,7 +33,8 @@ def start_web(worker_environment, tmp_path):
         with log.open("w") as output:
             command = [*COMMAND, "serve", "--only", "web", "--port", str(port)]
             environment = worker_environment | variables
-            servers.append(subprocess.Popen(command, env=environment, stdout=output, stderr=output))
+            options = {"env": environment, "cwd": tmp_path, "stdout": output, "stderr": output}
+            servers.append(subprocess.Popen(command, **options))
         eventually(lambda: "is running" in log.read_text() or servers[-1].poll() is not None)
         assert requests.get(f"http://127.0.0.1:{port}/readyz").ok
         return f"http://127.0.0.1:{port}", log

@@ -1,11 +1,8 @@
 import json
-import os
-import sys
 from typing import Any
 
 from config import launcher
 from config.management.commands import serve
-from config.processes import Child
 from simulations.demo.access import USERNAME, demo_key, demo_password
 from simulations.demo.seeding import seed
 
@@ -20,9 +17,7 @@ class Command(serve.Command):
         self.stderr.write("Simulating the demo's calls up to now.", str)
         self.site = seed()
         self.key, self.password = demo_key(self.site), demo_password()
-        environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
-        command = [sys.executable, "-P", "-m", "simulations.demo"]
-        traffic = Child("simulated phone system", command, env=environment)
+        traffic = launcher.python_child("simulated phone system", ["simulations.demo"])
         launcher.serve(host, port, roles=self.roles, on_ready=self.welcome, extra=[traffic])
 
     def welcome(self, address: str) -> None:
