@@ -21,7 +21,7 @@ _MAX_DEPTH = 3  # such as a gzipped log in a zip
 _BLOCK_BYTES = 1 << 20
 _STREAMS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")

@@ -76,6 +76,7 @@ FORMS = {
     "note of two lines": HEADER[:-1] + ",note\n" + FIRST[:-1] + ',"a\nb"\n' + SECOND,
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2 --fast": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped(
         {
