@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.timed import holdcast
+from benchmarks.harness.timed import holdcast
 from config.paths import ROOT
 
 

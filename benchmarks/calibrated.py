@@ -18,13 +18,13 @@ from announcements.evaluation.fitting import fit
 from announcements.evaluation.past import Past, queued_between
 from announcements.evaluation.replay import Replay, replay
 from announcements.evaluation.scoring import best_multiplier, cost, scored
+from announcements.evaluation.summary import GAMMAS
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.calls import Calls, Floats, Mask
 from sites.live_timeline import LiveTimeline, LiveVisit
 from sites.queue_state import QueueRules
 
-GAMMAS = (0.6, 0.7, 0.8, 0.9)
 DAY = 86400
 # Demand by hour, as a share of the peak's.
 HOURS = np.interp(range(24), [0, 6, 10, 13, 16, 21, 23], [0.03, 0.05, 1, 0.75, 0.9, 0.2, 0.05])

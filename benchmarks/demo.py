@@ -14,7 +14,7 @@ from typing import Any
 import requests
 
 from benchmarks.harness.stack import free_port
-from benchmarks.timed import ROOT
+from config.paths import ROOT
 
 TARGET_SECONDS = 60
 _PATIENCE_SECONDS = 900

@@ -8,7 +8,7 @@ import time
 
 from benchmarks.calls_file import CALLS, write_file
 from benchmarks.harness.stack import scratch_database
-from benchmarks.timed import holdcast
+from benchmarks.harness.timed import holdcast
 from config import paths
 from sites.sql import execute, fetch
 

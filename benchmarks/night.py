@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness.stack import scratch_database
-from benchmarks.timed import Usage, holdcast
+from benchmarks.harness.timed import Usage, holdcast
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.calls import Calls

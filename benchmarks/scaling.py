@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.harness.timed import Usage, holdcast
 from benchmarks.night import simulated
-from benchmarks.timed import Usage, holdcast
 from simulations.calls_file import write_calls
 
 

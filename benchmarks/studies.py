@@ -5,7 +5,7 @@ import csv
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.timed import holdcast
+from benchmarks.harness.timed import holdcast
 from simulations.studies.presets import PRESETS
 from simulations.studies.results import gaps
 

@@ -1,9 +1,7 @@
 """Keeps uploaded history until a worker has imported it."""
 
 import tempfile
-import time
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -17,7 +15,6 @@ from sites.importing import import_files
 from sites.jobs import JobError, every, handles, start_job
 from sites.models import Job
 from sites.models.uploads import Upload, UploadPart
-from sites.recording import MAX_CLOCK_LEAD_SECONDS
 
 MAX_UPLOAD_MEGABYTES = 100
 FAILED_KEPT_DAYS = 7  # so that an import can be tried again with other options
@@ -45,7 +42,6 @@ def _import_upload(job: Job) -> str:
     arguments = upload.options | {"timezone": upload.options.get("timezone") or job.site.timezone}
     try:
         options = ReadOptions.from_arguments(arguments)
-        options = replace(options, not_after=time.time() + MAX_CLOCK_LEAD_SECONDS)
         with tempfile.TemporaryDirectory() as folder:
             paths = list(_write_files(upload, Path(folder)))
             imported = import_files(job.site, paths, options, job.report_progress)

@@ -20,7 +20,7 @@ from announcements.reporting import mail
 from announcements.reporting.downloads import MEDIA_TYPES, as_response
 from announcements.reporting.periods import Period
 from announcements.reporting.requesting import check_request, request_report, request_reports
-from sites.admin.base import ScopedAdmin, visible_sites
+from sites.admin.base import ScopedAdmin
 from sites.models import Site
 
 
@@ -33,11 +33,6 @@ class _ReaderAdmin(ScopedAdmin):
 
     def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return False
-
-    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        sites = visible_sites(request)
-        only = {"site": sites[0].pk} if len(sites) == 1 else {}
-        return only | super().get_changeform_initial_data(request)
 
 
 def _day_field(**options: Any) -> forms.DateField:

@@ -1,1 +1,1 @@
-"""What the benchmarks of a running Holdcast share."""
+"""What the benchmarks share."""

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from announcements.evaluation.cells import delta_tables
+from announcements.evaluation.comparison import compared
+from announcements.evaluation.replay import Replay, replay
 from announcements.evaluation.scoring import Row, cost
+from announcements.evaluation.summary import GAMMAS
 from simulations.scenario import Scenario
 from simulations.studies.design import Figure, Measure
 from sites.calls import Floats, Mask
 from sites.queue_state import QueueRules
 
 if TYPE_CHECKING:
-    from announcements.evaluation.replay import Replay
     from simulations.simulator import Run
 
-GAMMAS = (0.6, 0.7, 0.8, 0.9)
 ESTIMATORS = ("calibrated", "erlang", "normal", "robust", "mean")
 _HISTORY_DAYS = 28
 
@@ -45,11 +47,6 @@ class Costs(Measure):
         ]
 
     def tally(self, run: "Run", wanted: Mask) -> Floats:
-        # These load SciPy's optimiser, which the web process must not.
-        from announcements.evaluation.cells import delta_tables
-        from announcements.evaluation.comparison import compared
-        from announcements.evaluation.replay import replay
-
         whole = replay(run.calls, QueueRules(ring_seconds=0.0), GAMMAS, since=0.0)
         told = {g: {name: whole.told_seconds[g][name] for name in ESTIMATORS} for g in GAMMAS}
         ours = replace(whole, told_seconds=told)
@@ -70,10 +67,10 @@ class Costs(Measure):
         yield Figure("delta", "%", 100 * delta / cells, signed=True)
 
 
-def _scores(replay: "Replay", scored: Mask, state: Row) -> tuple[int, float, int]:
+def _scores(replayed: Replay, scored: Mask, state: Row) -> tuple[int, float, int]:
     """The count of calls, their cost in all, and how many waited no longer than told."""
-    calls = replay.calls
+    calls = replayed.calls
     rows = np.flatnonzero(scored & (calls.rank == calls.classes.index(state["class"])))
     waits = calls.exited_at[rows] - calls.queued_at[rows]
-    told = replay.told_seconds[state["gamma"]][state["estimator"]][rows]
+    told = replayed.told_seconds[state["gamma"]][state["estimator"]][rows]
     return len(rows), cost(waits, told, state["gamma"]).sum(), (waits <= told).sum()

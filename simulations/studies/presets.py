@@ -112,11 +112,9 @@ def costs(quick: bool) -> Design:
     )
 
 
-def cost_experiment(
-    parameters: Row, scenario: Scenario, quick: bool, replications: int = GROUPS
-) -> Experiment:
+def cost_experiment(parameters: Row, scenario: Scenario, quick: bool) -> Experiment:
     scenario = with_history(scenario, 15_000 if quick else 180_000)
-    return Experiment(parameters, scenario, [Costs(scenario.classes)], replications)
+    return Experiment(parameters, scenario, [Costs(scenario.classes)], GROUPS)
 
 
 PRESETS: dict[str, Callable[[bool], Design]] = {
