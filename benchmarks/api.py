@@ -1,6 +1,7 @@
 """The IVR's routes beside a plain DRF view, on one server and one database."""
 
 import argparse
+import gc
 import itertools
 import statistics
 import time
@@ -8,6 +9,7 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import psutil
 
 from benchmarks.harness import load
@@ -53,9 +55,14 @@ def throughput(clients: load.Connect, label: str, seconds: float) -> float:
     return ratio
 
 
-def latency(clients: load.Connect, label: str, seconds: float) -> None:
+def latency(clients: load.Connect, label: str, seconds: float, rounds: int) -> None:
+    """In turn, so that both routes meet the same noise."""
+    gc.freeze()  # a full collection in this process would count as 200 ms of the server's
     before = psutil.cpu_times()
-    real, plain = (load.latencies_ms(clients, r, 50, seconds) for r in (announcement, baseline))
+    taken: dict[load.Request, list[float]] = {announcement: [], baseline: []}
+    for request in list(taken) * rounds:
+        taken[request] += load.latencies_ms(clients, request, 50, 3 * seconds)
+    real, plain = (np.quantile(milliseconds, [0.5, 0.99]) for milliseconds in taken.values())
     after = psutil.cpu_times()
     # On a virtual machine, time that the host gave to others sets the slowest requests.
     stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
@@ -84,7 +91,7 @@ def latency_beside_work(server: Server, busy: "BusySite", seconds: float) -> Non
     request_reports(site, [Period(day, days[0]) for day in days])
     while not (site.jobs.filter(status="running") and site.studies.filter(status="running")):
         time.sleep(0.2)
-    latency(connect(server, busy), "while a study and an evaluation run", seconds)
+    latency(connect(server, busy), "while a study and an evaluation run", seconds, rounds=2)
     if not site.jobs.filter(status__in=Job.UNFINISHED):
         print("  (the evaluation ended before the measurement did)")
     end_study(study.pk, Study.Status.CANCELLED)
@@ -130,10 +137,10 @@ def measure_usual_site(seconds: float) -> float:
     with serve("--only", "web") as server:
         stop_events = busy.start_events(server.port)
         ratio = throughput(connect(server, busy), "50,000 calls a day", seconds)
-        latency(connect(server, busy), "events flowing", 5 * seconds)
+        latency(connect(server, busy), "events flowing", seconds, rounds=7)
         batching(server)
         with serve("--only", "worker"):
-            latency_beside_work(server, busy, 5 * seconds)
+            latency_beside_work(server, busy, seconds)
         stop_events.set()
     return ratio
 
@@ -147,7 +154,7 @@ def measure_large_site(seconds: float, stored_calls: int) -> float:
         stop_events = busy.start_events(server.port)
         label = f"500,000 calls a day, {stored_calls:,} stored"
         ratio = throughput(connect(server, busy), label, seconds)
-        latency(connect(server, busy), "events flowing at that site", 5 * seconds)
+        latency(connect(server, busy), "events flowing at that site", seconds, rounds=4)
         memory(server)
         stop_events.set()
     return ratio

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
-
 from benchmarks.harness.client import Client
 
 Request = Callable[[Client], object]
@@ -28,7 +26,7 @@ def per_second(connect: Connect, request: Request, seconds: float, clients: int 
 
 
 def latencies_ms(connect: Connect, request: Request, rate: float, seconds: float) -> list[float]:
-    """Median and p99, counted from when each request was due, so that a stall is not hidden."""
+    """Counted from when each request was due, so that a stall is not hidden."""
     start, turns = time.perf_counter() + 0.2, itertools.count()
 
     def run(_: int) -> list[float]:
@@ -36,9 +34,8 @@ def latencies_ms(connect: Connect, request: Request, rate: float, seconds: float
         while (due := start + next(turns) / rate) < start + seconds:
             time.sleep(max(due - time.perf_counter(), 0))
             request(client)
-            taken.append(time.perf_counter() - due)
+            taken.append(1000 * (time.perf_counter() - due))
         return taken
 
     with ThreadPoolExecutor(8) as pool:
-        taken = np.concatenate(list(pool.map(run, range(8))))
-    return (1000 * np.quantile(taken, [0.5, 0.99])).tolist()
+        return [each for taken in pool.map(run, range(8)) for each in taken]
