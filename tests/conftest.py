@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -57,6 +58,36 @@ def api(site):
     from tests.api_client import SiteClient
 
     return SiteClient(site)
+
+
+def _client_with_role(name, site):
+    from sites.roles import Role
+    from tests.admin.conftest import client_of, make_user
+
+    return client_of(make_user(name, Role[name.upper()], site))
+
+
+@pytest.fixture
+def supervisor(site):
+    return _client_with_role("supervisor", site)
+
+
+@pytest.fixture
+def analyst(site):
+    return _client_with_role("analyst", site)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("Chromium is not on PATH.")
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Django takes Playwright's event loop for a sign that this thread is asynchronous.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -42,15 +42,5 @@ def text(response):
 
 
 @pytest.fixture
-def supervisor(site):
-    return client_of(make_user("supervisor", Role.SUPERVISOR, site))
-
-
-@pytest.fixture
-def analyst(site):
-    return client_of(make_user("analyst", Role.ANALYST, site))
-
-
-@pytest.fixture
 def administrator(db):
     return client_of(make_user("administrator", Role.ADMINISTRATOR))

@@ -2,12 +2,11 @@
 
 import os
 import re
-import shutil
 import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from announcements.reporting.building import build
 from announcements.reporting.periods import Period
@@ -26,17 +25,6 @@ UNLABELLED = """[...document.querySelectorAll("#main :is(input, select, textarea
     .map((e) => e.name)"""
 
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("Chromium is not on PATH.")
-    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
-        # Django takes Playwright's event loop for a sign that this thread is asynchronous.
-        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ import io
 import lzma
 import zipfile
 from datetime import datetime, time, timedelta
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -26,7 +25,6 @@ CALLS = [
     ("c2", "Vip", at("2024-02-01 00:00:00"), 83, "abandoned"),
 ]
 FIRST, SECOND = CLEAN.splitlines(keepends=True)[1:]
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
 def zipped(files):
@@ -191,9 +189,8 @@ def test_other_headers_can_be_named(read):
     )
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the bank's calls in ../shared")
-def test_real_calls_read_as_the_standard_library_reads_them():
-    path, shares = SHARED / "data" / "bank-1999-01.csv", []
+def test_real_calls_read_as_the_standard_library_reads_them(shared):
+    path, shares = shared / "data" / "bank-1999-01.csv", []
     expected = [
         (
             id_,
@@ -210,9 +207,8 @@ def test_real_calls_read_as_the_standard_library_reads_them():
     assert shares[-1] == 1
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs Asterisk's logs in ../shared")
-def test_rotated_and_packed_logs_are_read_as_one(read):
-    new, old = ((SHARED / "asterisk" / name).read_bytes() for name in ("queue_log", "queue_log.0"))
+def test_rotated_and_packed_logs_are_read_as_one(read, shared):
+    new, old = ((shared / "asterisk" / name).read_bytes() for name in ("queue_log", "queue_log.0"))
     flags = "--queue support"
     whole = visits(read(old + new, flags=flags))
     assert visits(read(new, b"", gzip.compress(old), flags=flags)) == whole

@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -14,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from sites.events import Event
+from tests.api_client import eventually
 from tests.pbx.traffic import (
     NUMBER,
     START,
@@ -107,13 +107,6 @@ def finish(process):
     return process.returncode, said
 
 
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def received(api, site="main"):
     return api.events.get(site, [])
 
@@ -123,11 +116,11 @@ def test_nothing_is_lost_through_an_outage_a_kill_and_a_rotation(api, start, log
     lines = as_queue_log(steps)
     log.write_text("".join(lines[:60]))
     follower = start("queue_log", log)
-    until(lambda: received(api))
+    eventually(lambda: received(api))
     api.outage, api.sizes = (503, {}), []
     with log.open("a") as file:
         file.writelines(lines[60:120])
-    until(lambda: any(api.sizes))
+    eventually(lambda: any(api.sizes))
     follower.kill()
     follower.wait()
     with log.open("a") as file:
@@ -136,7 +129,7 @@ def test_nothing_is_lost_through_an_outage_a_kill_and_a_rotation(api, start, log
     log.write_text("".join(lines[150:]) + LATER)
     api.outage = None
     follower = start("queue_log", log)
-    until(lambda: len(received(api)) >= 2 * len(visits))
+    eventually(lambda: len(received(api)) >= 2 * len(visits))
     follower.terminate()
     assert finish(follower)[0] == 0
     assert visits_of(received(api)) == visits
@@ -203,7 +196,7 @@ def test_each_site_has_its_own_key_and_classes_and_a_bad_key_holds_up_no_other(a
 def test_a_quiet_feed_shows_that_it_is_alive_and_keeps_its_state_to_itself(api, start, log):
     log.touch()
     start("queue_log", log)
-    until(lambda: api.sizes == [0])
+    eventually(lambda: api.sizes == [0])
     assert "Another follower is using" in finish(start("queue_log", log))[1]
 
 
@@ -235,7 +228,7 @@ def test_a_wait_outlasts_a_lost_connection_and_a_restart(api, start, feed, login
                 connection.sendall(ours)
                 assert expected in connection.recv(1000)
             connection.sendall(report([step]))
-            until(lambda: any(event.at == step.at for event in received(api)))
+            eventually(lambda: any(event.at == step.at for event in received(api)))
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.settimeout(60)

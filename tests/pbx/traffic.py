@@ -2,15 +2,15 @@
 
 import random
 from collections import defaultdict
-from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 import pytest
 
 from sites.events import Event, pair_visits
+from tests.conftest import SHARED
 
-CAPTURES = Path(__file__).parents[3] / "shared" / "asterisk"
+CAPTURES = SHARED / "asterisk"
 needs_captures = pytest.mark.skipif(not CAPTURES.is_dir(), reason="../shared/asterisk is absent")
 
 START = 1_700_000_000

@@ -1,5 +1,3 @@
-import pytest
-
 from simulations.models import Study
 from simulations.requesting import start_study
 from simulations.studies.order import Order
@@ -8,11 +6,6 @@ from tests.admin.conftest import client_of, make_user, text
 
 STUDIES = "/admin/simulations/study/"
 TYPED = '{"rates_per_minute": [5, -4, 3], "agents": 9}'
-
-
-@pytest.fixture
-def analyst(site):
-    return client_of(make_user("analyst", Role.ANALYST, site))
 
 
 def form(site, **fields):

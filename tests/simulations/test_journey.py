@@ -1,11 +1,7 @@
 """An analyst's way through studies, in Chromium."""
 
-import shutil
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
-from django.db import connections
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from simulations.models import Study
 from simulations.working import take_turn
@@ -13,27 +9,10 @@ from sites.roles import Role
 from tests.admin.conftest import PASSWORD, make_user
 
 
-def as_worker(work):
-    """Playwright's event loop keeps the ORM out of this thread."""
-
-    def run():
-        try:
-            work(Study.objects.latest("pk").pk)
-        finally:
-            connections.close_all()
-
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(run).result()
-
-
 @pytest.fixture
-def page(transactional_db, live_server, site):
+def page(transactional_db, live_server, site, browser):
     make_user("analyst", Role.ANALYST, site)
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("Chromium is not on PATH.")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with browser.new_page() as page:
         page.goto(f"{live_server.url}/admin/simulations/study/add/")
         page.get_by_label("Username").fill("analyst")
         page.locator("#id_password").fill(PASSWORD)
@@ -58,9 +37,11 @@ def test_an_analyst_starts_cancels_watches_and_reads_studies(page, tiny_table, f
     expect(scenario).to_be_hidden()
     start.click()
     expect(page.get_by_text("Waiting for a worker")).to_be_visible()
-    as_worker(lambda pk: [take_turn(pk) for _ in range(20)])
+    study_id = Study.objects.latest("pk").pk
+    for _ in range(20):
+        take_turn(study_id)
     expect(page.get_by_role("progressbar")).to_be_visible(timeout=30_000)
-    as_worker(finish)
+    finish(study_id)
     with page.expect_download() as download:
         page.get_by_role("link", name="CSV").click()
     assert download.value.path().read_text().startswith("class,ahead,measure,unit,value,low,high")

@@ -19,11 +19,6 @@ def opened(client, site):
     return {field.name: field.value() for field in form if field.value() not in (None, False)}
 
 
-@pytest.fixture
-def supervisor(site):
-    return client_of(make_user("supervisor", Role.SUPERVISOR, site))
-
-
 def test_saving_an_untouched_page_keeps_the_defaults(supervisor, site):
     assert supervisor.post(url("change", site), opened(supervisor, site)).status_code == 302
     assert {row.as_wording() for row in ClassWording.objects.all()} == {Wording()}

@@ -1,20 +1,16 @@
-import shutil
-
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from announcements.models.wording import ClassWording
 from sites.roles import Role
 from tests.admin.conftest import client_of, make_user
 
 
-def test_a_supervisor_sees_the_preview_follow_their_typing(transactional_db, live_server, site):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Chromium is not on PATH.")
+def test_a_supervisor_sees_the_preview_follow_their_typing(
+    transactional_db, live_server, site, browser
+):
     session = client_of(make_user("supervisor", Role.SUPERVISOR, site)).cookies["sessionid"].value
     row = ClassWording.objects.get(call_class__name="A")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with browser.new_page() as page:
         page.context.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
         page.goto(f"{live_server.url}/admin/announcements/classwording/{row.pk}/change/")
         preview, sentence = page.get_by_label("Preview"), page.get_by_label("First announcement")
