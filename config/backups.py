@@ -3,9 +3,12 @@
 import os
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import Any
 
+import psycopg
 from django.db import connection
 from psycopg.conninfo import make_conninfo
 
@@ -18,7 +21,10 @@ _CLIENTS = """
     WHERE datname = current_database() AND backend_type = 'client backend'
     AND pid <> pg_backend_pid()
 """
-_EMPTY_THE_DATABASE = b"DROP SCHEMA public CASCADE; CREATE SCHEMA public;\n"
+_ROWS_A_WRITE = 100
+_EMPTY_THE_DATABASE = b"DROP SCHEMA public CASCADE; CREATE SCHEMA public;"
+# Commands of psql's own, and a setting that servers before version 17 lack.
+_SKIPPED = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout ")
 
 
 def back_up(path: Path) -> None:
@@ -42,21 +48,38 @@ def restore(path: Path, *, replace: bool) -> None:
     has_tables = bool(connection.introspection.table_names())
     if has_tables:
         _require_replaceable(replace)
-    command = [str(postgres.binary("psql")), "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
-    with subprocess.Popen(
-        [*command, _address()],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        env=_environment(),
-        bufsize=0,
-    ) as psql:
-        assert psql.stdin
-        psql.stdin.write(b"BEGIN; SET client_min_messages = warning;\n")
-        psql.stdin.write(_EMPTY_THE_DATABASE * has_tables)
-        _run("pg_restore", "--no-owner", "--no-acl", "--file=-", path, output=psql.stdin)
-        psql.communicate(b"COMMIT;\nANALYZE;\n")
-    if psql.returncode:
-        raise SetupError("Nothing was restored; the cause is above.")
+    # Not psql: the embedded one has no TLS, which a server of your own may ask for.
+    try:
+        with psycopg.connect(**connection.get_connection_params()) as target:
+            target.execute(_EMPTY_THE_DATABASE * has_tables)
+            _run_script(target, _script(path))
+            target.execute("ANALYZE")
+    except psycopg.Error as error:
+        raise SetupError(f"{error}\nNothing was changed.") from None
+
+
+def _script(path: Path) -> Iterator[bytes]:
+    """The lines of SQL that a backup stands for. A damaged one raises before they end."""
+    command = [str(postgres.binary("pg_restore")), "--no-owner", "--no-acl", "--file=-", str(path)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        yield from process.stdout or ()
+    if process.returncode:
+        raise SetupError("The backup is damaged; the cause is above. Nothing was changed.")
+
+
+def _run_script(target: psycopg.Connection[Any], lines: Iterator[bytes]) -> None:
+    statements: list[bytes] = []
+    for line in lines:
+        if line.startswith(b"COPY ") and line.endswith(b" FROM stdin;\n"):
+            target.execute(b"".join(statements))
+            statements.clear()
+            rows = iter(lines.__next__, b"\\.\n")
+            with target.cursor().copy(line) as copy:
+                while block := b"".join(islice(rows, _ROWS_A_WRITE)):
+                    copy.write(block)
+        elif not line.startswith(_SKIPPED):
+            statements.append(line)
+    target.execute(b"".join(statements))
 
 
 def _require_backup(path: Path) -> None:
@@ -78,14 +101,9 @@ def _require_replaceable(replace: bool) -> None:
         raise SetupError("The database is in use. Stop Holdcast first.")
 
 
-def _run(program: str, *arguments: str | Path, output: IO[bytes] | int = subprocess.PIPE) -> str:
-    done = subprocess.run(
-        [postgres.binary(program), *arguments],
-        stdout=output,
-        stderr=subprocess.PIPE,
-        env=_environment(),
-        errors="replace",
-    )
+def _run(program: str, *arguments: str | Path) -> str:
+    command = [postgres.binary(program), *arguments]
+    done = subprocess.run(command, capture_output=True, env=_environment(), errors="replace")
     if done.returncode:
         raise SetupError(f"{done.stderr.strip()}\nNothing was changed.".strip())
     return done.stdout

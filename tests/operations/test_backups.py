@@ -43,6 +43,8 @@ def refusal(*arguments):
 def test_a_backup_comes_back_whole_or_not_at_all(worker_environment, api, tmp_path):
     api.send(answered_calls(300) + waiting_calls(2))
     api.ask()
+    for call_id in ("\\.", "\\restrict x", "COPY x FROM stdin;", "100% é"):  # data, not script
+        api.ask(call_id)
     call_command("backup", tmp_path)
     (backup,) = tmp_path.iterdir()
     original = content(worker_environment["DATABASE_URL"])
