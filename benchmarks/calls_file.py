@@ -13,6 +13,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import xlsxwriter
 
 from sites.feeds.history import ReadOptions, read_history
 
@@ -41,6 +42,17 @@ def write_file(
             file.write(f"c{row},{'ABC'[row % 3]},{queued},{exited if row % 9 else ''},{exited}\n")
 
 
+def save_as_workbook(path: Path) -> None:
+    """Beside it, with typed dates and shared strings, as Excel would."""
+    options = {"default_date_format": "yyyy-mm-dd hh:mm:ss"}
+    with path.open() as file, xlsxwriter.Workbook(path.with_suffix(".xlsx"), options) as book:
+        sheet, rows = book.add_worksheet(), csv.reader(file)
+        sheet.write_row(0, 0, next(rows))
+        for number, row in enumerate(rows, 1):
+            times = [datetime.fromisoformat(text) if text else None for text in row[2:]]
+            sheet.write_row(number, 0, [*row[:2], *times])
+
+
 def read_plainly(path: Path) -> None:
     """Checks nothing and keeps nothing."""
     with path.open() as file:
@@ -62,9 +74,13 @@ def cost(reader: Callable[[Path], None], path: Path) -> tuple[float, float]:
     return time.process_time() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
+def fresh_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
 def measure(name: str, reader: Callable[[Path], None], path: Path) -> float:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh_process:
-        seconds, megabytes = fresh_process.submit(cost, reader, path).result()
+    with fresh_process() as process:
+        seconds, megabytes = process.submit(cost, reader, path).result()
     print(f"{name:<34}{seconds:5.1f} s of CPU {megabytes:5.0f} MB")
     return seconds
 
@@ -77,6 +93,9 @@ def main() -> None:
         write_file(path)
         ours = measure("ISO, in order", read, path)
         plain = measure("the same by csv and datetime", read_plainly, path)
+        with fresh_process() as process:  # a child's peak memory starts from its parent's
+            process.submit(save_as_workbook, path).result()
+        measure("the same as XLSX", read, path.with_suffix(".xlsx"))
     print(f"reader/plain CPU {ours / plain:.2f}")
 
 
