@@ -65,7 +65,8 @@ def store_simple_calls(site: Site, calls: Calls, now: datetime) -> tuple[Receipt
     """
     assert calls.call_ids is not None
     start = call_store.lock_feed(site.pk)
-    stored_events, visits = _stored_events(site, calls), Counter(calls.call_ids)
+    columns = _columns(site, calls)
+    stored_events, visits = _stored_events(columns, len(calls)), Counter(calls.call_ids)
     is_new = stored_events < 2
     is_simple = (stored_events == _UNKNOWN_ID) & [visits[id_] == 1 for id_ in calls.call_ids]
     is_simple &= (calls.outcome != Outcome.WAITING) & (calls.wait_seconds >= 0)
@@ -73,14 +74,15 @@ def store_simple_calls(site: Site, calls: Calls, now: datetime) -> tuple[Receipt
     is_simple &= ~np.isin(calls.queued_at, calls.queued_at[is_new & ~is_simple])
     if accepted := 2 * int(is_simple.sum()):
         numbers = {"now": now, "start": start, "version": start + accepted}
-        execute(_INSERT, _columns(site, calls[is_simple]) | numbers)
+        simple = columns if is_simple.all() else _columns(site, calls[is_simple])
+        execute(_INSERT, simple | numbers)
     return Receipt(accepted, 2 * int((~is_new).sum())), calls[is_new & ~is_simple]
 
 
-def _stored_events(site: Site, calls: Calls) -> Ints:
+def _stored_events(columns: dict[str, Any], call_count: int) -> Ints:
     """How many of each call's two events the site has."""
-    counts = np.full(len(calls), _UNKNOWN_ID)
-    for row, count in fetch(_STORED_EVENTS, _columns(site, calls)):
+    counts = np.full(call_count, _UNKNOWN_ID)
+    for row, count in fetch(_STORED_EVENTS, columns):
         counts[row] = count
     return counts
 
