@@ -35,7 +35,8 @@ def _test(arguments: list[str]) -> None:
     if not (paths.IS_CHECKOUT and find_spec("pytest")):
         raise paths.SetupError("The tests run in a checkout, with `bin/holdcast test`.")
     os.chdir(paths.ROOT)
-    os.execv(sys.executable, [sys.executable, "-m", "pytest", *(arguments or ["-n", "2"])])
+    arguments = arguments or ["-n", "2", "--dist", "worksteal"]
+    os.execv(sys.executable, [sys.executable, "-m", "pytest", *arguments])
 
 
 def _manage(arguments: list[str]) -> None:

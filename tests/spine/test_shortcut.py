@@ -16,8 +16,6 @@ from sites.api.limits import KeyThrottle
 from sites.models import ApiKey, CallEvent
 from tests.api_client import answered_calls, waiting_calls
 
-pytestmark = pytest.mark.django_db(transaction=True)
-
 FORM = "application/x-www-form-urlencoded"
 QUESTION = {"call_id": "é 1", "class": "A"}
 ARRIVAL = {"call_id": "x", "type": "queued", "class": "A"}
@@ -49,6 +47,12 @@ class Server:
         head = []
         chunks = application(environ | more, lambda *given: head.extend(given))
         return int(head[0][:3]), dict(head[1]), b"".join(chunks)
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_tests_transaction(db, monkeypatch):
+    if connection.in_atomic_block:
+        monkeypatch.setattr(connections["default"], "close", lambda: None)
 
 
 @pytest.fixture
@@ -161,6 +165,7 @@ def test_each_request_counts_once_against_the_rate_limit(server, settings, monke
     assert [server.post(server.shortcut, body=body)[0] for body in bodies] == [200, 400, 200, 429]
 
 
+@pytest.mark.django_db(transaction=True)
 def test_a_request_on_a_lost_connection_is_answered_on_a_new_one(server):
     with connections.create_connection("default").temporary_connection() as cursor:
         cursor.execute(
