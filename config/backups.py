@@ -51,7 +51,8 @@ def restore(path: Path, *, replace: bool) -> None:
     # Not psql: the embedded one has no TLS, which a server of your own may ask for.
     try:
         with psycopg.connect(**connection.get_connection_params()) as target:
-            target.execute(_EMPTY_THE_DATABASE * has_tables)
+            if has_tables:
+                target.execute(_EMPTY_THE_DATABASE)
             _run_script(target, _script(path))
             target.execute("ANALYZE")
     except psycopg.Error as error:

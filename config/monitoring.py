@@ -10,6 +10,7 @@ from django.db import InterfaceError, OperationalError, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import path
 from django.utils import timezone
+from django.utils.encoding import escape_uri_path
 from django.views.decorators.cache import never_cache
 from prometheus_client import Metric, generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
@@ -65,7 +66,7 @@ def observe(get_response: View) -> View:
         started = perf_counter()
         response = get_response(request)
         # Without the query, where a key may travel.
-        where, match = request.get_full_path().partition("?")[0], request.resolver_match
+        where, match = escape_uri_path(request.path), request.resolver_match
         pattern, seconds = match.route if match else "", perf_counter() - started
         note_request(request.method or "", where, pattern, response.status_code, seconds)
         return response

@@ -21,6 +21,7 @@ from django.http import Http404, HttpResponse, QueryDict
 from django.middleware.security import SecurityMiddleware
 from django.urls import resolve
 from rest_framework.exceptions import APIException, Throttled
+from rest_framework.parsers import FormParser
 from rest_framework.renderers import BaseRenderer
 
 from config.monitoring import note_request
@@ -34,7 +35,6 @@ logger = logging.getLogger(__name__)
 _PATH = re.compile(r"/api/v1/sites/[\w-]{1,50}/(?:announcements|events)", re.ASCII)
 _LENGTH = re.compile(r"[1-9][0-9]{0,3}")  # beside a longer batch, Django's share is small
 _CONTENT_TYPE = re.compile(r"([a-z/-]+)(?:; ?charset=(?i:utf-8))?")
-_FORM = "application/x-www-form-urlencoded"
 # All that decides how a request is read, and which headers its reply has.
 _DECIDING = ["PATH_INFO", "QUERY_STRING", "CONTENT_TYPE", "HTTP_ACCEPT", "HTTP_HOST"]
 _DECIDING += ["HTTP_X_FORWARDED_PROTO", "wsgi.url_scheme"]
@@ -98,7 +98,7 @@ def _route(*values: str) -> _Route | None:
     headers = view.default_response_headers | {"Cache-Control": "no-store"}
     blank = HttpResponse(content_type=media_type, headers=headers)
     secured: Any = SecurityMiddleware(lambda _: blank)(request)
-    slug, is_form = match.kwargs["site"], sent[1] == _FORM
+    slug, is_form = match.kwargs["site"], sent[1] == FormParser.media_type
     return _Route(match.route, slug, type(view), is_form, renderer, list(secured.items()))
 
 

@@ -1,14 +1,12 @@
 from playwright.sync_api import expect
 
 from announcements.models.wording import ClassWording
-from sites.roles import Role
-from tests.admin.conftest import client_of, make_user
 
 
 def test_a_supervisor_sees_the_preview_follow_their_typing(
-    transactional_db, live_server, site, browser
+    transactional_db, live_server, supervisor, browser
 ):
-    session = client_of(make_user("supervisor", Role.SUPERVISOR, site)).cookies["sessionid"].value
+    session = supervisor.cookies["sessionid"].value
     row = ClassWording.objects.get(call_class__name="A")
     with browser.new_page() as page:
         page.context.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
