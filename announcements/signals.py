@@ -6,16 +6,16 @@ from typing import Any
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
-from announcements.health.judging import keep_judged
-from announcements.policies.following import follow_defaults
+from announcements.health.verdicts import keep_judged
+from announcements.policies.inheritance import follow_defaults
 from announcements.reports import schedule
 from announcements.tasks.calibration import refit_after_import
 from sites.api.refusals import request_refused
 from sites.api.views import feed_reported
 from sites.models import CallClass, Site
 from sites.store.cache import LiveSite
-from sites.store.importing import calls_imported
-from sites.store.undoing import import_undone
+from sites.store.imports import calls_imported
+from sites.store.undo import import_undone
 
 
 @receiver(post_save, sender=CallClass)

@@ -50,7 +50,7 @@ def fill(slug: str, calls: int) -> Any:
     """A site with this many calls up to now, each with two events and an announcement."""
     from django.db import connection
 
-    from announcements.answering.announcing import Question, announce
+    from announcements.answering.service import Question, announce
     from announcements.models import Announcement
     from sites.records.events import Outcome
     from sites.store.cache import LiveSite

@@ -136,12 +136,12 @@ def latency(clients: load.Connect, label: str, seconds: float, rounds: int) -> N
 def latency_beside_work(server: Server, busy: "BusySite", seconds: float) -> None:
     from django.utils import timezone
 
+    from announcements.reports.orders import request_reports
     from announcements.reports.periods import Period
-    from announcements.reports.requesting import request_reports
-    from announcements.tasks.refitting import start_refit
+    from announcements.tasks.refits import start_refit
     from simulations.models import Study
-    from simulations.runner.ending import end_study
-    from simulations.runner.requesting import start_study
+    from simulations.runner.completion import end_study
+    from simulations.runner.orders import start_study
     from simulations.studies.options import StudyOptions
     from sites.models import Job
 

@@ -43,7 +43,7 @@ def fill(site_count: int, calls: int, hours: float) -> list[Any]:
 def add_calls(sites: list[Any]) -> None:
     """A call at each site, so that no page finds its counts up to date."""
     from sites.records.events import Event
-    from sites.store.recording import record_events
+    from sites.store.call_events import record_events
 
     call_id, now = f"new-{next(_numbers)}", time.time()
     for site in sites:

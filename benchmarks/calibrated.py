@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.estimators.archive import queued_between
-from announcements.estimators.calibrated.fitting import fit
-from announcements.estimators.calibrated.history import Past
+from announcements.estimators.calibrated.history import TrainingWindow
+from announcements.estimators.calibrated.site_fit import fit
 from announcements.estimators.estimate import calibrated_quantile
 from announcements.evaluation.heard_scores import heard_tables
 from announcements.evaluation.replay import replay
@@ -115,7 +115,7 @@ def live_milliseconds(calls_a_day: int) -> float:
         rates_per_minute=[rate] * 3, utilisation=1.1, mean_patience_seconds=600, days=0.1
     )
     calls, now = simulate(scenario, seed=1), 0.09 * DAY
-    days = Past(partial(queued_between, calls), rules, UTC).before(date(1970, 1, 2))
+    days = TrainingWindow(partial(queued_between, calls), rules, UTC).before(date(1970, 1, 2))
     calibration, recent = fit(days, 3)[1], queued_between(calls, now - 3600, now)
     columns = recent.queued_at, recent.rank, recent.exited_at, recent.outcome
     rows = enumerate(zip(*(column.tolist() for column in columns), strict=True))

@@ -17,9 +17,9 @@ from benchmarks.harness.timed import holdcast
 from benchmarks.night import announced
 from simulations.agent_groups import AgentGroup
 from simulations.centres.staffing import whole_agents
+from simulations.history_split import split_at
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
-from simulations.splitting import split_at
 
 if TYPE_CHECKING:
     from benchmarks.harness.traffic import BusySite
@@ -103,7 +103,7 @@ def announcements(seconds: float, history_calls: int) -> float:
 def nights(days: int) -> None:
     """`holdcast evaluate` makes a report and a fit. With no earlier fit, it needs two more."""
     from announcements.models import Announcement
-    from announcements.tasks.refitting import refit_site
+    from announcements.tasks.refits import refit_site
     from benchmarks.harness.traffic import store_history
     from sites.store.provisioning import create_site
 

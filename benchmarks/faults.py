@@ -229,7 +229,7 @@ def inflict(trial: Trial, ledger: Ledger, name: str) -> None:
 
 
 def audit(trial: Trial, ledger: Ledger) -> None:
-    from sites.store.rebuilding import rebuild
+    from sites.store.rebuilds import rebuild
 
     print(f"Auditing {len(ledger.events):,} events and {len(ledger.announcements):,} announcements")
     site = trial.site

@@ -28,7 +28,7 @@ _READERS = {
 _FIRST_PAGES = ("start", "api", "deployment", "working")
 
 
-class Page(NamedTuple):
+class ManualPage(NamedTuple):
     name: str  # its path under docs/
     title: str
     html: str
@@ -42,7 +42,7 @@ def files() -> dict[str, Path]:
 
 
 @cache
-def page(name: str) -> Page:
+def page(name: str) -> ManualPage:
     blocks = _MARKDOWN.parse(files()[name].read_text(encoding="utf-8"))
     titles = _anchor_headings(blocks)
     for block in blocks:
@@ -50,7 +50,9 @@ def page(name: str) -> Page:
     html = _MARKDOWN.renderer.render(blocks, _MARKDOWN.options, {})
     html = html.replace("<table>", '<div class="hc-scroll" tabindex="0"><table>')
     html = html.replace("<pre>", '<pre tabindex="0">')
-    return Page(name, titles[0] if titles else name, html.replace("</table>", "</table></div>"))
+    return ManualPage(
+        name, titles[0] if titles else name, html.replace("</table>", "</table></div>")
+    )
 
 
 def manual_view(request: HttpRequest, name: str = "") -> HttpResponseBase:
@@ -64,7 +66,7 @@ def manual_view(request: HttpRequest, name: str = "") -> HttpResponseBase:
     return render(request, "admin/holdcast/manual.html", context)
 
 
-def _contents() -> dict[str, list[Page]]:
+def _contents() -> dict[str, list[ManualPage]]:
     pages = [page(name) for name in files() if name.endswith(".md")]
     pages.sort(key=lambda each: (Path(each.name).stem not in _FIRST_PAGES, each.title))
     return {

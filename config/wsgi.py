@@ -5,7 +5,7 @@ from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
 from config.bodies import with_guarded_bodies
-from config.monitoring.metrics.sharing import share_between_processes
+from config.monitoring.metrics.multiprocess import share_between_processes
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 os.environ["HOLDCAST_PROCESS"] = "web"

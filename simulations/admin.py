@@ -16,8 +16,8 @@ from unfold.decorators import display
 from simulations import downloads
 from simulations.forms import StudyForm
 from simulations.models import Study
-from simulations.runner import requesting
-from simulations.runner.ending import end_study
+from simulations.runner import orders
+from simulations.runner.completion import end_study
 from simulations.studies.options import CUSTOM, StudyOptions
 from sites.admin.base import ScopedAdmin, chosen_site
 from sites.models import Site
@@ -34,7 +34,7 @@ class StudyAdmin(ScopedAdmin):
     list_filter = ["site", "status"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Study]:
-        return requesting.listed(super().get_queryset(request)).select_related("started_by")
+        return orders.listed(super().get_queryset(request)).select_related("started_by")
 
     def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return False
@@ -53,7 +53,7 @@ class StudyAdmin(ScopedAdmin):
         posted = request.POST if request.method == "POST" else None
         form = StudyForm(posted, sites=sites, initial=self._initial(request))
         if form.is_valid():
-            study = requesting.start_study(form.cleaned_data["site"], form.options, request.user)
+            study = orders.start_study(form.cleaned_data["site"], form.options, request.user)
             return redirect("admin:simulations_study_change", study.pk)
         template = "admin/simulations/start.html"
         return self.page(request, template, title="Start a study", form=form, sites=sites)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulations.checking import (
+from simulations.validation import (
     YEAR_SECONDS,
     Numbers,
     ScenarioError,

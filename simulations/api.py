@@ -11,8 +11,8 @@ from rest_framework.response import Response
 
 from simulations import downloads
 from simulations.models import Study
-from simulations.runner import requesting
-from simulations.runner.ending import end_study
+from simulations.runner import orders
+from simulations.runner.completion import end_study
 from simulations.scenario import ScenarioError
 from simulations.studies.design import JACKKNIFE_GROUPS
 from simulations.studies.options import FACTORS, MAX_REPLICATIONS, MAX_SEED, SUBJECTS, StudyOptions
@@ -69,7 +69,7 @@ class _StudiesView(KeyView):
     scope = Scope.REPORTS
 
     def studies(self) -> Any:
-        return requesting.listed(Study.objects.visible_to(self.holder))
+        return orders.listed(Study.objects.visible_to(self.holder))
 
     def study(self, study_id: int) -> Study:
         if study := self.studies().filter(pk=study_id).first():
@@ -96,10 +96,10 @@ class StudyListView(_StudiesView):
     def post(self, request: Request, site: str) -> Response:
         try:
             options = StudyOptions.from_dict(validate(OrderSerializer, request.data))
-            requesting.check_order(self.live.site, options)
+            orders.check_order(self.live.site, options)
         except ScenarioError as error:
             raise exceptions.ValidationError(str(error)) from None
-        study = requesting.start_study(self.live.site, options)
+        study = orders.start_study(self.live.site, options)
         location = reverse("study", args=[site, study.pk])
         return Response(StudySerializer(study).data, 202, headers={"Location": location})
 

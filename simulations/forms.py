@@ -6,7 +6,7 @@ from django import forms
 from django.db.models import QuerySet
 
 from simulations.centres.fitted import SERVICE_SECONDS
-from simulations.runner.requesting import check_order
+from simulations.runner.orders import check_order
 from simulations.scenario import Scenario, ScenarioError
 from simulations.studies.design import JACKKNIFE_GROUPS
 from simulations.studies.options import (

@@ -11,9 +11,9 @@ import numpy as np
 from announcements.estimators.calibrated.calibration import PRIOR_PATH
 from announcements.estimators.calibrated.examples import Examples, compact_inputs, moments_of, waits
 from announcements.estimators.calibrated.features import reading
-from announcements.estimators.calibrated.fitting import REHEARSAL_PATH
 from announcements.estimators.calibrated.network import Network
-from announcements.estimators.calibrated.training import Plan, batches, logarithms, train
+from announcements.estimators.calibrated.site_fit import REHEARSAL_PATH
+from announcements.estimators.calibrated.trainer import Plan, batches, logarithms, train
 from simulations.centres.drawn import random_report
 from sites.records.calls import Floats
 from sites.state.moment import QueueRules

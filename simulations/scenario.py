@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from simulations.agent_groups import MAX_GROUP_AGENTS, AgentGroup, read_groups
-from simulations.checking import YEAR_SECONDS, Numbers, check_fields, check_keys, check_names
-from simulations.checking import ScenarioError as ScenarioError
+from simulations.validation import YEAR_SECONDS, Numbers, check_fields, check_keys, check_names
+from simulations.validation import ScenarioError as ScenarioError
 from sites.records.calls import Calls, Floats, Ints
 from sites.records.layout import Layout
 

@@ -1,5 +1,5 @@
 """What happened at a call centre."""
 
-from sites import old_paths
+from sites.compat import old_paths
 
 old_paths.install()

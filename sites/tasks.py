@@ -5,7 +5,7 @@ from sites.background.jobs import every, resend_lost_jobs
 from sites.models import Site
 from sites.store import (
     snapshots,
-    undoing,  # noqa: F401
+    undo,  # noqa: F401
     uploads,  # noqa: F401 (they hold tasks too)
 )
 

@@ -85,7 +85,7 @@ def test_each_kind_of_slip_is_found(tmp_path):
     page.write_text(
         "# Top\n[a](#top) [b](other.md#the-α-rule-again) [c](https://example.com/x#y)\n"
         "[d](#bottom) [e](other.md#comment) ![f](lost.png)\n\n"
-        "| Table |\n| --- |\n| [g](lost.md) `sites/moved.py` `sites/lost.py` `lost.py` |\n\n"
+        "| Table |\n| --- |\n| [g](lost.md) `sites/roles.py` `sites/lost.py` `lost.py` |\n\n"
         "```sh\nbin/holdcast test tests/lost -x\n```"
     )
     assert broken_links(page) == ["#bottom", "other.md#comment", "lost.png", "lost.md"]

@@ -12,14 +12,14 @@ from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 
 from announcements.admin import notices
-from announcements.admin.board_lines import Line, board_lines
+from announcements.admin.board_lines import BoardRow, board_lines
 from announcements.admin.today import class_days
-from announcements.board.counting import count_for_page, with_counts
 from announcements.board.present import AgentCounts, ClassRow, agent_counts, queue_rows
+from announcements.board.quarter_hours import count_for_page, with_counts
 from announcements.board.rating import Level, Rating
 from announcements.board.summary import SiteSummary, Standing, summarise
-from announcements.health.judging import problems_by_site
 from announcements.health.problems import Problem
+from announcements.health.verdicts import problems_by_site
 from sites.admin.base import chosen_site, visible_sites
 from sites.models import Queue, Site
 from sites.store.cache import LiveSite
@@ -31,7 +31,7 @@ class SitePanel(NamedTuple):
     is_live: bool
     notices: list[notices.Notice]
     steps: list[notices.SetUpStep]
-    lines: Sequence[Line] = ()
+    lines: Sequence[BoardRow] = ()
     whole: Standing | None = None  # of the site, or of the one queue in view
     agents: AgentCounts | None = None
     queue: Queue | None = None

@@ -22,7 +22,7 @@ _WITHOUT_FIGURE = {
 _QUALIFIERS = {"less_than": "under ", "more_than": "over "}
 
 
-class Line(NamedTuple):
+class BoardRow(NamedTuple):
     key: str
     name: str
     standing: Standing
@@ -46,7 +46,7 @@ class Line(NamedTuple):
 
 def board_lines(
     summary: SiteSummary, queues: Sequence[QueueRow], names: Sequence[str]
-) -> list[Line]:
+) -> list[BoardRow]:
     """In the site's own order. `names` are the classes', by rank."""
     by_queue = len(queues) > 1 and sum(len(each.classes) for each in queues) > MOST_CLASS_LINES
     lines = []
@@ -63,7 +63,7 @@ def board_lines(
             is_queue = by_queue or (names[own[0].rank] == ONLY_CLASS and len(rows) == 1)
             name = (queue.name or "All callers") if is_queue else own[0].name
             briefs = [(names[row.rank], in_brief(row.told)) for row in own]
-            lines.append(Line(str(pk), name, standing, queue, agents, own, briefs))
+            lines.append(BoardRow(str(pk), name, standing, queue, agents, own, briefs))
     return lines
 
 

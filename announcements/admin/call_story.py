@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from announcements.admin.meanwhile import meanwhile
 from announcements.admin.reasons import reasons
+from announcements.admin.wait_context import meanwhile
 from announcements.models import Announcement
 from sites.admin.formats import duration
 from sites.admin.history import matching_call_id, queue_name
@@ -27,7 +27,7 @@ _EVENTS = {
 }
 
 
-class Step(NamedTuple):
+class StoryEntry(NamedTuple):
     at: datetime
     title: str
     notes: list[str]
@@ -39,7 +39,7 @@ class Story(NamedTuple):
     site: Site
     call_id: str
     visits: list[Call]
-    steps: list[Step]
+    steps: list[StoryEntry]
     meanwhile: Sequence[str] = ()  # during the last wait
 
     @property
@@ -57,7 +57,7 @@ def call_stories(sites: list[Site], call_ids: Collection[str]) -> list[Story]:
     events = CallEvent.objects.filter(**known).select_related("call_class__queue", "queue")
     told = Announcement.objects.filter(**known).select_related("call_class__queue", "site")
     visits = Call.objects.filter(**known).select_related("call_class__queue").order_by("-queued_at")
-    steps: dict[tuple[int, str], list[Step]] = {}
+    steps: dict[tuple[int, str], list[StoryEntry]] = {}
     for event in reversed(events.order_by("-at", "-sequence")[:MOST_STEPS]):
         steps.setdefault((event.site_id, event.call_id), []).append(_event_step(event))
     for row in reversed(told.with_visit().order_by("-number")[:MOST_STEPS]):
@@ -85,19 +85,19 @@ def similar_calls(sites: list[Site], start: str) -> list[Call]:
     return list(matching_call_id(calls, sites, start)[:_SUGGESTIONS])
 
 
-def _event_step(event: CallEvent) -> Step:
+def _event_step(event: CallEvent) -> StoryEntry:
     title = _EVENTS[event.type]
     if event.type == "queued":
         title += f" {name}" if (name := queue_name(event)) else ""
         title += f" in class {event.call_class}" if event.call_class else ""
     delay = (event.received_at - event.at).total_seconds()
     late = [f"Holdcast learned of this {duration(delay)} later."] if delay > _LATE_SECONDS else []
-    return Step(event.at, title, late)
+    return StoryEntry(event.at, title, late)
 
 
-def _announcement_step(told: Announcement) -> Step:
+def _announcement_step(told: Announcement) -> StoryEntry:
     title = f"Heard “{told.text}”" if told.text else "Heard nothing"
-    return Step(told.asked_at, title, reasons(told), told, what_followed(told))
+    return StoryEntry(told.asked_at, title, reasons(told), told, what_followed(told))
 
 
 def what_followed(told: Any) -> str:

@@ -13,7 +13,7 @@ from django.utils.html import format_html
 from announcements.admin.differences import author_of, in_words, sides
 from announcements.models.policies import PolicyChange, Terms
 from announcements.models.wording import WordingChange
-from announcements.policies.following import POLICY, WORDING, Author, Kind, SiteSettings
+from announcements.policies.inheritance import POLICY, WORDING, Author, SettingKind, SiteSettings
 from announcements.policies.plans import (
     Plan,
     Review,
@@ -36,7 +36,7 @@ def wordings_address(site: Site) -> str:
     return f"{address}?call_class__site__id__exact={site.pk}"
 
 
-def changeable_kinds(request: HttpRequest) -> list[Kind]:
+def changeable_kinds(request: HttpRequest) -> list[SettingKind]:
     return [kind for kind in (POLICY, WORDING) if request.user.has_perm(kind.permission)]
 
 
@@ -55,7 +55,7 @@ def carry_out_as_read(request: HttpRequest, plan: Plan, author: Author) -> bool:
 
 
 class _ChangeAdmin(ReadOnlyAdmin):
-    kind: Kind
+    kind: SettingKind
     list_display = ["changed_at", "site", "whose", "who", "old", "new"]
     list_display_links = None
     fields = readonly_fields = ["changed_at", "site", "whose", "who", "old", "new"]
@@ -129,13 +129,13 @@ class _ChangeAdmin(ReadOnlyAdmin):
         )
 
 
-def _button(kind: Kind, reviews: list[Review]) -> str:
+def _button(kind: SettingKind, reviews: list[Review]) -> str:
     if kind is POLICY and reviews:
         return f"Revert to {Terms(**reviews[0].steps[0].after.values)}"
     return "Revert"
 
 
-def _batch(request: HttpRequest, kind: Kind, change: Any) -> QuerySet[Any]:
+def _batch(request: HttpRequest, kind: SettingKind, change: Any) -> QuerySet[Any]:
     """The changes of one kind that were saved with `change`, at the user's sites."""
     changes = kind.change.objects.visible_to(request.user).filter(batch=change.batch)
     related = ["site", f"{kind.change.ROW_FIELD}__call_class"]

@@ -15,8 +15,8 @@ from django.utils.http import content_disposition_header
 from django.utils.safestring import SafeString, mark_safe
 
 from announcements.health.checklist import checklist
-from announcements.health.judging import feed_problems
-from announcements.integrations.recipes import Step, Wiring
+from announcements.health.verdicts import feed_problems
+from announcements.integrations.recipes import RecipeStep, Wiring
 from announcements.integrations.systems import SYSTEMS
 from announcements.models.health import FeedProblem
 from sites.admin.base import ReadOnlyAdmin, chosen_site, visible_sites
@@ -85,7 +85,7 @@ def _state(request: HttpRequest, site: Site) -> dict[str, Any]:
     }
 
 
-def _download(steps: list[Step], filename: str) -> HttpResponse:
+def _download(steps: list[RecipeStep], filename: str) -> HttpResponse:
     for step in steps:
         if step.filename and step.filename == filename:
             headers = {"Content-Disposition": content_disposition_header(True, filename)}

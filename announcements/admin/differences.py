@@ -8,21 +8,21 @@ from django.utils.safestring import mark_safe
 from django.utils.text import capfirst
 
 from announcements.admin.wording_form import WordingForm, short_duration
-from announcements.models.following import Choice
+from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Terms
 from announcements.models.wording import PLACEHOLDERS, ClassWording
-from announcements.policies.following import POLICY, Kind
+from announcements.policies.inheritance import POLICY, SettingKind
 from announcements.policies.plans import Review
 from sites.models import Site
 
 
 class ReviewInWords(NamedTuple):
     site: Site
-    kind: Kind
+    kind: SettingKind
     lines: list[tuple[str, str, str]]  # whose, now, and afterwards
 
 
-def sides(kind: Kind, before: Choice, after: Choice) -> tuple[str, str]:
+def sides(kind: SettingKind, before: SettingChoice, after: SettingChoice) -> tuple[str, str]:
     """As HTML. Of a wording, only what differs."""
     return _side(kind, before, after), _side(kind, after, before)
 
@@ -44,7 +44,7 @@ def author_of(change: Any) -> str:
     return change.username + f" (copied from {change.copied_from})" * bool(change.copied_from)
 
 
-def _side(kind: Kind, own: Choice, other: Choice) -> str:
+def _side(kind: SettingKind, own: SettingChoice, other: SettingChoice) -> str:
     lines = ["Follows the default" if own.follows else "Its own"] * (own.follows != other.follows)
     if kind is POLICY:
         lines.append(str(Terms(**own.values)))

@@ -11,14 +11,14 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, path
 
+from announcements.admin.bulk_edit import copy_view
 from announcements.admin.changes import policies_address
 from announcements.admin.differences import author_of, sides
 from announcements.admin.policy_forms import PolicyForm, prefix_of
-from announcements.admin.spreading import copy_view
 from announcements.evaluation.scoring import FEW_CALLS
 from announcements.models.policies import Policy, PolicyChange
 from announcements.policies.changes import Edit, StalePolicy, change_site_policies
-from announcements.policies.following import POLICY, Author, SiteSettings
+from announcements.policies.inheritance import POLICY, Author, SiteSettings
 from announcements.policies.preview import Effect, Preview, preview
 from sites.admin.base import ScopedAdmin, chosen_site, visible_sites
 from sites.admin.formats import duration, percent

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from announcements.models.following import subject_name
+from announcements.models.inheritance import subject_name
 from announcements.models.policies import (
     DefaultPolicy,
     Estimator,

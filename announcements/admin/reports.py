@@ -25,9 +25,9 @@ from announcements.admin.report_views import (
 from announcements.models.reports import Delivery, Report, Subscription
 from announcements.reports import mail
 from announcements.reports.downloads import MEDIA_TYPES, as_response
+from announcements.reports.orders import check_request, request_report, request_reports
 from announcements.reports.periods import Period
 from announcements.reports.rendering.labels import period
-from announcements.reports.requesting import check_request, request_report, request_reports
 from sites.admin.base import ScopedAdmin, visible_sites
 from sites.figures import duration
 from sites.models import Site

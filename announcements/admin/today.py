@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from announcements.board.counting import QUARTER_SECONDS, midnight
 from announcements.board.figures import Figures
+from announcements.board.quarter_hours import QUARTER_SECONDS, midnight
 from announcements.board.rating import off_target
 from announcements.evaluation.scoring import ratio
 from announcements.models.board import QuarterHour

@@ -11,8 +11,8 @@ from django.template.loader import render_to_string
 from django.utils import timezone
 
 from announcements.admin.board import site_panel, site_summaries
-from announcements.admin.board_lines import Line
-from announcements.board.counting import with_counts
+from announcements.admin.board_lines import BoardRow
+from announcements.board.quarter_hours import with_counts
 from config import __version__
 from sites.models import Site
 
@@ -51,6 +51,6 @@ def _tiles(site_ids: list[int], now: datetime) -> str:
         context["panel"] = panel = site_panel(sites[0], now)
         lines = list(panel.lines)
     else:
-        lines = [Line(s.site.slug, str(s.site), s.whole) for s in site_summaries(sites, now)]
+        lines = [BoardRow(s.site.slug, str(s.site), s.whole) for s in site_summaries(sites, now)]
     context |= {"lines": lines[:MOST_TILES], "left_out": len(lines[MOST_TILES:])}
     return render_to_string("admin/holdcast/wallboard_tiles.html", context)

@@ -11,17 +11,17 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
-from announcements.admin.spreading import one_wording_view
+from announcements.admin.bulk_edit import one_wording_view
 from announcements.admin.wording_form import (
     WordingForm,
     language_warnings,
     short_duration,
     stock_placeholders,
 )
-from announcements.models.following import Choice
+from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Policy
 from announcements.models.wording import PLACEHOLDERS, ClassWording, DefaultWording
-from announcements.policies.following import WORDING, Author, SiteSettings
+from announcements.policies.inheritance import WORDING, Author, SiteSettings
 from announcements.speech.examples import examples
 from sites.admin.base import ScopedAdmin, site_of, visible_sites
 from sites.models import Site
@@ -123,7 +123,7 @@ class _WordingPage(ScopedAdmin):
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         settings, target = SiteSettings.locked(WORDING, _site(obj)), _target(obj)
         if obj.values != settings.choice(target).values:
-            settings.change({target: Choice(obj.values)}, Author.of(request.user))
+            settings.change({target: SettingChoice(obj.values)}, Author.of(request.user))
         for warning in language_warnings(obj):
             messages.warning(request, warning)
 

@@ -10,11 +10,11 @@ from django.db.models import Min
 from announcements.board.figures import Figures
 from announcements.board.rating import OFF_TARGET
 from announcements.board.summary import summarise
-from announcements.health.judging import feed_problems
 from announcements.health.problems import Problem
+from announcements.health.verdicts import feed_problems
 from announcements.models.alerts import AlertDestination
 from announcements.models.reports import Report
-from announcements.tasks.refitting import REFIT_JOB
+from announcements.tasks.refits import REFIT_JOB
 from sites.figures import duration, percent
 from sites.models import Job, Site
 from sites.store.cache import LiveSite

@@ -8,7 +8,7 @@ from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.answering.announcing import Question, announce
+from announcements.answering.service import Question, announce
 from announcements.api.flat_reply import FlatRenderer
 from announcements.models import Announcement
 from announcements.models.log import Status

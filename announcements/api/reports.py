@@ -16,9 +16,9 @@ from rest_framework.response import Response
 from announcements.models.reports import Report
 from announcements.reports.call_rows import as_stream
 from announcements.reports.downloads import MEDIA_TYPES, as_response
+from announcements.reports.orders import check_request, listed, poll_report
 from announcements.reports.periods import Period, check_days
 from announcements.reports.rendering.labels import TABLES
-from announcements.reports.requesting import check_request, listed, poll_report
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 

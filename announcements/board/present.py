@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from announcements.answering.composing import compose
+from announcements.answering.announcement import compose
 from announcements.models import Announcement
 from sites.models import Queue
 from sites.state.agents import Agents

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from django.db.models import Count, Min, Q, Sum
 
-from announcements.board.counting import any_of, count_for_page, midnight, recent_start
 from announcements.board.figures import WIDTH, Figures
+from announcements.board.quarter_hours import any_of, count_for_page, midnight, recent_start
 from announcements.board.rating import LATELY_SECONDS, Level, Pressure, Rating, rate, worst_of
 from announcements.health.problems import Problem
 from announcements.models import Announcement

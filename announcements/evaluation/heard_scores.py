@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from announcements.answering.hearing import Answer
+from announcements.answering.decision import Answer
 from announcements.estimators.paper import erlang_fractile
 from announcements.evaluation.groups import split
-from announcements.evaluation.heard import HeardReplay, Replies
 from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import Replay
+from announcements.evaluation.replayed_replies import HeardReplay, Replies
 from announcements.evaluation.scoring import Row, best_multiplier, cost, exited, ratio
 from sites.records.calls import Floats, Ints
 from sites.records.events import Outcome

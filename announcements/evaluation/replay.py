@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from announcements.answering.hearing import Forecaster, Outlook
+from announcements.answering.decision import Forecaster, Outlook
 from announcements.estimators.archive import Archive, Loader, Span, queued_between
 from announcements.estimators.base import StoredFits
 from announcements.estimators.peers import PEER_RULES, PastWaits, constant
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.asks import Asks
 from announcements.evaluation.days import local_days
-from announcements.evaluation.heard import HeardReplay, Listener
+from announcements.evaluation.replayed_replies import HeardReplay, ReplyRecorder
 from sites.records.calls import Calls, Floats
 from sites.state.moment import QueueRules, QueueState
 from sites.state.replay import ReplayMoment, Timeline
@@ -73,7 +73,7 @@ def replay(
     timeline, first = Timeline(calls, rules), int(calls.queued_at.searchsorted(since))
     archive = Archive(load or partial(queued_between, calls), rules, zone, untrusted)
     asks, figures = Asks.of(timeline, first, repeats=as_heard), _Figures(timeline, first, gammas)
-    listener = Listener(timeline, asks, gammas, untrusted) if as_heard else None
+    listener = ReplyRecorder(timeline, asks, gammas, untrusted) if as_heard else None
     order, forecasters = np.argsort(asks.at, kind="stable"), dict[str, Forecaster]()
     for day, today in local_days(asks.at[order], zone):
         forecasters = daily_forecasters(archive, day, forecasters, stored)

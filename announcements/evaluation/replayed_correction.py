@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from announcements.answering.correction import Correction, Lessons, tick_at
+from announcements.answering.quantile_tracker import Correction, Observations, tick_at
 from announcements.estimators.archive import Span
 from announcements.evaluation.groups import split
 from sites.records.calls import Floats, Mask
@@ -14,12 +14,12 @@ from sites.state.moment import QueueRules
 class ReplayedCorrection:
     def __init__(self, class_count: int, rules: QueueRules, untrusted: Sequence[Span] = ()) -> None:
         self._correction, self._rules, self._untrusted = Correction(class_count), rules, untrusted
-        self._pending: Lessons | None = None  # figures whose calls have not yet ended
+        self._pending: Observations | None = None  # figures whose calls have not yet ended
 
-    def factors(self, uncorrected: Lessons, teaches: Mask) -> Floats:
+    def factors(self, uncorrected: Observations, teaches: Mask) -> Floats:
         """For asks that are no earlier than any before them."""
         pending = self._pending or uncorrected.take(slice(0))
-        lessons = Lessons._make(map(np.concatenate, zip(uncorrected, pending, strict=True)))
+        lessons = Observations._make(map(np.concatenate, zip(uncorrected, pending, strict=True)))
         teaches = np.append(teaches, np.ones(len(pending.track), bool))
         teaching = np.flatnonzero(teaches & lessons.usable(self._rules, self._untrusted))
         learned = {tick: teaching[own] for tick, own in lessons.take(teaching).by_tick()}

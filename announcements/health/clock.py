@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from statistics import median
 
-from announcements.health.evidence import Delivery
+from announcements.health.evidence import EventBatch
 from announcements.health.problems import Code, Problem, instant
 from sites.figures import duration
 from sites.models.health import Refusal
@@ -19,7 +19,7 @@ _WITNESSES = 3  # requests, or stretches of them, that must agree
 _STRETCH_SECONDS = 30.0
 
 
-def wrong_clock(deliveries: Iterable[Delivery], is_known: bool) -> Problem | None:
+def wrong_clock(deliveries: Iterable[EventBatch], is_known: bool) -> Problem | None:
     """`deliveries` come newest first, and are read only as far as needed."""
     deliveries = iter(deliveries)
     latest = next(deliveries, None)
@@ -39,7 +39,9 @@ def wrong_clock(deliveries: Iterable[Delivery], is_known: bool) -> Problem | Non
     return None
 
 
-def refused_for_time(refusals: Sequence[Refusal], deliveries: Iterable[Delivery]) -> Problem | None:
+def refused_for_time(
+    refusals: Sequence[Refusal], deliveries: Iterable[EventBatch]
+) -> Problem | None:
     """A clock can be so far out that its events are never stored."""
     run = next((r for r in refusals if r.skew_seconds and r.requests >= _WITNESSES), None)
     if run is None or not run.skew_seconds:
@@ -50,13 +52,13 @@ def refused_for_time(refusals: Sequence[Refusal], deliveries: Iterable[Delivery]
     return _problem(run.skew_seconds, since)
 
 
-def _is_on_time(delivery: Delivery) -> bool:
+def _is_on_time(delivery: EventBatch) -> bool:
     return abs(delivery.lag_seconds) <= SKEW_SECONDS
 
 
-def _quickest_of_each_stretch(deliveries: Iterable[Delivery]) -> Iterator[Delivery]:
+def _quickest_of_each_stretch(deliveries: Iterable[EventBatch]) -> Iterator[EventBatch]:
     """Any one request may have been held up, so the quickest tells most about the clock."""
-    stretch: list[Delivery] = []
+    stretch: list[EventBatch] = []
     for delivery in deliveries:
         if stretch and stretch[0].received_at - delivery.received_at >= _STRETCH_SECONDS:
             yield min(stretch, key=lambda each: each.lag_seconds)

@@ -32,7 +32,7 @@ _SKIPS = (0, 0, 100, 400, 1600, 6400, 25600)
 _UNDATED_SECONDS = 0.01
 
 
-class Delivery(NamedTuple):
+class EventBatch(NamedTuple):
     """One request with call events."""
 
     received_at: float
@@ -119,7 +119,7 @@ class Evidence:
             return []
         return [Exit(*row[:2]) for row in takewhile(lambda r: not r[2], found[:_MOST_EVENTS])]
 
-    def deliveries(self) -> Iterator[Delivery]:
+    def deliveries(self) -> Iterator[EventBatch]:
         """Newest first. Events have no index by receipt, so it goes by the calls they changed."""
         version, received_at = 2**62, math.inf
         for skip in _SKIPS:
@@ -133,7 +133,7 @@ class Evidence:
                 return
             version = page[-1][0]
 
-    def _deliveries(self, call_ids: set[str]) -> list[Delivery]:
+    def _deliveries(self, call_ids: set[str]) -> list[EventBatch]:
         events = self.site.events.filter(call_id__in=call_ids, added_by=None)
         lags: dict[float, float] = {}
         oldest = (self.now - _DELIVERIES_COUNT_FOR).timestamp()
@@ -144,7 +144,7 @@ class Evidence:
             is_undated = kind in ("queued", "callback") and abs(at - received_at) < _UNDATED_SECONDS
             if received_at > oldest and not is_undated:
                 lags[received_at] = min(received_at - at, lags.get(received_at, math.inf))
-        return sorted(map(Delivery._make, lags.items()), reverse=True)
+        return sorted(map(EventBatch._make, lags.items()), reverse=True)
 
 
 def _seconds(field: str) -> Func:

@@ -19,7 +19,7 @@ SOME_QUEUE = "YOUR_QUEUE"
 _FIRST_EXTENSION = 7001
 
 
-class Line(NamedTuple):
+class ClassExtension(NamedTuple):
     """One class of one queue, and an extension that leads to it."""
 
     extension: int
@@ -45,10 +45,10 @@ class Wiring(NamedTuple):
         return cls(url, site.slug, Directory.of(site).layout, site.add_queues)
 
     @property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[ClassExtension]:
         layout = self.layout if len(self.layout) else Layout.of([""])
         return [
-            Line(
+            ClassExtension(
                 _FIRST_EXTENSION + rank,
                 layout.queues[rank] or SOME_QUEUE,
                 layout.classes[rank] if len(ranks) > 1 else "",
@@ -59,7 +59,7 @@ class Wiring(NamedTuple):
         ]
 
 
-class Step(NamedTuple):
+class RecipeStep(NamedTuple):
     """All three are plain text, for a page to escape."""
 
     instruction: str

@@ -7,14 +7,14 @@ from announcements.integrations.amazon_connect import recipe as amazon_connect
 from announcements.integrations.asterisk import recipe as asterisk
 from announcements.integrations.freeswitch import recipe as freeswitch
 from announcements.integrations.plain_api import recipe as plain_api
-from announcements.integrations.recipes import Step, Wiring
+from announcements.integrations.recipes import RecipeStep, Wiring
 from announcements.integrations.twilio import recipe as twilio
 from announcements.integrations.voicexml import recipe as voicexml
 
 
 class PhoneSystem(NamedTuple):
     name: str
-    steps: Callable[[Wiring], list[Step]]
+    steps: Callable[[Wiring], list[RecipeStep]]
     page: str  # of the manual, in docs/integrator/
 
 

@@ -8,7 +8,7 @@ from django.db import models
 
 from announcements.estimators.paper import fractile
 from announcements.estimators.table import ESTIMATORS
-from announcements.models.following import Change, ClassSetting, Setting, SiteDefault, full_name
+from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
 from sites.models import CallClass, Site
 from sites.models.scoping import ScopedQuerySet
 from sites.models.sites import restamp_site

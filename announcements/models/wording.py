@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
-from announcements.models.following import Change, ClassSetting, Setting, SiteDefault, full_name
+from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
 from announcements.speech import Wording
 from announcements.speech.markup import PLACEHOLDER
 from announcements.speech.wording import LANGUAGE_TAGS, Style

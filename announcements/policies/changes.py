@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from django.db import transaction
 
-from announcements.models.following import Choice
+from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Policy, PolicyChange, Terms
-from announcements.policies.following import POLICY, Author, SiteSettings, Target
+from announcements.policies.inheritance import POLICY, Author, SiteSettings, Target
 from sites.models import Site
 
 # Outside these, a supervisor is asked before the policy is saved.
@@ -50,13 +50,13 @@ def change_site_policies(
 ) -> list[PolicyChange]:
     """Edits are by `Target`. All are saved or, with `StalePolicy`, none."""
     settings = SiteSettings.locked(POLICY, site)
-    wanted: dict[Target, Choice] = {}
+    wanted: dict[Target, SettingChoice] = {}
     stale = []
     for target, policy in [(None, settings.default), *settings.rows.items()]:
         edit = edits.get(target)
         if edit is None or (edit.follows is None and edit.wanted in (edit.seen, policy.terms)):
             continue
-        wanted[target] = Choice(edit.wanted._asdict(), bool(edit.follows))
+        wanted[target] = SettingChoice(edit.wanted._asdict(), bool(edit.follows))
         if policy.terms not in (edit.seen, edit.wanted):
             stale.append(policy)
     if stale:

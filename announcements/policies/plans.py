@@ -7,28 +7,28 @@ from typing import Any, NamedTuple
 
 from django.db import transaction
 
-from announcements.models.following import Choice
-from announcements.policies.following import (
+from announcements.models.inheritance import SettingChoice
+from announcements.policies.inheritance import (
     DEFAULT,
     FOLLOW,
     WORDING,
     Author,
-    Kind,
+    PlannedChange,
+    SettingKind,
     SiteSettings,
-    Step,
     Target,
     lock_sites,
 )
 from sites.models import CallClass, Site
 
-Plan = dict[tuple[Kind, Site], dict[Target, Choice]]
+Plan = dict[tuple[SettingKind, Site], dict[Target, SettingChoice]]
 
 
 class Review(NamedTuple):
     """What a plan would change at one site."""
 
     settings: SiteSettings
-    steps: list[Step]
+    steps: list[PlannedChange]
 
 
 class StalePlan(Exception):
@@ -65,14 +65,14 @@ def carry_out(plan: Plan, seen: str, author: Author) -> list[Any]:
     ]
 
 
-def plan_revert(changes: Iterable[tuple[Kind, Any]]) -> Plan:
+def plan_revert(changes: Iterable[tuple[SettingKind, Any]]) -> Plan:
     plan: Plan = defaultdict(dict)
     for kind, change in changes:
         plan[kind, change.site][change.call_class and change.call_class.pk] = change.old_choice
     return plan
 
 
-def plan_copy(source: Site, targets: Sequence[Site], kinds: Iterable[Kind]) -> Plan:
+def plan_copy(source: Site, targets: Sequence[Site], kinds: Iterable[SettingKind]) -> Plan:
     """The default, and each class's setting to its namesake. Other classes are left alone."""
     plan: Plan = {}
     for kind in kinds:
@@ -90,7 +90,7 @@ def plan_one_wording(rows: Iterable[Any], model: Any | None) -> Plan:
     """Gives classes the wording of the row `model` or, with None, makes them follow."""
     plan: Plan = defaultdict(dict)
     for row in rows:
-        choice = Choice(model.values) if model else FOLLOW
+        choice = SettingChoice(model.values) if model else FOLLOW
         plan[WORDING, row.call_class.site][row.call_class_id] = choice
     return plan
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.answering.forecasting import estimator_in_use, load_forecasters
-from announcements.answering.hearing import Answer, Ask, Outlook, hear
+from announcements.answering.decision import Answer, Ask, Outlook, hear
+from announcements.answering.forecasters import estimator_in_use, load_forecasters
 from announcements.evaluation.groups import spread
 from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.scoring import exited
@@ -19,8 +19,8 @@ from sites.records.calls import Calls, Floats
 from sites.records.events import Outcome
 from sites.state.duty import ANSWER_MEMORY_SECONDS
 from sites.state.replay import Timeline
+from sites.store.call_columns import load_calls
 from sites.store.directory import Directory
-from sites.store.loading import load_calls
 
 RECENT = timedelta(days=7)
 MOST_CALLS = 50_000  # of all classes

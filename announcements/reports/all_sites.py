@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from announcements.models.reports import Report
 from announcements.reports.circumstances import address
 from announcements.reports.downloads import MEDIA_TYPES, File
-from announcements.reports.opening.many_sites import SitePart, opening_of_sites
+from announcements.reports.overview.many_sites import SitePart, opening_of_sites
 from announcements.reports.periods import Period
 from announcements.reports.rendering.exports import Summary, as_csv, as_json, as_xlsx
 from announcements.reports.rendering.first_screen import FirstScreen, days_in_words

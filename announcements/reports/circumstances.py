@@ -10,13 +10,13 @@ from django.utils import timezone
 
 from announcements.evaluation.scoring import Row
 from announcements.models.reports import Report
-from announcements.reports.loading import load_log
-from announcements.reports.opening.callers import TOLD, Ends, Experience, FirstWords
-from announcements.reports.opening.one_site import LINE_TABLES, Circumstances, bare_lines
-from announcements.reports.opening.rules import ServiceGoal
+from announcements.reports.overview.callers import TOLD, Ends, Experience, FirstWords
+from announcements.reports.overview.one_site import LINE_TABLES, Circumstances, bare_lines
+from announcements.reports.overview.rules import ServiceGoal
 from announcements.reports.periods import DAY, MAX_RANGE_CALLS, Period, today
+from announcements.reports.queries import load_log
 from sites.models import Site
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 from sites.store.retention import kept_since
 
 _MINUTE = timedelta(minutes=1)

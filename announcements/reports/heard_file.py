@@ -5,8 +5,8 @@ from datetime import datetime, tzinfo
 from itertools import chain
 from pathlib import Path
 
-from announcements.answering.hearing import Answer
-from announcements.evaluation.heard import HeardReplay, Replies
+from announcements.answering.decision import Answer
+from announcements.evaluation.replayed_replies import HeardReplay, Replies
 from announcements.reports.rendering.exports import inert
 from sites.records.calls import Calls
 from sites.records.events import Outcome

@@ -13,8 +13,8 @@ from django.utils import timezone
 from announcements.models.reports import Delivery, NightlyMark, Report, Subscription
 from announcements.reports.all_sites import reports_of
 from announcements.reports.messages import all_sites_message, report_message
+from announcements.reports.orders import mark_pending
 from announcements.reports.periods import DAY, Period
-from announcements.reports.requesting import mark_pending
 from sites.background.jobs import start_job
 from sites.models import Site
 

@@ -9,15 +9,15 @@ from django.utils import timezone
 from announcements.evaluation.days import day_start
 from announcements.models.reports import NightlyMark, Report
 from announcements.reports import mail
-from announcements.reports.periods import DAY, MAX_DAYS, Period, today
-from announcements.reports.requesting import (
+from announcements.reports.orders import (
     EVALUATION_JOB,
     listed,
     mark_pending,
     pending,
     request_reports,
 )
-from announcements.tasks.refitting import refit_if_upgraded, start_refit
+from announcements.reports.periods import DAY, MAX_DAYS, Period, today
+from announcements.tasks.refits import refit_if_upgraded, start_refit
 from sites.background.jobs import start_job
 from sites.models import Feed, Job, Site
 from sites.state.moment import LOOKBACK_SECONDS

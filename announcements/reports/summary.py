@@ -6,12 +6,12 @@ from datetime import date, tzinfo
 from typing import Any
 
 from announcements.evaluation import comparison
-from announcements.evaluation.announced import LogEntries, as_log, told_tables
 from announcements.evaluation.heard_scores import heard_tables
 from announcements.evaluation.like_calls import delta_tables
+from announcements.evaluation.log_scores import LogEntries, as_log, told_tables
 from announcements.evaluation.replay import Replay
-from announcements.reports.opening.callers import experience
-from announcements.reports.opening.one_site import Circumstances, opening
+from announcements.reports.overview.callers import experience
+from announcements.reports.overview.one_site import Circumstances, opening
 from announcements.reports.rendering.findings import findings
 
 # Rises when a key changes its meaning or goes. New keys and tables leave it as it is.

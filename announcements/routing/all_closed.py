@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from announcements.answering.closing import as_opening
-from announcements.answering.composing import ClassSetup, class_setups
+from announcements.answering.announcement import ClassSetup, class_setups
+from announcements.answering.closed_hours import as_opening
 from announcements.routing.ranking import Skip
 from announcements.speech import speak
 from sites.store.cache import LiveSite

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from django.db import transaction
 from django.utils import timezone
 
-from announcements.answering.composing import class_setups, hearing
-from announcements.answering.hearing import Answer, Heard
-from announcements.health.judging import is_withheld
+from announcements.answering.announcement import class_setups, hearing
+from announcements.answering.decision import Answer, Heard
 from announcements.health.silence import MISSED_HEARTBEATS_SECONDS
+from announcements.health.verdicts import is_withheld
 from announcements.models.phones import RoutingTarget, Transfer
 from announcements.routing.expected_wait import TRANSFER_SECONDS, expected_wait
 from sites.background.locks import Lock, lock_until_commit

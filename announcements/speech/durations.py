@@ -13,18 +13,18 @@ from announcements.speech.markup import Words, fill, spoken_as
 SECOND, MINUTE, HOUR = 1, 60, 3600
 
 
-class Figure(NamedTuple):
+class SpokenDuration(NamedTuple):
     qualifier: str  # about, less_than, more_than or range
     seconds: int
     low_seconds: int | None = None  # of a range
 
 
-def range_figure(low: int, high: int) -> Figure:
-    return Figure("range", high, low) if low < high else Figure("about", high)
+def range_figure(low: int, high: int) -> SpokenDuration:
+    return SpokenDuration("range", high, low) if low < high else SpokenDuration("about", high)
 
 
 @lru_cache(maxsize=4096)
-def phrase(figure: Figure, language: str) -> Words:
+def phrase(figure: SpokenDuration, language: str) -> Words:
     if figure.low_seconds is None:
         return _duration(figure.qualifier, figure.seconds, language)
     unit = _unit(figure.seconds)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from announcements.speech.durations import Figure, range_figure
+from announcements.speech.durations import SpokenDuration, range_figure
 from announcements.speech.rounding import ladder
 from announcements.speech.wording import Style, Wording
 
@@ -21,13 +21,13 @@ class Told(NamedTuple):
 
 
 class Repeat(NamedTuple):
-    figure: Figure | None  # to be spoken
+    figure: SpokenDuration | None  # to be spoken
     overdue: bool
     apologised: bool
     has_heard_figure: bool
 
 
-def weigh(wording: Wording, figure: Figure | None, earlier: Sequence[Told]) -> Repeat:
+def weigh(wording: Wording, figure: SpokenDuration | None, earlier: Sequence[Told]) -> Repeat:
     """What becomes of a fresh figure, or of the lack of one, after the `earlier` announcements."""
     promise = _standing_promise(earlier)
     if promise is None:
@@ -53,7 +53,7 @@ class _Promise(NamedTuple):
         """Nobody can outwait "more than 30 minutes"."""
         return self.qualifier != "more_than" and self.seconds_ago > self.seconds
 
-    def covers(self, figure: Figure) -> bool:
+    def covers(self, figure: SpokenDuration) -> bool:
         """Whether `figure` would sound no longer."""
         if self.qualifier == "more_than":
             return True
@@ -77,7 +77,7 @@ def _restates(told: Told, promise: _Promise) -> bool:
     return told.seconds == promise.seconds and same_kind and in_time
 
 
-def _has_grown(promise: _Promise, figure: Figure, wording: Wording) -> bool:
+def _has_grown(promise: _Promise, figure: SpokenDuration, wording: Wording) -> bool:
     if promise.covers(figure):
         return False
     if figure.qualifier == "more_than":
@@ -88,7 +88,7 @@ def _has_grown(promise: _Promise, figure: Figure, wording: Wording) -> bool:
     return rise > WOBBLE_SECONDS and (skips_a_step or rise > WOBBLE_SHARE * promise.seconds)
 
 
-def _held_at(limit: int, figure: Figure, wording: Wording) -> Figure:
+def _held_at(limit: int, figure: SpokenDuration, wording: Wording) -> SpokenDuration:
     if figure.low_seconds is not None:
         return range_figure(figure.low_seconds, limit)
-    return Figure("less_than" if wording.style == Style.LESS_THAN else "about", limit)
+    return SpokenDuration("less_than" if wording.style == Style.LESS_THAN else "about", limit)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from announcements.speech.durations import Figure, phrase, range_figure
+from announcements.speech.durations import SpokenDuration, phrase, range_figure
 from announcements.speech.markup import Words, fill, paragraph, plain
 from announcements.speech.openings import Opening, opening_phrase
 from announcements.speech.repeats import Told, weigh
@@ -72,27 +72,27 @@ def _closed(wording: Wording, opening: Opening | None) -> Speech:
     return Speech(text=text, ssml=ssml)
 
 
-def _figure(wording: Wording, seconds: float, gamma: float, quantile: Quantile) -> Figure:
+def _figure(wording: Wording, seconds: float, gamma: float, quantile: Quantile) -> SpokenDuration:
     if wording.style == Style.RANGE and wording.range_high_fractile is not None:
         gamma = wording.range_high_fractile
         seconds = quantile(gamma)
     if seconds < wording.floor_seconds:
-        return Figure("less_than", wording.floor_seconds)
+        return SpokenDuration("less_than", wording.floor_seconds)
     if seconds > wording.ceiling_seconds:
-        return Figure("more_than", wording.ceiling_seconds)
+        return SpokenDuration("more_than", wording.ceiling_seconds)
     steps = ladder(wording.steps_seconds, wording.floor_seconds, wording.ceiling_seconds)
     high = round_to_step(seconds, gamma, quantile, steps)
     if wording.style != Style.RANGE:
-        return Figure(str(wording.style), high)
+        return SpokenDuration(str(wording.style), high)
     low_seconds = quantile(wording.range_low_fractile)
     if not low_seconds >= wording.floor_seconds:
-        return Figure("less_than", high)
+        return SpokenDuration("less_than", high)
     low = round_to_step(low_seconds, wording.range_low_fractile, quantile, steps)
     return range_figure(low, high)
 
 
 def _sentence_names(
-    figure: Figure | None, position: int | None, repeat: bool, sorry: bool
+    figure: SpokenDuration | None, position: int | None, repeat: bool, sorry: bool
 ) -> list[str]:
     if figure is not None:
         return ["overdue"] * sorry + ["repeat" if repeat else "wait"]

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from announcements.alerts.delivery import send_due
 from announcements.alerts.watching import watch
-from announcements.board.counting import with_counts
+from announcements.board.quarter_hours import with_counts
 from announcements.models.alerts import AlertDestination
 from sites.background.jobs import every
 from sites.models import Site

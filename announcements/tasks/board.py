@@ -2,7 +2,7 @@
 
 from django.utils import timezone
 
-from announcements.board.counting import count, with_counts
+from announcements.board.quarter_hours import count, with_counts
 from sites.background.jobs import every
 from sites.models import Site
 

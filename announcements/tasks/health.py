@@ -1,6 +1,6 @@
 """Renews each site's verdict a little early, so that no caller has to wait for that."""
 
-from announcements.health.judging import VERDICT_LASTS, keep_judged
+from announcements.health.verdicts import VERDICT_LASTS, keep_judged
 from sites.background.jobs import every
 from sites.models import Site
 from sites.store.cache import LiveSite

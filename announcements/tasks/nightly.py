@@ -3,7 +3,7 @@
 import logging
 
 from announcements.reports import mail, schedule
-from announcements.reports.requesting import EVALUATION_JOB, pending
+from announcements.reports.orders import EVALUATION_JOB, pending
 from sites.background.jobs import JobError, every, handles, start_job
 from sites.models import Job, Site
 
@@ -21,11 +21,11 @@ def plan_nights() -> None:
 
 @handles(EVALUATION_JOB)
 def _evaluate(job: Job) -> str:
-    from announcements.reports import building  # too heavy for the web process
+    from announcements.reports import builder  # too heavy for the web process
 
     site = job.site
-    reports = building.next_batch(site)
-    errors = building.build(site, reports, job.report_progress) if reports else []
+    reports = builder.next_batch(site)
+    errors = builder.build(site, reports, job.report_progress) if reports else []
     if mail.due(site).exists():
         start_job(site, mail.MAIL_JOB)
     if pending(site).exists():

@@ -8,14 +8,14 @@ import numpy as np
 
 from announcements.models import Announcement
 from benchmarks.harness.traffic import store_history
+from simulations.history_split import split_at
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
-from simulations.splitting import split_at
 from sites.models import Site
 from sites.records.calls import Calls
 from sites.store.agents import record_agent_events
+from sites.store.call_events import record_events
 from sites.store.provisioning import create_site
-from sites.store.recording import record_events
 
 OPEN_HOURS = 10
 

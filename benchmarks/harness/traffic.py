@@ -10,16 +10,16 @@ from django.db import connection
 from django.utils import timezone
 
 from announcements.models import Policy
-from announcements.tasks.refitting import refit_site
+from announcements.tasks.refits import refit_site
 from benchmarks.harness.client import Client, agent_batch, batch
+from simulations.history_split import split_at
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
-from simulations.splitting import split_at
 from sites.models import ApiKey, Job, Site
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls
 from sites.records.events import Event
-from sites.store.importing import import_calls
+from sites.store.imports import import_calls
 from sites.store.provisioning import create_site
 
 _BUSY_HOUR_SHARE = 0.1  # of a day's calls

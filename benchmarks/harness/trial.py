@@ -31,8 +31,8 @@ class Trial:
         self.check(f"{claim} within {limit_seconds:g} s: {seconds:.2f} s", seconds <= limit_seconds)
 
     def start_job(self) -> None:
+        from announcements.reports.orders import request_reports
         from announcements.reports.periods import Period
-        from announcements.reports.requesting import request_reports
 
         self._days_back += 1
         today = timezone.localdate()

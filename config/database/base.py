@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeVar
 import psycopg
 from django.db.backends.postgresql import base
 
-from config.database.lending import Lender
+from config.database.pool import Lender
 
 T = TypeVar("T")
 

@@ -25,14 +25,14 @@ _FEWEST_ENDS = 30  # for a handling time
 _REGULAR_SHARE = 0.1  # of an agent's calls, from a queue that they serve regularly
 
 
-class Fit(NamedTuple):
+class FittedCentre(NamedTuple):
     scenario: Scenario
     calls: Calls  # those that it rests on
 
 
 def fit_scenario(
     calls: Calls, zone: tzinfo, ring_seconds: float = 2.0, service_seconds: float | None = None
-) -> Fit:
+) -> FittedCentre:
     """From the last `FIT_DAYS` days: a week from Monday, or a day if they span less than a week."""
     calls = calls[calls.outcome != Outcome.WAITING]
     calls = calls[calls.queued_at > calls.queued_at.max(initial=0) - FIT_DAYS * 86400]
@@ -57,7 +57,7 @@ def fit_scenario(
     )
     pools = [_pool_waits(calls, waits, period, len(seconds), its) for its in _pools(calls)]
     scenario = staffed(scenario, pools, partial(_held_seconds, ring_seconds=ring_seconds))
-    return Fit(_reported_as(calls, scenario), calls)
+    return FittedCentre(_reported_as(calls, scenario), calls)
 
 
 def _reported_as(calls: Calls, scenario: Scenario) -> Scenario:

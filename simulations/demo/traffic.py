@@ -6,17 +6,17 @@ from datetime import UTC, datetime, timedelta
 from django.db import transaction
 from django.db.models import Max
 
-from announcements.answering.composing import compose
+from announcements.answering.announcement import compose
 from announcements.evaluation.days import day_start
 from announcements.models import Announcement
 from simulations.demo.centres import CENTRES, DemoCentre, calls_between
-from simulations.splitting import split_at
+from simulations.history_split import split_at
 from sites.models import Site
 from sites.records.calls import Calls
 from sites.store.agents import record_agent_events
 from sites.store.cache import LiveSite
-from sites.store.importing import import_calls
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
+from sites.store.imports import import_calls
 
 _STEP_SECONDS = 900.0
 _LONGEST_WAIT_SECONDS = 7200.0

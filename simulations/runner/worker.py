@@ -9,16 +9,16 @@ from django.utils import timezone
 
 from simulations.centres.fitted import FIT_DAYS
 from simulations.models import Study, StudyFile, StudyShare
-from simulations.runner.ending import end_study
+from simulations.runner.completion import end_study
 from simulations.scenario import ScenarioError
+from simulations.studies.execution import run_share
 from simulations.studies.options import MAX_REPLICATION_CALLS, StudyOptions
 from simulations.studies.report import report
 from simulations.studies.rounds import Share, Totals, calls_done, calls_expected, next_round
-from simulations.studies.running import run_share
 from sites.background.attempts import count_attempt, failure_cause
 from sites.background.locks import Lock, exclusively
 from sites.models import Site
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 
 
 def run_step(study_id: int) -> int:

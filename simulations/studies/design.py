@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # the web process reads designs, and must not load Numba
 JACKKNIFE_GROUPS = 10
 
 
-class Figure(NamedTuple):
+class StudyFigure(NamedTuple):
     measure: str
     unit: str
     values: Floats  # an entry per entry of the totals that it came from
@@ -35,7 +35,7 @@ class Measure(ABC):
         """A row of sums per state, the count of samples first. Rows not wanted may be wrong."""
 
     @abstractmethod
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         """From one state's summed tallies. Each of the sums in `totals` is an array."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from announcements.evaluation.scoring import Row
-from simulations.studies.design import JACKKNIFE_GROUPS, Agreement, Design, Figure, Measure
+from simulations.studies.design import JACKKNIFE_GROUPS, Agreement, Design, Measure, StudyFigure
 from simulations.studies.rounds import Totals
 from sites.records.calls import Floats
 
@@ -53,7 +53,7 @@ def measured(parameters: Row, measure: Measure, by_group: Floats) -> Iterator[Ro
             )
 
 
-def _interval(figure: Figure) -> Row:
+def _interval(figure: StudyFigure) -> Row:
     """The jackknife over groups of replications, which unlike calls are independent."""
     value, others = figure.values[0], figure.values[1:]
     margin = stdtrit(JACKKNIFE_GROUPS - 1, 0.975) * np.sqrt((JACKKNIFE_GROUPS - 1) * others.var())

@@ -10,7 +10,7 @@ from django.utils.html import format_html
 from sites.admin.base import ReadOnlyAdmin
 from sites.admin.formats import local_time
 from sites.models import Import
-from sites.store.undoing import start_undo
+from sites.store.undo import start_undo
 
 
 @admin.register(Import)

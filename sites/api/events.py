@@ -16,7 +16,7 @@ from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.agents import AGENT_STATES, MAX_AGENT_LENGTH, AgentEvent
 from sites.records.events import EVENT_TYPES, Event
-from sites.store.recording import NOW, EventError, Receipt
+from sites.store.call_events import NOW, EventError, Receipt
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 _MAX_QUEUES_OF_AN_AGENT = 200

@@ -23,8 +23,8 @@ from rest_framework import exceptions
 from rest_framework.response import Response
 
 from sites.api.refusals import note_refusal
+from sites.store.call_events import EventError
 from sites.store.directory import ChoiceError
-from sites.store.recording import EventError
 
 logger = logging.getLogger(__name__)
 

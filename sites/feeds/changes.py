@@ -39,7 +39,7 @@ class Caller(NamedTuple):
     priority: int | None = None
 
 
-class Change(NamedTuple):
+class CallChange(NamedTuple):
     """An arrival or, with a cause, what came after it."""
 
     caller: Caller

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Container, Mapping
 
 from sites.feeds.staff import RESTATE_SECONDS, Seat
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 
 # A list may be this much older than the events that came before it.
 LIST_LAG_SECONDS = 2.0
@@ -20,7 +20,7 @@ class Session(ABC):
     # Asks who is waiting and who is working. The reply also shows that the connection is alive.
     roll_call: bytes
 
-    def __init__(self, waits: Waits) -> None:
+    def __init__(self, waits: CallTracker) -> None:
         self.waits = waits
         self.is_ready = False
         self.skipped: Counter[str] = Counter()

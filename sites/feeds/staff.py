@@ -29,7 +29,7 @@ class Seat(NamedTuple):
     phone: str = ""
 
 
-class Standing(NamedTuple):
+class AgentStanding(NamedTuple):
     states: Mapping[str, str]  # by queue
     talking_in: str = ""  # the queue whose call the agent is on
 
@@ -38,14 +38,14 @@ class Standing(NamedTuple):
         return bool(self.talking_in) and name_of(self.talking_in) is None
 
 
-_NOWHERE = Standing({})
+_NOWHERE = AgentStanding({})
 
 
 class AgentChange(NamedTuple):
     agent: str
     at: float
-    before: Standing
-    after: Standing
+    before: AgentStanding
+    after: AgentStanding
 
     def events(self, name_of: Callable[[str], str | None]) -> list[AgentEvent]:
         """For one site. `name_of` gives a queue's name there, or None if it is not the site's."""
@@ -62,7 +62,7 @@ class AgentChange(NamedTuple):
         ]
 
 
-def _at_site(standing: Standing, name_of: Callable[[str], str | None]) -> dict[str, str]:
+def _at_site(standing: AgentStanding, name_of: Callable[[str], str | None]) -> dict[str, str]:
     is_elsewhere = standing.is_elsewhere(name_of)
     states: dict[str, str] = {}
     for queue, state in standing.states.items():
@@ -84,21 +84,21 @@ class _Agent:
     is_occupied: bool = False  # by a call that no queue gave
     stamped_at: float = 0.0
 
-    def standing(self) -> Standing:
+    def standing(self) -> AgentStanding:
         states = {queue: best_state(phones.values()) for queue, phones in self.seats.items()}
         if self.is_occupied:
             states = {queue: PAUSED if was == READY else was for queue, was in states.items()}
-        return Standing(states, self.talking_in)
+        return AgentStanding(states, self.talking_in)
 
 
-class Staff:
+class AgentTracker:
     """Every agent of one phone system. Tell it what happens, in order, and `take` the changes."""
 
     def __init__(self, spelled: Callable[[str], str] = str) -> None:
         self._spelled = spelled
         self._agents: dict[str, _Agent] = {}
         self._occupied_from: dict[str, float] = {}  # unless a queue's call explains it by then
-        self._standings: dict[str, Standing] = {}  # as last told
+        self._standings: dict[str, AgentStanding] = {}  # as last told
         self._changes: list[AgentChange] = []
 
     def take(self) -> list[AgentChange]:
@@ -145,7 +145,7 @@ class Staff:
         if name in self._agents and not self._agents[name].is_in_use:
             # The commonest change by far, and it leaves the states as they are.
             self._agents[name].talking_in, before = queue, self._standings[name]
-            self._tell(name, at, before, Standing(before.states, queue))
+            self._tell(name, at, before, AgentStanding(before.states, queue))
             return
         with self._changing(name, at) as agent:
             agent.talking_in = queue
@@ -197,7 +197,7 @@ class Staff:
         yield agent
         self._tell(name, at, self._standings.get(name, _NOWHERE), agent.standing())
 
-    def _tell(self, name: str, at: float, before: Standing, after: Standing) -> None:
+    def _tell(self, name: str, at: float, before: AgentStanding, after: AgentStanding) -> None:
         self._standings[name] = after
         if before != after:
             # A log has whole seconds, and only its time gives an event its turn.

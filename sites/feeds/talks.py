@@ -4,8 +4,8 @@ from collections.abc import Callable
 from itertools import starmap
 from typing import Any, NamedTuple
 
-from sites.feeds.changes import Caller, Cause, Change
-from sites.feeds.staff import Staff
+from sites.feeds.changes import CallChange, Caller, Cause
+from sites.feeds.staff import AgentTracker
 
 UNSEEN_PREFIX = "unseen-"
 # The API stops counting on a conversation's end by itself, so a lost one is only forgotten.
@@ -21,7 +21,7 @@ class Talk(NamedTuple):
 
 
 class Talks:
-    def __init__(self, staff: Staff, tell: Callable[[Change], None]) -> None:
+    def __init__(self, staff: AgentTracker, tell: Callable[[CallChange], None]) -> None:
         self._staff, self._tell = staff, tell
         self._by_agent: dict[str, list[Talk]] = {}  # oldest first
 
@@ -33,7 +33,7 @@ class Talks:
     def start_unseen(self, queue: str, agent: str, at: float) -> None:
         """An agent is on a call of which we know nothing else. Only an answer can tell the API."""
         call_id, at = f"{UNSEEN_PREFIX}{at:.0f}-{len(self._all())}", round(at, 3)
-        self._tell(Change(Caller(call_id, queue), at, Cause.ANSWERED, agent))
+        self._tell(CallChange(Caller(call_id, queue), at, Cause.ANSWERED, agent))
         self.start(Talk(call_id, "", queue, agent, at))
 
     def has(self, agent: str) -> bool:
@@ -70,7 +70,7 @@ class Talks:
 
     def _end(self, talk: Talk, at: float) -> None:
         at = max(round(at, 3), talk.answered_at)
-        self._tell(Change(Caller(talk.call_id, talk.queue), at, Cause.ENDED, talk.agent))
+        self._tell(CallChange(Caller(talk.call_id, talk.queue), at, Cause.ENDED, talk.agent))
         self._drop(talk, at)
 
     def _drop(self, talk: Talk, at: float) -> None:

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sites.feeds.changes import Caller, Cause, Change
+from sites.feeds.changes import CallChange, Caller, Cause
 from sites.feeds.remarks import Remarks
-from sites.feeds.staff import Staff
+from sites.feeds.staff import AgentTracker
 from sites.feeds.talks import Talk, Talks
 
 # A caller who is back in the same place within this time never stopped waiting.
@@ -57,7 +57,7 @@ class _Wait:
         return round(self.instant + self.earlier_in_instant // 2 / 1000, 3)
 
 
-class Waits:
+class CallTracker:
     """Every queue of one phone system. Tell it what happens, in order, and `take` the changes."""
 
     def __init__(self, rejoin_seconds: float = REJOIN_SECONDS) -> None:
@@ -67,11 +67,11 @@ class Waits:
         self._waits: dict[str, _Wait] = {}  # by the id that the call has now
         self._held: dict[str, float] = {}  # when each exit that is held back falls due
         self._remarks = Remarks()
-        self._changes: list[Change] = []
+        self._changes: list[CallChange] = []
         self._swept_at = 0.0
         self._spellings: dict[str, str] = {}
         self._unlabelled: dict[str, tuple[float, float]] = {}  # held arrivals: time, when due
-        self.staff = Staff(self.spelled)
+        self.staff = AgentTracker(self.spelled)
         self.talks = Talks(self.staff, self._changes.append)
         # Told of a call that was found waiting with no label. It may ask, and then `identify`.
         self.on_unlabelled: Callable[[str], None] | None = None
@@ -80,7 +80,7 @@ class Waits:
         """Asterisk ignores case in a queue's name, and reports one call under two spellings."""
         return self._spellings.setdefault(queue.casefold(), queue)
 
-    def take(self) -> list[Change]:
+    def take(self) -> list[CallChange]:
         changes = self._changes.copy()
         self._changes.clear()
         return changes
@@ -122,7 +122,7 @@ class Waits:
         if held := self._unlabelled.pop(call_id, None):
             wait = self._waits[call_id]
             wait.caller = wait.caller._replace(label=label)
-            self._changes.append(Change(wait.caller, held[0]))
+            self._changes.append(CallChange(wait.caller, held[0]))
 
     def keep_place(self, call_id: str, at: float, for_call: str = "") -> None:
         """The call waits for a caller who has hung up. It may resume that caller's own wait."""
@@ -316,7 +316,7 @@ class Waits:
                 wait, instant=earlier.instant, earlier_in_instant=earlier.earlier_in_instant
             )
         self._waits[caller.call_id] = wait
-        self._changes.append(Change(caller, wait.stamp(at)))
+        self._changes.append(CallChange(caller, wait.stamp(at)))
         return wait
 
     def _end_before_return(self, call_id: str, at: float) -> None:
@@ -351,7 +351,7 @@ class Waits:
         self.identify(call_id, "")
         wait = self._waits[call_id]
         at, agent = wait.stamp(wait.exited_at), wait.agent if wait.cause is Cause.ANSWERED else ""
-        self._changes.append(Change(wait.caller, at, wait.cause, agent))
+        self._changes.append(CallChange(wait.caller, at, wait.cause, agent))
         if wait.cause is Cause.ANSWERED:
             self.talks.start(Talk(wait.caller.call_id, call_id, wait.caller.queue, agent, at))
 
@@ -360,7 +360,7 @@ class Waits:
         if call_id in self._remarks.callbacks and wait and not (wait.cause or wait.is_callback):
             wait.is_callback = True
             at = max(round(self._remarks.callbacks[call_id], 3), wait.stamped_at)
-            self._changes.append(Change(wait.caller, at, Cause.CALLBACK))
+            self._changes.append(CallChange(wait.caller, at, Cause.CALLBACK))
 
     def _forget(self, now: float) -> None:
         self._swept_at = now

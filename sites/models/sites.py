@@ -14,6 +14,7 @@ from django.db import models
 from django.db.models.functions import Lower
 
 from sites.models.scoping import ScopedQuerySet
+from sites.models.timetables import load_hours
 from sites.records.hours import SiteHours
 from sites.state.moment import LOOKBACK_SECONDS, QueueRules
 
@@ -133,8 +134,6 @@ class Site(models.Model):
     @cached_property
     def hours(self) -> SiteHours:
         """Read once for each instance, and again after `refresh_from_db`."""
-        from sites.models.hours import load_hours  # its models refer to this one
-
         return load_hours(self) if self.pk else SiteHours()
 
     def refresh_from_db(self, *args: Any, **kwargs: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from sites.records.calls import Mask
 from sites.state.duty import Duty
 from sites.state.marks import LOOKBACK_SECONDS, Value
-from sites.state.roster import Roster
+from sites.state.queue_agents import QueueAgents
 
 _OFFLINE_ANYWHERE, _OFFLINE, _LAPSED, _PAUSED, _SEEN, _ON = (duty.value for duty in list(Duty)[1:])
 
@@ -43,11 +43,11 @@ class _OnPaper(NamedTuple):
     reports: tuple[Value, Value, Value]
 
 
-def count_agents(roster: Roster) -> Agents:
+def count_agents(roster: QueueAgents) -> Agents:
     return roster.once(_count_agents)
 
 
-def _count_agents(roster: Roster) -> Agents:
+def _count_agents(roster: QueueAgents) -> Agents:
     _, working, on_calls, paused, highest_duty, reports = roster.steady(_on_paper)
     is_ready = roster.is_ready
     ready = _not_on_unnamed_calls(roster, is_ready)
@@ -63,7 +63,7 @@ def _count_agents(roster: Roster) -> Agents:
     )
 
 
-def staffing_ratio(roster: Roster, seconds: float) -> Value:
+def staffing_ratio(roster: QueueAgents, seconds: float) -> Value:
     """See `Moment.staffing_ratio`."""
     paper = roster.steady(_on_paper)
     # Until the queue's first report, all whom we know of now are taken to have been at work.
@@ -75,14 +75,14 @@ def staffing_ratio(roster: Roster, seconds: float) -> Value:
     return np.where(usable, paper.working / (mean + (mean == 0)), 1.0)
 
 
-def _is_long_known(roster: Roster) -> bool:
+def _is_long_known(roster: QueueAgents) -> bool:
     """Once true, it stays so while no duty changes."""
     return bool(
         (roster.seconds_known(LOOKBACK_SECONDS).max(0, initial=0) >= LOOKBACK_SECONDS).all()
     )
 
 
-def _on_paper(roster: Roster) -> _OnPaper:
+def _on_paper(roster: QueueAgents) -> _OnPaper:
     duty, serves = roster.duty, roster.duty > 0
     reports = roster.has_answered, roster.has_ended_a_call, (duty != _LAPSED) & (duty != _SEEN)
     answers, ends, logins = (count_chosen(serves & report) > 0 for report in reports)
@@ -96,7 +96,7 @@ def _on_paper(roster: Roster) -> _OnPaper:
     )
 
 
-def _not_on_unnamed_calls(roster: Roster, is_ready: Mask) -> Value:
+def _not_on_unnamed_calls(roster: QueueAgents, is_ready: Mask) -> Value:
     """Any of them may be on a call whose agent is not named, unless they came free after it."""
     ready, line = count_chosen(is_ready), roster.line
     if not _any(line.unnamed_calls):
@@ -105,7 +105,7 @@ def _not_on_unnamed_calls(roster: Roster, is_ready: Mask) -> Value:
     return np.maximum(ready - line.unnamed_calls, freed_since)
 
 
-def _nobody_logged_in(roster: Roster, highest_duty: Value) -> Value:
+def _nobody_logged_in(roster: QueueAgents, highest_duty: Value) -> Value:
     """An answer while all were logged out shows that some logins are not reported."""
     nobody, since = _all_logged_out(roster, highest_duty, 0), roster.line.since_unnamed
     if not _any(nobody):
@@ -115,7 +115,7 @@ def _nobody_logged_in(roster: Roster, highest_duty: Value) -> Value:
     return nobody & ~(belied & (since < LOOKBACK_SECONDS))
 
 
-def _all_logged_out(roster: Roster, highest_duty: Value, seconds_ago: Value) -> Value:
+def _all_logged_out(roster: QueueAgents, highest_duty: Value, seconds_ago: Value) -> Value:
     if _any(unsure := highest_duty == _OFFLINE_ANYWHERE):
         return (highest_duty == _OFFLINE) | (unsure & ~roster.anybody_logged_in(seconds_ago))
     return highest_duty == _OFFLINE

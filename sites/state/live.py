@@ -14,10 +14,10 @@ from sites.records.calls import Calls
 from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.line import Line, LiveLine, Place
-from sites.state.live_staff import Answer, LiveStaff
+from sites.state.live_staff import AgentAnswer, LiveStaff
 from sites.state.marks import Details, Mark, QueueRules, Value, departed_at
 from sites.state.moment import Moment
-from sites.state.roster import Reading, Roster
+from sites.state.queue_agents import QueueAgents, Reading
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
@@ -178,11 +178,11 @@ class LiveTimeline:
         at = departed_at(visit.queued_at, visit.exited_at, self.rules)
         return at, (visit.queued_at, visit.order)
 
-    def _answer(self, visit: LiveVisit) -> Answer | None:
+    def _answer(self, visit: LiveVisit) -> AgentAnswer | None:
         if not (visit.agent and visit.outcome == Outcome.ANSWERED):
             return None
         times, queue = (visit.exited_at, visit.queued_at), self.layout.queue_index[visit.rank]
-        return Answer(*times, visit.order, visit.ended_at, queue, visit.agent)
+        return AgentAnswer(*times, visit.order, visit.ended_at, queue, visit.agent)
 
     def _over_at(self, visit: LiveVisit) -> float:
         if visit.outcome == Outcome.WAITING:
@@ -211,7 +211,7 @@ class LiveMoment(Moment):
         self.timeline, self.visit, self.is_holding = timeline, visit, visit is not None
         self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]] = {}
         self._lines: dict[range, list[Line]] = {}
-        self._rosters: dict[bool, Roster] = {}
+        self._rosters: dict[bool, QueueAgents] = {}
 
     @property
     def waited_seconds(self) -> float:
@@ -252,7 +252,7 @@ class LiveMoment(Moment):
             queue, line = self._roster_of(whole_centre)
             now_ms = to_ms(self.now)
             lineup = self.timeline.staff.lineup(now_ms)
-            self._rosters[whole_centre] = Roster(lineup, queue, now_ms, line)
+            self._rosters[whole_centre] = QueueAgents(lineup, queue, now_ms, line)
         return [np.asarray(value).tolist() for value in read(self._rosters[whole_centre])]
 
     def _count_before(self, place: Place, ranks: range) -> int:

@@ -16,7 +16,7 @@ from sites.state.staff import Answers, Staff
 _UNUSED_NUMBERS = 100
 
 
-class Answer(NamedTuple):
+class AgentAnswer(NamedTuple):
     answered_at: float
     queued_at: float
     order: int  # in the feed
@@ -35,7 +35,7 @@ class LiveStaff:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._agent_of: dict[Hashable, str] = {}
-        self._answers: dict[str, dict[Hashable, Answer]] = defaultdict(dict)
+        self._answers: dict[str, dict[Hashable, AgentAnswer]] = defaultdict(dict)
         self._events: dict[str, set[AgentEvent]] = defaultdict(set)
         self._numbers: dict[str, int] = {}
         self._changed: set[str] = set()
@@ -43,7 +43,7 @@ class LiveStaff:
         self._staff = Staff.empty(layout)
         self._lineup: Lineup | None = None
 
-    def put_answer(self, key: Hashable, answer: Answer | None) -> None:
+    def put_answer(self, key: Hashable, answer: AgentAnswer | None) -> None:
         old = self._answers[answer.agent].get(key) if answer else None
         if answer and old and old._replace(ended_at=answer.ended_at) == answer:
             self._answers[answer.agent][key] = answer

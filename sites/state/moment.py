@@ -16,7 +16,7 @@ import numpy as np
 from sites.records.layout import Layout
 from sites.state.agents import Agents, count_agents, no_agents, staffing_ratio
 from sites.state.marks import LOOKBACK_SECONDS, STANDING_SECONDS, Mark, QueueRules, Tally, Value
-from sites.state.roster import LineEvidence, Reading
+from sites.state.queue_agents import LineEvidence, Reading
 from sites.state.staff import Staff
 
 # Whoever reads a moment needs these too.

@@ -13,7 +13,7 @@ from sites.records.events import Outcome
 from sites.state.lineup import Lineup
 from sites.state.marks import PASSES, Mark, QueueRules, Tally, Value, departed_at
 from sites.state.moment import Moment
-from sites.state.roster import LineEvidence, Reading, Roster
+from sites.state.queue_agents import LineEvidence, QueueAgents, Reading
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally
@@ -136,7 +136,7 @@ class ReplayMoment(Moment):
             line = LineEvidence(*(column[callers] for column in evidence))
             now_ms = to_ms(self.now[callers])
             lineup = Lineup.of_queue(self.staff, queue, now_ms)
-            parts.append(read(Roster(lineup, queue, now_ms, line)))
+            parts.append(read(QueueAgents(lineup, queue, now_ms, line)))
         back = np.argsort(order, kind="stable")
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 

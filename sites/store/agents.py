@@ -13,16 +13,16 @@ from sites.models import Site
 from sites.records.agents import AgentEvent
 from sites.state.duty import EVENT_MEMORY_SECONDS
 from sites.store import repeats
-from sites.store.directory import ChoiceError, Directory
-from sites.store.recording import (
+from sites.store.call_events import (
     UNTIMED_RETRY_SECONDS,
     EventError,
     Receipt,
     checked_time,
     with_new_queues,
 )
+from sites.store.directory import ChoiceError, Directory
+from sites.store.event_writer import Origin
 from sites.store.sql import fetch
-from sites.store.writing import Origin
 
 # An event that is stored already leaves a gap in the feed's sequence, which no reader minds.
 _APPEND = """

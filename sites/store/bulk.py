@@ -11,8 +11,8 @@ from django.db import transaction
 from sites.models import Site
 from sites.records.calls import NO_AGENT, Calls, Ints, Mask
 from sites.records.events import Outcome
+from sites.store.call_events import Receipt
 from sites.store.directory import Directory
-from sites.store.recording import Receipt
 from sites.store.rows import lock_feed
 from sites.store.sql import execute, fetch
 

@@ -20,13 +20,13 @@ from sites.records.agents import AgentEvent
 from sites.records.events import Event
 from sites.state.live import LiveMoment, LiveVisit
 from sites.store.agents import record_agents
+from sites.store.call_events import Receipt, record
 from sites.store.directory import Directory
+from sites.store.event_writer import Origin, Written
 from sites.store.provisioning import add_queue, queues_to_add
 from sites.store.recent import RecentCalls
-from sites.store.recording import Receipt, record
 from sites.store.rows import lock_feed
 from sites.store.sql import fetch
-from sites.store.writing import Origin, Written
 
 T = TypeVar("T")
 

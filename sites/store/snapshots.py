@@ -8,7 +8,7 @@ import numpy as np
 from sites.models import RateSnapshot, Site
 from sites.state.moment import Mark
 from sites.state.replay import Timeline
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 
 _REDO_MINUTES = 5  # takes in events that came a little late
 _CATCH_UP_MINUTES = 24 * 60

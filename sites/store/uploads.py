@@ -18,7 +18,7 @@ from sites.feeds.history.reader import first_headers
 from sites.feeds.history.survey import Survey
 from sites.models import Import, Job
 from sites.models.uploads import Upload, UploadPart
-from sites.store.importing import import_files, read_for_site
+from sites.store.imports import import_files, read_for_site
 
 MAX_UPLOAD_MEGABYTES = 100
 FAILED_KEPT_DAYS = 7  # so that an import can be tried again with other options

@@ -40,7 +40,7 @@ def fields(node):
         given = ["*"] * ("kw_only" in heading) + [
             field.target.id + "=" * bool(field.value)
             for field in declared
-            if "ClassVar" not in ast.unparse(field.annotation)
+            if "ClassVar" not in ast.unparse(field.annotation) and field.target.id[0] != "_"
         ]
         if declared and (not node.bases or "NamedTuple" in heading):
             yield f"{node.name}({','.join(given)})"

@@ -14,11 +14,16 @@ import pytest
 
 from config.celery import app
 from config.paths import ROOT
-from sites.moved import MOVED
+from sites.compat.moved import MOVED
 
 HERE = Path(__file__).parent
 RELEASED = [line.split() for path in HERE.glob("*/names.txt") for line in path.open()]
-GONE = {line.split()[0] for line in (HERE / "gone.txt").open() if line.strip()[:1] not in "#"}
+GONE = {
+    line.split()[0]
+    for path in HERE.glob("gone/*.txt")
+    for line in path.open()
+    if line.strip()[:1] not in "#"
+}
 
 
 def check_call(function, released):
@@ -64,14 +69,14 @@ def test_an_old_path_gives_the_very_same_object():
 
 
 def test_patching_at_an_old_path_changes_the_module_in_use():
-    from sites.store import recording
+    from sites.store import call_events
 
     with patch("sites.recording.UNTIMED_RETRY_SECONDS", 7):
-        assert recording.UNTIMED_RETRY_SECONDS == 7
+        assert call_events.UNTIMED_RETRY_SECONDS == 7
     with pytest.MonkeyPatch.context() as monkeypatch:
         monkeypatch.setattr("sites.recording.UNTIMED_RETRY_SECONDS", 8)
-        assert recording.UNTIMED_RETRY_SECONDS == 8
-    assert recording.UNTIMED_RETRY_SECONDS == 300
+        assert call_events.UNTIMED_RETRY_SECONDS == 8
+    assert call_events.UNTIMED_RETRY_SECONDS == 300
 
 
 def test_a_name_that_never_existed_is_still_missing():

@@ -14,7 +14,7 @@ from simulations.models import Study
 from simulations.runner.worker import run_step
 from sites.background.jobs import run_job
 from sites.models import Job
-from sites.store.rebuilding import rebuild
+from sites.store.rebuilds import rebuild
 from tests.support.released import rows_by_table
 
 BASE = "/api/v1/sites/main"

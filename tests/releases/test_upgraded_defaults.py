@@ -1,8 +1,8 @@
 """A stored site gains defaults, and its callers hear what they heard."""
 
-from announcements.models.following import Choice
+from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Terms
-from announcements.policies.following import DEFAULT, POLICY, WORDING, Author, SiteSettings
+from announcements.policies.inheritance import DEFAULT, POLICY, WORDING, Author, SiteSettings
 from sites.roles import Role
 from tests.support.users import make_user
 
@@ -23,5 +23,5 @@ def test_climbing_stays_forbidden_until_somebody_allows_it(released):
     site.classes.create(name="D", priority=4)
     assert [each.wording.may_climb for each in site.classes.all()] == [False] * 4
     author = Author.of(make_user("sam", Role.SUPERVISOR, site))
-    SiteSettings.locked(WORDING, site).change({DEFAULT: Choice({"may_climb": True})}, author)
+    SiteSettings.locked(WORDING, site).change({DEFAULT: SettingChoice({"may_climb": True})}, author)
     assert [each.wording.may_climb for each in site.classes.all()] == [True, False, True, True]

@@ -1,5 +1,5 @@
 from simulations.models import Study
-from simulations.runner.requesting import start_study
+from simulations.runner.orders import start_study
 from simulations.studies.options import StudyOptions
 from sites.roles import Role
 from tests.support.users import client_of, make_user, text

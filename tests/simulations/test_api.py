@@ -12,12 +12,12 @@ from simulations.models import Study
 from simulations.runner.worker import run_step
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
+from simulations.studies.execution import run_study
 from simulations.studies.options import StudyOptions
 from simulations.studies.results import cells, matching
-from simulations.studies.running import run_study
-from sites.store.importing import import_calls
+from sites.store.call_events import record_events
+from sites.store.imports import import_calls
 from sites.store.provisioning import create_site
-from sites.store.recording import record_events
 from tests.support.api_client import SiteClient
 
 SCENARIO = {"rates_per_minute": [2, 1, 1], "agents": 12, "mean_service_seconds": 180}

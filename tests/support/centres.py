@@ -7,8 +7,8 @@ from functools import cache, partial
 import numpy as np
 
 from announcements.estimators.archive import queued_between
-from announcements.estimators.calibrated.fitting import fit
-from announcements.estimators.calibrated.history import Past
+from announcements.estimators.calibrated.history import TrainingWindow
+from announcements.estimators.calibrated.site_fit import fit
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.state.moment import QueueRules
@@ -52,7 +52,7 @@ def never_falls(figures):
 
 
 def past_of(calls):
-    return Past(partial(queued_between, calls), RULES, UTC)
+    return TrainingWindow(partial(queued_between, calls), RULES, UTC)
 
 
 @cache

@@ -5,12 +5,12 @@ from django.contrib.auth.models import User
 from django.utils import timezone
 
 from announcements.models.calibrations import AutoChoice, CalibrationVersion
-from announcements.models.following import Choice
+from announcements.models.inheritance import SettingChoice
 from announcements.models.phones import RoutingTarget, TwilioAccount
 from announcements.models.reports import Report, Subscription
 from announcements.policies.changes import Edit, change_policies
-from announcements.policies.following import WORDING, Author, SiteSettings
-from simulations.runner.requesting import start_study
+from announcements.policies.inheritance import WORDING, Author, SiteSettings
+from simulations.runner.orders import start_study
 from simulations.studies.options import StudyOptions
 from sites.models import Closure, Import, Job, OpeningHours, Site
 from sites.models.hours import WEEKDAYS
@@ -31,7 +31,7 @@ def add_rows(site, numbers):
         api.ask("again", request_id=str(n))
         snapshots.take(site, [timezone.now().timestamp() - n])
         change_policies({policy.pk: Edit(policy.terms, policy.terms._replace(alpha=n + 5))}, user)
-        wording = {policy.call_class_id: Choice({"callback_after_seconds": n + 60})}
+        wording = {policy.call_class_id: SettingChoice({"callback_after_seconds": n + 60})}
         SiteSettings(WORDING, site).change(wording, Author.of(user))
         OpeningHours.objects.get_or_create(site=site, **dict.fromkeys(WEEKDAYS, "00:00-24:00"))
         Closure.objects.create(site=site, first_day="2099-01-01", last_day="2099-01-01")

@@ -17,9 +17,9 @@ from announcements.estimators.calibrated.calibration import (
     outputs,
     seconds_at,
 )
-from announcements.estimators.calibrated.fitting import fit_site
-from announcements.estimators.calibrated.history import Past
+from announcements.estimators.calibrated.history import TrainingWindow
 from announcements.estimators.calibrated.network import FRACTILES, ODDS
+from announcements.estimators.calibrated.site_fit import fit_site
 from sites.records.layout import Layout
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
@@ -68,8 +68,8 @@ def unstaffed(moment: Moment) -> Value:
     return (answers == 0) & (held >= _UNSTAFFED_SECONDS)
 
 
-def _past(archive: Archive) -> Past:
-    return Past(archive.load, archive.rules, archive.zone, archive.untrusted)
+def _past(archive: Archive) -> TrainingWindow:
+    return TrainingWindow(archive.load, archive.rules, archive.zone, archive.untrusted)
 
 
 def _class_names(layout: Layout) -> tuple[ClassName, ...]:

@@ -22,7 +22,7 @@ class _Day(NamedTuple):
     calls_read: int
 
 
-class Past(Archive):
+class TrainingWindow(Archive):
     def __init__(
         self, load: Loader, rules: QueueRules, zone: tzinfo, untrusted: Sequence[Span] = ()
     ) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 from django.urls import reverse
 
-from announcements.integrations.recipes import Step, Wiring
+from announcements.integrations.recipes import RecipeStep, Wiring
 from sites.feeds.amazon_connect.contacts import QUEUE_EVENT_TYPES
 
 _PATTERN = {
@@ -40,7 +40,7 @@ Play prompt                  $.External.ssml, interpreted as SSML
 """
 
 
-def steps(wiring: Wiring) -> list[Step]:
+def steps(wiring: Wiring) -> list[RecipeStep]:
     layout = wiring.layout
     places = [("queue", f"QUEUE_ID_{n}:{label}") for n, label in enumerate(layout.labels, 1)]
     path = reverse("amazon-connect-events", args=[wiring.site])
@@ -53,23 +53,23 @@ def steps(wiring: Wiring) -> list[Step]:
         return blocks.format(speaking=speaking)
 
     return [
-        Step(
+        RecipeStep(
             "In EventBridge, make a connection with the API key `Authorization`, and an API "
             "destination that posts to this address. A queue's id is the last part of its ARN.",
             f"Authorization: Bearer {wiring.key}\n{address}\n",
         ),
-        Step("Send it the events of a rule with this pattern.", json.dumps(_PATTERN) + "\n"),
-        Step(
+        RecipeStep("Send it the events of a rule with this pattern.", json.dumps(_PATTERN) + "\n"),
+        RecipeStep(
             "Make a Python Lambda function of this file, and add it to your instance.",
             Path(__file__).with_name("lambda_function.py").read_text(),
             "lambda_function.py",
         ),
-        Step(
+        RecipeStep(
             "Set the function's environment.",
             f"HOLDCAST_URL={wiring.url}\nHOLDCAST_SITE={wiring.site}\nHOLDCAST_KEY={wiring.key}\n",
         ),
-        Step("Put these blocks in the inbound flow.", flow(_INBOUND, "Transfer to queue")),
-        Step(
+        RecipeStep("Put these blocks in the inbound flow.", flow(_INBOUND, "Transfer to queue")),
+        RecipeStep(
             "For repeats, put these in the customer queue flow. Without the interruption, Loop "
             "prompts never goes on to another block.",
             flow(_WHILE_WAITING, "Loop prompts"),

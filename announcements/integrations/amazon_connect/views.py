@@ -15,8 +15,8 @@ from sites.api.views import KeyView
 from sites.feeds.amazon_connect.contacts import contact_events, events_elsewhere
 from sites.models.keys import Scope
 from sites.records.events import Event, Outcome
+from sites.store.call_events import EventError
 from sites.store.directory import unknown_class
-from sites.store.recording import EventError
 
 
 class ContactReceiptSerializer(ReceiptSerializer):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from announcements.integrations.recipes import Step, Wiring, fill, follow_command
+from announcements.integrations.recipes import RecipeStep, Wiring, fill, follow_command
 
 _HERE = Path(__file__).parent
 # Anything else may be expanded, or spoil the form: mod_curl decodes a body before it posts it.
@@ -11,19 +11,19 @@ _PLAIN_MARKS = "_.@/ -"
 _SCORE_STEP = 10_000
 
 
-def steps(wiring: Wiring) -> list[Step]:
+def steps(wiring: Wiring) -> list[RecipeStep]:
     lines = [(line, line.is_plain(_PLAIN_MARKS), line.level * _SCORE_STEP) for line in wiring.lines]
     return [
-        Step(
+        RecipeStep(
             "On the FreeSWITCH machine, start the follower with the password from "
             "event_socket.conf.xml as its secret.",
             follow_command(wiring, "freeswitch", needs_secret=True),
         ),
-        Step(
+        RecipeStep(
             "Add this to vars.xml.",
             fill(_HERE / "vars.xml", url=wiring.url, key=wiring.key),
         ),
-        Step(
+        RecipeStep(
             "Add this to your dialplan's context, run `reloadxml`, and send callers to these "
             "extensions. It needs mod_curl and a speech engine.",
             fill(_HERE / "dialplan.xml", site=wiring.site, lines=lines),

@@ -4,13 +4,13 @@ import json
 import shlex
 from typing import Any
 
-from announcements.integrations.recipes import Step, Wiring
+from announcements.integrations.recipes import RecipeStep, Wiring
 
 
-def steps(wiring: Wiring) -> list[Step]:
+def steps(wiring: Wiring) -> list[RecipeStep]:
     return [
         *event_steps(wiring),
-        Step(
+        RecipeStep(
             "Ask what to tell a caller, under the call id of that call's events, and speak the "
             "reply's `text`. If no reply comes within half a second, go on without one.",
             _post("announcements", {"call_id": "test-1", **first_place(wiring)}),
@@ -18,14 +18,14 @@ def steps(wiring: Wiring) -> list[Step]:
     ]
 
 
-def event_steps(wiring: Wiring) -> list[Step]:
+def event_steps(wiring: Wiring) -> list[RecipeStep]:
     def call(call_id: str, **last: str) -> str:
         arrival = {"call_id": call_id, "type": "queued", **first_place(wiring)}
         return _post("events", arrival) + _post("events", {"call_id": call_id, **last})
 
     address = shlex.quote(f"{wiring.url}/api/v1/sites/{wiring.site}/")
     return [
-        Step(
+        RecipeStep(
             "To try the requests below, paste this into a shell. Have the phone system make the "
             "same requests.",
             f"KEY={shlex.quote(wiring.key)}\n"
@@ -33,16 +33,16 @@ def event_steps(wiring: Wiring) -> list[Step]:
             "-H 'Content-Type: application/json' \\\n"
             f'    {address}"$1" -d "$2"; echo; }}\n',
         ),
-        Step(
+        RecipeStep(
             "Report each call that joins a queue, even if it is answered at once, and then its "
             f"answer. {_choices(wiring)}",
             call("test-1", type="answered", agent="agent-1"),
         ),
-        Step(
+        RecipeStep(
             "Report a caller who hangs up as `abandoned`, and a time-out or an overflow as `left`.",
             call("test-2", type="abandoned"),
         ),
-        Step(
+        RecipeStep(
             "Have the phone system send this heartbeat after each 30 seconds with no event. Once "
             "one has come, two minutes of silence count as a fault.",
             _post("events", {"events": []}),

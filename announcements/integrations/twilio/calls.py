@@ -18,7 +18,7 @@ from sites.models import Site
 from sites.records.events import Event, Outcome
 from sites.state.live import LiveVisit
 from sites.store.cache import LiveSite
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 
 # `QueueTime` is in whole seconds, and a webhook takes time to reach us.
 _SLACK_SECONDS = 5.0

@@ -15,7 +15,7 @@ from sites.feeds.staff import agent_id
 from sites.records.agents import AgentEvent
 from sites.records.events import Event, Outcome
 from sites.store.cache import LiveSite
-from sites.store.recording import NOW
+from sites.store.call_events import NOW
 
 _ENTERED = "task-queue.entered"
 _CALL_EVENTS = {

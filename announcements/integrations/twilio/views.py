@@ -10,8 +10,8 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import exceptions, serializers
 
-from announcements.answering.announcing import Question, announce
-from announcements.answering.composing import class_setups
+from announcements.answering.announcement import class_setups
+from announcements.answering.service import Question, announce
 from announcements.integrations.twilio import twiml
 from announcements.integrations.twilio.calls import (
     QueuedCall,
@@ -20,7 +20,7 @@ from announcements.integrations.twilio.calls import (
     note_waiting,
     waiting_place,
 )
-from announcements.integrations.twilio.serving import line_name, next_rank
+from announcements.integrations.twilio.dequeue import line_name, next_rank
 from announcements.integrations.twilio.signed import SignedView, place
 from announcements.models.log import Status
 from sites.api.fields import call_id_field

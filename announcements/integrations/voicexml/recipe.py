@@ -3,17 +3,17 @@
 from pathlib import Path
 
 from announcements.integrations.plain_api.recipe import event_steps, first_place
-from announcements.integrations.recipes import Step, Wiring, fill
+from announcements.integrations.recipes import RecipeStep, Wiring, fill
 
 
-def steps(wiring: Wiring) -> list[Step]:
+def steps(wiring: Wiring) -> list[RecipeStep]:
     return [*event_steps(wiring), subdialog_step(wiring)]
 
 
-def subdialog_step(wiring: Wiring) -> Step:
+def subdialog_step(wiring: Wiring) -> RecipeStep:
     # `class` is a reserved word of ECMAScript.
     place = {{"class": "call_class"}.get(k, k): name for k, name in first_place(wiring).items()}
-    return Step(
+    return RecipeStep(
         "Before the caller joins the queue, call Holdcast as a subdialog. It speaks the wait.",
         fill(Path(__file__).with_name("subdialog.vxml"), wiring=wiring, place=place),
     )

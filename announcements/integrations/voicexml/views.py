@@ -9,7 +9,7 @@ from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.answering.composing import class_setups
+from announcements.answering.announcement import class_setups
 from announcements.api.announcements import QuestionSerializer, answer
 from announcements.integrations.voicexml.markup import subdialog
 from sites.api.views import KeyView, validate

@@ -9,12 +9,12 @@ from rich.console import Console
 
 from announcements.management.arguments import iso_date
 from announcements.models.reports import Report
-from announcements.reports.building import build
+from announcements.reports.builder import build
 from announcements.reports.downloads import MEDIA_TYPES, as_file
+from announcements.reports.orders import mark_pending
 from announcements.reports.periods import DAY, Period, check_period, today
 from announcements.reports.rendering.terminal import print_summary
-from announcements.reports.requesting import mark_pending
-from announcements.tasks.refitting import refit_site
+from announcements.tasks.refits import refit_site
 from sites.background.jobs import JobError
 from sites.management.arguments import find_site, progress_bar
 from sites.models import Site

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from announcements.evaluation.scoring import Row
-from announcements.reports.opening.callers import REPLAYED
-from announcements.reports.opening.figures import CHANGES
-from announcements.reports.opening.many_sites import TONES, merged
-from announcements.reports.opening.rules import NO_CALLS, mark_tone
+from announcements.reports.overview.callers import REPLAYED
+from announcements.reports.overview.figures import CHANGES
+from announcements.reports.overview.many_sites import TONES, merged
+from announcements.reports.overview.rules import NO_CALLS, mark_tone
 from announcements.reports.rendering.charts import COLOURS, Series, line_chart
 from announcements.reports.rendering.page import Chart
 from sites.figures import NOTHING, counted, duration, percent

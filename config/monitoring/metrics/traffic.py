@@ -8,7 +8,7 @@ from functools import cache
 from prometheus_client import Histogram, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from config.monitoring.metrics.sharing import VARIABLE
+from config.monitoring.metrics.multiprocess import VARIABLE
 
 _REQUESTS = Histogram(
     "holdcast_request_seconds",

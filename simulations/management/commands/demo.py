@@ -4,7 +4,7 @@ from typing import Any
 from config.management.commands import serve
 from config.runtime import launcher
 from simulations.demo.access import USERNAME, demo_key, demo_password
-from simulations.demo.seeding import seed
+from simulations.demo.seed_data import seed
 
 
 class Command(serve.Command):

@@ -9,9 +9,9 @@ from rich.progress import Progress
 
 from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError
+from simulations.studies.execution import run_study
 from simulations.studies.options import SUBJECTS, StudyOptions
 from simulations.studies.report import report
-from simulations.studies.running import run_study
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments, read_history
 

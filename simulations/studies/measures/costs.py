@@ -13,7 +13,7 @@ from announcements.evaluation.replay import Replay, replay
 from announcements.evaluation.scoring import Row, cost
 from announcements.reports.summary import GAMMAS
 from simulations.scenario import Scenario
-from simulations.studies.design import Figure, Measure
+from simulations.studies.design import Measure, StudyFigure
 from sites.records.calls import Floats, Mask
 from sites.state.moment import QueueRules
 
@@ -60,11 +60,11 @@ class Costs(Measure):
             sums.append((*_scores(ours, scored, state), cells, cells * mean_delta))
         return np.array(sums, float)
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         calls, cost_seconds, covered, cells, delta = totals
-        yield Figure("cost", "s", cost_seconds / calls)
-        yield Figure("coverage", "%", 100 * covered / calls)
-        yield Figure("delta", "%", 100 * delta / cells, signed=True)
+        yield StudyFigure("cost", "s", cost_seconds / calls)
+        yield StudyFigure("coverage", "%", 100 * covered / calls)
+        yield StudyFigure("delta", "%", 100 * delta / cells, signed=True)
 
 
 def _scores(replayed: Replay, scored: Mask, state: Row) -> tuple[int, float, int]:

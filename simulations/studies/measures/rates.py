@@ -8,7 +8,7 @@ import numpy as np
 
 from announcements.evaluation.scoring import Row
 from simulations.scenario import Scenario
-from simulations.studies.design import Figure, Measure
+from simulations.studies.design import Measure, StudyFigure
 from simulations.studies.measures.callers import RULES, callers
 from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.state.moment import Mark, QueueState
@@ -42,11 +42,13 @@ class ArrivalRateError(Measure):
         moment = timeline.at(rank, periods * scenario.period_seconds)
         return moment.count(Mark.QUEUED, moment.own, minutes * 60.0) / minutes
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         scenario, estimates = self.scenario, totals[1:] / totals[0]
         rank = scenario.classes.index(state["class"])
         true = scenario.period_rates()[scenario.warm_up_periods :, rank, None]
-        yield Figure("arrival_rate_error", "%", 100 * np.abs(estimates / true - 1).mean(axis=0))
+        yield StudyFigure(
+            "arrival_rate_error", "%", 100 * np.abs(estimates / true - 1).mean(axis=0)
+        )
 
 
 class CapacityError(Measure):
@@ -72,8 +74,8 @@ class CapacityError(Measure):
             sums[rank] = [(len(some), some.sum()) for some in by_state]
         return sums.reshape(-1, 2)
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
-        yield Figure("capacity_error", "%", 100 * totals[1] / totals[0])
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
+        yield StudyFigure("capacity_error", "%", 100 * totals[1] / totals[0])
 
 
 def _errors(run: "Run", calls: Calls, state: QueueState) -> tuple[Ints, Floats]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from announcements.evaluation.scoring import Row
-from simulations.studies.design import Figure, Measure
+from simulations.studies.design import Measure, StudyFigure
 from sites.records.calls import Calls, Floats, Mask
 from sites.records.events import Outcome
 
@@ -34,11 +34,11 @@ class Abandonment(_ByClass):
         gave_up = (calls.outcome == Outcome.ABANDONED.value) & (calls.wait_seconds > 0)
         return self._sums(calls, gave_up)
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
-        yield Figure("abandonment", "%", 100 * totals[1] / totals[0])
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
+        yield StudyFigure("abandonment", "%", 100 * totals[1] / totals[0])
 
 
-class Service(_ByClass):
+class ServiceMeasure(_ByClass):
     def tally(self, run: "Run", wanted: Mask) -> Floats:
         scenario = run.scenario
         return self.tally_calls(run.measured, scenario.periods * scenario.period_seconds / 86400)
@@ -51,9 +51,9 @@ class Service(_ByClass):
         sums = self._sums(calls, answered, waits, in_time)
         return np.column_stack((sums, np.full(len(sums), days)))
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         calls, answered, wait_seconds, in_time, days = totals
-        yield Figure("volume", "calls a day", calls / days)
-        yield Figure("mean_wait", "s", wait_seconds / answered)
-        yield Figure("service_level", "%", 100 * in_time / calls)
-        yield Figure("unanswered", "%", 100 * (1 - answered / calls))
+        yield StudyFigure("volume", "calls a day", calls / days)
+        yield StudyFigure("mean_wait", "s", wait_seconds / answered)
+        yield StudyFigure("service_level", "%", 100 * in_time / calls)
+        yield StudyFigure("unanswered", "%", 100 * (1 - answered / calls))

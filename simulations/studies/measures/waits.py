@@ -7,7 +7,7 @@ import numpy as np
 
 from announcements.estimators import paper
 from announcements.evaluation.scoring import Row
-from simulations.studies.design import Figure, Measure
+from simulations.studies.design import Measure, StudyFigure
 from simulations.studies.measures.callers import callers
 from sites.records.calls import Floats, Mask
 from sites.records.events import Outcome
@@ -60,15 +60,17 @@ class WaitMoments(_ConditionalWaits):
         minutes = [waits / 60.0 for waits in self._waits_seconds(run, wanted)]
         return np.array([(len(waits), waits.sum(), (waits**2).sum()) for waits in minutes])
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         mean, mean_square = totals[1:] / totals[0]
         queue, each = self._queue(state), np.ones_like(mean)
         simulated, formula = {"source": "simulated"}, {"source": "approximation"}
-        yield Figure("mean_wait", "min", mean, simulated)
-        yield Figure("mean_wait", "min", each * paper.mean(queue, 0.5) / 60.0, formula)
+        yield StudyFigure("mean_wait", "min", mean, simulated)
+        yield StudyFigure("mean_wait", "min", each * paper.mean(queue, 0.5) / 60.0, formula)
         deviation = np.sqrt(np.maximum(mean_square - mean**2, 0.0))
-        yield Figure("wait_deviation", "min", deviation, simulated)
-        yield Figure("wait_deviation", "min", each * paper.standard_deviation(queue) / 60, formula)
+        yield StudyFigure("wait_deviation", "min", deviation, simulated)
+        yield StudyFigure(
+            "wait_deviation", "min", each * paper.standard_deviation(queue) / 60, formula
+        )
 
 
 class WaitFractiles(_ConditionalWaits):
@@ -81,7 +83,7 @@ class WaitFractiles(_ConditionalWaits):
             float,
         )
 
-    def figures(self, state: Row, totals: Floats) -> Iterator[Figure]:
+    def figures(self, state: Row, totals: Floats) -> Iterator[StudyFigure]:
         distributions = (totals[1:] / totals[0]).T
         for gamma in _FRACTILES:
             seconds = np.array([np.interp(gamma, cdf, _BIN_ENDS_SECONDS) for cdf in distributions])
@@ -91,4 +93,4 @@ class WaitFractiles(_ConditionalWaits):
                 for name in ("erlang", "normal")
             }
             for source, values in by_source.items():
-                yield Figure("wait_fractile", "s", values, {"source": source, "gamma": gamma})
+                yield StudyFigure("wait_fractile", "s", values, {"source": source, "gamma": gamma})

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from announcements.evaluation.scoring import Row
-from simulations.centres.fitted import Fit
+from simulations.centres.fitted import FittedCentre
 from simulations.centres.staffing import whole_agents
 from simulations.scenario import Scenario, ScenarioError
 from simulations.studies.design import Design, Experiment, Measure, Plot
 from simulations.studies.measures.rates import CapacityError
-from simulations.studies.measures.service import Service
+from simulations.studies.measures.service import ServiceMeasure
 from simulations.studies.presets.catalogue import COSTS, cost_experiment
 from simulations.studies.presets.paper_tables import CAPACITY
 from simulations.studies.results import measured
@@ -58,9 +58,9 @@ def _staff(scenario: Scenario, volume: float, staffing: float) -> dict[str, Any]
     return {"utilisation": (np.array(scenario.utilisation) * volume / staffing).tolist()}
 
 
-def observed_cells(fit: Fit) -> list[Row]:
+def observed_cells(fit: FittedCentre) -> list[Row]:
     """What the real callers got, measured as the simulated ones are."""
-    scenario, measure = fit.scenario, Service(fit.scenario.layout.labels)
+    scenario, measure = fit.scenario, ServiceMeasure(fit.scenario.layout.labels)
     calls_a_day = np.mean(np.sum(scenario.rates_per_minute, axis=1)) * 1440
     tally = measure.tally_calls(fit.calls, len(fit.calls) / calls_a_day)
     return list(measured({"case": "history"}, measure, tally[None]))
@@ -80,7 +80,7 @@ def own_centre(
     if (volume, staffing) != (1, 1):
         cases["what-if"] = what_if(scenario, volume, staffing)
         about.append(f"The what-if has {volume:.0%} of the calls and {staffing:.0%} of the agents.")
-    measures: list[Measure] = [Service(scenario.layout.labels)]
+    measures: list[Measure] = [ServiceMeasure(scenario.layout.labels)]
     served = ["mean_wait", "service_level", "unanswered"]
     if scenario.is_one_pool:  # otherwise a queue has no capacity of its own to compare with
         measures.append(CapacityError(scenario.classes))

@@ -13,10 +13,10 @@ from sites.feeds.asterisk.queue_log import (
     Record,
     parse_line,
 )
-from sites.feeds.changes import Cause, Change
+from sites.feeds.changes import CallChange, Cause
 from sites.feeds.files.sources import Source
 from sites.feeds.history.reading import Reading
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from sites.records.agents import AgentEvent
 from sites.records.events import Event
 
@@ -49,11 +49,11 @@ class _Chain(QueueLog):
     """The files of one Asterisk, read one after another."""
 
     def __init__(self) -> None:
-        super().__init__(Waits())
+        super().__init__(CallTracker())
         self._arrivals: set[_Key] = set()
         self._last_second: list[Record] = []
 
-    def changes(self, records: Iterable[Record]) -> Iterator[Change]:
+    def changes(self, records: Iterable[Record]) -> Iterator[CallChange]:
         for record in records:
             if self._last_second and int(record.at) > int(self._last_second[0].at):
                 self._last_second.clear()
@@ -84,7 +84,7 @@ class _Files:
         self._logs: list[_Chain] = []
         self._torn = 0
 
-    def changes(self, sources: Sequence[Source]) -> Iterator[Change]:
+    def changes(self, sources: Sequence[Source]) -> Iterator[CallChange]:
         for started_at, records in sorted(map(self._open, sources), key=lambda pair: pair[0]):
             opening = _up_to_first_arrival(records)
             records = chain(opening, records)
@@ -161,7 +161,7 @@ def _first_time(head: str) -> float | None:
     return next((r.at for r in records if r.event.isidentifier() and r.event.isupper()), None)
 
 
-def _wanted(changes: Iterable[Change], reading: Reading) -> Iterator[Change]:
+def _wanted(changes: Iterable[CallChange], reading: Reading) -> Iterator[CallChange]:
     wanted_queues: set[str] = set()
     for change in changes:
         if not change.cause and reading.wants(change.caller.queue):

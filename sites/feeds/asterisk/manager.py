@@ -9,7 +9,7 @@ from sites.feeds.errors import FeedError
 from sites.feeds.session import LIST_LAG_SECONDS, Session
 from sites.feeds.staff import OFFLINE, PAUSED, READY, Seat, agent_id
 from sites.feeds.talks import Talk
-from sites.feeds.waits import Waits, whole_number
+from sites.feeds.waits import CallTracker, whole_number
 
 Message = dict[str, str]
 
@@ -35,7 +35,7 @@ _UNSEEN_TALK_SECONDS = 120.0
 class ManagerSession(Session):
     roll_call = b"Action: QueueStatus\r\nActionID: status\r\n\r\n"
 
-    def __init__(self, waits: Waits, username: str, secret: str) -> None:
+    def __init__(self, waits: CallTracker, username: str, secret: str) -> None:
         super().__init__(waits)
         if re.search("[\r\n]", username + secret):
             raise FeedError("The manager's user name and secret cannot hold a line break.")

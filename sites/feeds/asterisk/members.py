@@ -10,7 +10,7 @@ out the name that fits best. So the number of members is right even where a name
 from dataclasses import dataclass, field
 from typing import Any
 
-from sites.feeds.staff import PAUSED, READY, RESTATE_SECONDS, Seat, Staff
+from sites.feeds.staff import PAUSED, READY, RESTATE_SECONDS, AgentTracker, Seat
 
 # A phone that rang when its member paused or left may still be answered, or ring out.
 _RING_SECONDS = 120.0
@@ -43,7 +43,7 @@ class _Name:
 class LogMembers:
     """Queues come in one spelling. Asterisk ignores the case of an interface."""
 
-    def __init__(self, staff: Staff) -> None:
+    def __init__(self, staff: AgentTracker) -> None:
         self.has_guessed = False
         self._staff = staff
         self._logins: dict[str, _Login] = {}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sites.feeds.asterisk.members import LogMembers
 from sites.feeds.changes import Caller, Cause
 from sites.feeds.staff import PAUSED, READY, agent_id
-from sites.feeds.waits import Waits, whole_number
+from sites.feeds.waits import CallTracker, whole_number
 
 # Asterisk's threads may write a line a moment out of turn.
 OUT_OF_TURN_SECONDS = 2.0
@@ -79,7 +79,7 @@ def parse_line(line: str) -> Record | None:
 class QueueLog:
     """Tells `waits` what the log says. Callers' numbers and names go no further than here."""
 
-    def __init__(self, waits: Waits) -> None:
+    def __init__(self, waits: CallTracker) -> None:
         self.waits = waits
         self.members = LogMembers(waits.staff)
         self.skipped: Counter[str] = Counter()

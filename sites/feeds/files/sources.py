@@ -8,8 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from sites.feeds.errors import FeedError
-from sites.feeds.files.decoding import STRAY_BYTES, detect_encoding
-from sites.feeds.files.unpacking import Member, unpack
+from sites.feeds.files.archives import Member, unpack
+from sites.feeds.files.text_encoding import STRAY_BYTES, detect_encoding
 from sites.feeds.files.workbooks import Sheet, read_sheets, rows_with_progress
 from sites.feeds.history.options import ReadOptions
 

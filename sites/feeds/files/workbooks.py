@@ -12,7 +12,7 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from sites.feeds.errors import FeedError
-from sites.feeds.files.unpacking import Member
+from sites.feeds.files.archives import Member
 
 # A workbook may take so much memory, and more for each byte that it really holds.
 _BASE_BYTES, _BYTES_PER_BYTE, MAX_MEMORY_BYTES = 300_000_000, 8, 2_000_000_000

@@ -25,7 +25,7 @@ from sites.feeds.follow.spool import Spool
 from sites.feeds.freeswitch.event_socket import EventSocketSession
 from sites.feeds.session import Session
 from sites.feeds.staff import agent_secret
-from sites.feeds.waits import REJOIN_SECONDS, Waits, whole_number
+from sites.feeds.waits import REJOIN_SECONDS, CallTracker, whole_number
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def follow(options: Namespace) -> None:
     """Runs until SIGTERM or SIGINT. Raises `FeedError`."""
     logging.basicConfig(level="INFO", format="%(asctime)s %(levelname)s %(message)s", force=True)
-    routes, waits = _routes(options), Waits(options.rejoin_seconds)
+    routes, waits = _routes(options), CallTracker(options.rejoin_seconds)
     keys = {site: _key(site) for site in routes.all_sites}
     secret = agent_secret() if getattr(options, "hash_agents", False) else ""
     open_feed = _feed_opener(options, waits)
@@ -194,7 +194,7 @@ def _key(site: str) -> str:
     return key
 
 
-def _feed_opener(options: Namespace, waits: Waits) -> Callable[[Bookmark], Listener]:
+def _feed_opener(options: Namespace, waits: CallTracker) -> Callable[[Bookmark], Listener]:
     if options.feed == "queue_log":
         _check_readable(options.path)
         return partial(LogFeed, options.path, waits)

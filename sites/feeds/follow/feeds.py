@@ -11,9 +11,9 @@ from typing import Any, Protocol
 from sites.feeds.asterisk.queue_log import GUESSED_MEMBERS, QueueLog
 from sites.feeds.errors import FeedError
 from sites.feeds.follow.tail import Position, Tail
-from sites.feeds.follow.trouble import Trouble
+from sites.feeds.follow.trouble import OutageLog
 from sites.feeds.session import Session
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 
 logger = logging.getLogger(__name__)
 
@@ -38,13 +38,13 @@ class Listener(Protocol):
 
 
 class LogFeed:
-    def __init__(self, path: Path, waits: Waits, bookmark: Bookmark) -> None:
+    def __init__(self, path: Path, waits: CallTracker, bookmark: Bookmark) -> None:
         position = bookmark.get("position")
         self._tail = Tail(path, Position(*position) if position else None)
         self._log, self._waits = QueueLog(waits), waits
         if "members" in bookmark:
             self._log.members.load(bookmark["members"])
-        self._trouble = Trouble(f"Reading {path}")
+        self._trouble = OutageLog(f"Reading {path}")
         self._read_at = time.monotonic()
         self.is_alive, self.skipped = False, self._log.skipped
 
@@ -79,7 +79,7 @@ class SocketFeed:
     def __init__(
         self,
         address: tuple[str, int],
-        waits: Waits,
+        waits: CallTracker,
         new_session: Callable[[], Session],
         bookmark: Bookmark,
     ) -> None:
@@ -87,7 +87,7 @@ class SocketFeed:
         self._session = new_session()
         self._session.skew_seconds = bookmark.get("skew_seconds", 0.0)
         self._socket: socket.socket | None = None
-        self._trouble = Trouble("Listening to {}:{}".format(*address))
+        self._trouble = OutageLog("Listening to {}:{}".format(*address))
         self._heard_at = self._called_at = 0.0
         self.is_alive = False
         self.skipped = Counter[str]()

@@ -10,7 +10,7 @@ from sites.feeds.follow.feeds import Bookmark, Listener
 from sites.feeds.follow.routes import Routes
 from sites.feeds.follow.sender import Sender
 from sites.feeds.follow.spool import Spool
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +19,11 @@ _MAX_NOTICES = 100
 
 class Follower:
     def __init__(
-        self, spool: Spool, waits: Waits, open_feed: Callable[[Bookmark], Listener], routes: Routes
+        self,
+        spool: Spool,
+        waits: CallTracker,
+        open_feed: Callable[[Bookmark], Listener],
+        routes: Routes,
     ) -> None:
         """`open_feed` is given the bookmark of the last run, which is empty on the first."""
         self._spool, self._waits, self._routes = spool, waits, routes

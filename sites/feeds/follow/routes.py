@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from sites.feeds.changes import Caller, Cause, Change
-from sites.feeds.staff import AgentChange, Standing
+from sites.feeds.changes import CallChange, Caller, Cause
+from sites.feeds.staff import AgentChange, AgentStanding
 from sites.feeds.talks import UNSEEN_PREFIX
 from sites.records.agents import AgentEvent
 from sites.records.events import Event
 
 
-class Place(NamedTuple):
+class QueueTarget(NamedTuple):
     site: str
     queue: str  # its name there
 
@@ -32,12 +32,14 @@ class Routes:
         named = (place.site for place in self._places.values())
         return list(dict.fromkeys(filter(None, (self.other_queues_site, *named))))
 
-    def place(self, queue: str) -> Place | None:
+    def place(self, queue: str) -> QueueTarget | None:
         """None for a queue that is not followed."""
-        other = Place(self.other_queues_site, queue) if self.other_queues_site and queue else None
+        other = (
+            QueueTarget(self.other_queues_site, queue) if self.other_queues_site and queue else None
+        )
         return self._places.get(queue.casefold(), other)
 
-    def event(self, change: Change) -> tuple[str, Event] | None:
+    def event(self, change: CallChange) -> tuple[str, Event] | None:
         """With its site. None for a queue that is not followed."""
         caller, place = change.caller, self.place(change.caller.queue)
         is_about_agent = change.cause is Cause.ENDED or caller.call_id.startswith(UNSEEN_PREFIX)
@@ -61,15 +63,15 @@ class Routes:
         if not events or site not in self._may_be_one_line:
             return events
         # Such a site goes by the last event, so that must be the agent's best state.
-        whole = change._replace(before=Standing({}), at=change.at + 0.0005).events(name_of)
+        whole = change._replace(before=AgentStanding({}), at=change.at + 0.0005).events(name_of)
         return events + [best for best in whole[:1] if best.state != events[-1].state]
 
     @cached_property
-    def _places(self) -> dict[str, Place]:
+    def _places(self) -> dict[str, QueueTarget]:
         places = {}
         for queue, target in self.sites.items():
             site, is_renamed, name = target.partition("/")
-            places[queue.casefold()] = Place(site, name if is_renamed else queue)
+            places[queue.casefold()] = QueueTarget(site, name if is_renamed else queue)
         return places
 
     @cached_property

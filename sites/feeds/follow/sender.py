@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, urlsplit
 
 from sites.feeds.follow.spool import AGENTS, CALLS, Spool
-from sites.feeds.follow.trouble import Trouble
+from sites.feeds.follow.trouble import OutageLog
 from sites.feeds.staff import hashed
 
 logger = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ class Sender:
         # Given only now, so that they also hold for events that an earlier run left unsent.
         self._default_class, self._agent_secret = default_class, agent_secret
         self._limit = MAX_BATCH
-        self._trouble = Trouble(f"{self._WHAT} to {site}", "Events are kept until it works")
+        self._trouble = OutageLog(f"{self._WHAT} to {site}", "Events are kept until it works")
 
     def run(self, stop: threading.Event, is_feed_alive: Callable[[], bool]) -> None:
         """An empty batch now and then tells Holdcast a quiet queue from a dead feed."""

@@ -8,7 +8,7 @@ _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 5.0
 
 
-class Trouble:
+class OutageLog:
     def __init__(self, what: str, meanwhile: str = "Trying again") -> None:
         self._what, self._meanwhile = what, meanwhile
         self._cause, self._pause_seconds = "", 0.0

@@ -11,7 +11,7 @@ Row = Mapping[str, str]
 IN_A_CALL = "in a queue call"
 
 
-class Agents:
+class AgentReader:
     """As one connection has heard of them. FreeSWITCH ignores the case of a status or a state."""
 
     def __init__(self) -> None:

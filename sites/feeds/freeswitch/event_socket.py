@@ -8,11 +8,11 @@ from urllib.parse import unquote
 
 from sites.feeds.changes import Caller, Cause
 from sites.feeds.errors import FeedError
-from sites.feeds.freeswitch.agents import IN_A_CALL, Agents
+from sites.feeds.freeswitch.agents import IN_A_CALL, AgentReader
 from sites.feeds.session import LIST_LAG_SECONDS, Session
 from sites.feeds.staff import agent_id
 from sites.feeds.talks import Talk
-from sites.feeds.waits import Waits, whole_number
+from sites.feeds.waits import CallTracker, whole_number
 
 Headers = dict[str, str]
 
@@ -45,13 +45,13 @@ def _lists(*names: str) -> bytes:
 class EventSocketSession(Session):
     roll_call = _lists(_TIERS, _AGENTS, _MEMBERS)
 
-    def __init__(self, waits: Waits, password: str) -> None:
+    def __init__(self, waits: CallTracker, password: str) -> None:
         super().__init__(waits)
         if re.search("[\r\n]", password):
             raise FeedError("The event socket's password cannot hold a line break.")
         self._password = password
         self._after_reply = [_SUBSCRIBE, self.roll_call]
-        self._agents = Agents()
+        self._agents = AgentReader()
         self._has_tiers = self._wants_tiers = self._has_members = False
         self._found_talking: set[str] = set()  # calls whose answer waits only for their class
 

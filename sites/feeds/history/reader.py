@@ -19,8 +19,8 @@ from sites.feeds.files.folders import files_at
 from sites.feeds.files.sources import Source, open_sources
 from sites.feeds.history.classes import class_problem, settled_class
 from sites.feeds.history.doubts import doubts, summary
-from sites.feeds.history.merging import merge
 from sites.feeds.history.options import ReadOptions, add_read_arguments
+from sites.feeds.history.overlaps import merge
 from sites.feeds.history.reading import Reading, SeveralQueuesError, listed
 from sites.feeds.history.survey import Survey
 from sites.feeds.history.unusable import why_unusable

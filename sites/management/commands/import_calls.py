@@ -6,7 +6,7 @@ from django.core.management.base import BaseCommand
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments
 from sites.management.arguments import find_site, progress_bar, refusal
-from sites.store.importing import import_files
+from sites.store.imports import import_files
 
 
 class Command(BaseCommand):

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import BaseCommand
 
 from sites.management.arguments import find_site
-from sites.store.rebuilding import rebuild
+from sites.store.rebuilds import rebuild
 
 
 class Command(BaseCommand):

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from sites.management.arguments import find_site
 from sites.models import Import
-from sites.store.undoing import undo_import
+from sites.store.undo import undo_import
 
 
 class Command(BaseCommand):

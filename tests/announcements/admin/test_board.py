@@ -4,7 +4,7 @@ import pytest
 from django.utils import timezone
 
 from announcements.admin import today
-from announcements.board.counting import count, with_counts
+from announcements.board.quarter_hours import count, with_counts
 from announcements.models import Announcement, Policy
 from announcements.models.reports import Report
 from sites.background.heartbeats import QUEUES, record_heartbeat
@@ -13,7 +13,7 @@ from sites.models.heartbeats import Heartbeat
 from sites.records.events import Event
 from sites.roles import Role
 from sites.store import snapshots
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.support.api_client import answered_calls, waiting_calls
 from tests.support.users import client_of, make_user, text
 

@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from announcements.reports.building import build
+from announcements.reports.builder import build
+from announcements.reports.orders import mark_pending
 from announcements.reports.periods import Period
-from announcements.reports.requesting import mark_pending
 from sites.background.heartbeats import silent_queues
 from sites.background.jobs import RESEND_AFTER, resend_lost_jobs
 from sites.models import Job

@@ -9,7 +9,7 @@ from sites.models import Call, CallEvent
 from sites.records.agents import AgentEvent
 from sites.records.events import Event
 from sites.store.agents import record_agent_events
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.announcements.admin.test_records import NOON, STORY, address, listed
 from tests.support.users import text
 

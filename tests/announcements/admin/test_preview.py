@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from announcements.answering.composing import compose
+from announcements.answering.announcement import compose
 from announcements.models.policies import Terms
 from announcements.policies import preview as policy_preview
 from announcements.policies.preview import preview
 from sites.records.events import Event
 from sites.store.cache import LiveSite
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.support.users import POLICIES, policy_of, text
 
 START = 1_700_000_000

@@ -6,7 +6,7 @@ from announcements.models import Announcement
 from sites.models import Call, CallEvent, RateSnapshot
 from sites.records.events import Event
 from sites.store import snapshots
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 from tests.support.users import text
 

@@ -10,13 +10,13 @@ import pytest
 from django.core.management import call_command
 
 from announcements.models import Announcement
-from announcements.tasks.refitting import refit_site
+from announcements.tasks.refits import refit_site
 from simulations.agent_groups import AgentGroup
 from simulations.calls_file import write_calls
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.store import cache
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.support.api_client import SiteClient, iso
 from tests.support.centres import DAY, FIRST_DAY, START
 

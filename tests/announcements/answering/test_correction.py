@@ -9,8 +9,8 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from announcements.answering import correcting
-from announcements.answering.correction import Lessons, track_of
+from announcements.answering import tracker_store
+from announcements.answering.quantile_tracker import Observations, track_of
 from announcements.evaluation.replayed_correction import ReplayedCorrection
 from announcements.models import Announcement, Policy
 from sites.state.moment import QueueRules
@@ -28,7 +28,7 @@ def play(mean_wait, per_hour=60, days=3, patience=math.inf, untrusted=()):
     waits = random.exponential(mean_wait(at - DAY), len(at))
     held = np.minimum(waits, random.exponential(size=len(at)) * patience)
     same = np.ones(len(at))
-    lessons = Lessons(
+    lessons = Observations(
         0 * at.astype(int), 0.8 * same, RIGHT_SECONDS * same, at, at + held, held == waits
     )
     spans = [(DAY + start, DAY + end) for start, end in untrusted]
@@ -106,14 +106,14 @@ def test_callers_who_outlast_their_figures_raise_the_next_of_their_class(api, to
 
 def test_an_outage_and_the_backlog_after_it_teach_nothing(api, site, told, time_machine):
     time_machine.shift(400)
-    assert correcting.current_correction(cache.LiveSite.of(site), timezone.now()).factor(0) == 1
+    assert tracker_store.current_correction(cache.LiveSite.of(site), timezone.now()).factor(0) == 1
     time_machine.shift(400)
     api.send(told)
     assert factor_later(api, time_machine) == 1
 
 
 def test_the_live_path_leaves_out_untrusted_hours(api, told, time_machine, monkeypatch):
-    monkeypatch.setattr(correcting, "untrusted_spans", lambda site, since: [(since, since + 1)])
+    monkeypatch.setattr(tracker_store, "untrusted_spans", lambda site, since: [(since, since + 1)])
     api.send(told)
     assert factor_later(api, time_machine) == 1
 
@@ -130,7 +130,7 @@ def test_processes_that_race_learn_each_call_once(transactional_db, api, site, t
 
     def catch_up(_):
         try:
-            return correcting._as_of(cache.LiveSite.of(site), tick).factor(0)
+            return tracker_store._as_of(cache.LiveSite.of(site), tick).factor(0)
         finally:
             connection.close()
 

@@ -6,13 +6,13 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from announcements.answering.announcing import Question, announce
-from announcements.answering.correction import tick_at
-from announcements.health.judging import feed_problems
+from announcements.answering.quantile_tracker import tick_at
+from announcements.answering.service import Question, announce
+from announcements.health.verdicts import feed_problems
 from announcements.models import Announcement, Policy
 from sites.records.events import Event
 from sites.store import cache as live
-from sites.store.recording import NOW, record_events
+from sites.store.call_events import NOW, record_events
 from tests.support.api_client import answered_calls, event, waiting_calls
 
 

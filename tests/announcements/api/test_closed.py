@@ -9,8 +9,8 @@ import pytest
 from django.core.management import call_command
 from twilio.twiml.voice_response import VoiceResponse
 
-from announcements.answering.composing import class_setups
-from announcements.answering.hearing import Answer, Ask, Outlook, hear
+from announcements.answering.announcement import class_setups
+from announcements.answering.decision import Answer, Ask, Outlook, hear
 from announcements.models import Policy
 from announcements.models.phones import TwilioAccount
 from announcements.models.wording import ClassWording
@@ -18,7 +18,7 @@ from sites.models import Closure, OpeningHours
 from sites.models.hours import WEEKDAYS
 from sites.state.replay import Timeline
 from sites.store.cache import LiveSite
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 from tests.announcements.integrations.test_twilio import TOKEN, same, send
 from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 from tests.support.users import text

@@ -6,14 +6,14 @@ from itertools import count
 import pytest
 
 from announcements.admin.board import site_summaries
-from announcements.board.counting import with_counts
 from announcements.board.present import queue_rows
+from announcements.board.quarter_hours import with_counts
 from announcements.models.board import QuarterHour
 from announcements.tasks.board import count_calls
 from sites.models import Feed, Site
 from sites.records.events import Event
 from sites.store.cache import LiveSite
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.announcements.admin.test_board import log_calls
 
 NOON = datetime(2024, 7, 1, 12, tzinfo=UTC)

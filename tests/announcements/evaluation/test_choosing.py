@@ -1,13 +1,13 @@
 import numpy as np
 
-from announcements.evaluation.choosing import Trial, choose
+from announcements.evaluation.auto_choice import EstimatorTrial, choose
 
 
 def trial(calibrated, erlang, calls=2000, seed=0, rank=0):
     """Independent costs about the given means, a call a minute. The other estimators are dear."""
     means = [calibrated, erlang, 900, 900, 900]
     costs = np.random.default_rng(seed).exponential(means, (calls, 5))
-    return Trial(np.full(calls, rank), 60.0 * np.arange(calls), costs)
+    return EstimatorTrial(np.full(calls, rank), 60.0 * np.arange(calls), costs)
 
 
 def test_a_clearly_cheaper_estimator_takes_over_and_says_why():

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from announcements.health.judging import untrusted_spans
+from announcements.health.verdicts import untrusted_spans
 from announcements.models.health import FeedProblem
 from tests.announcements.health.phone_system import PhoneSystem
 from tests.support.api_client import answered_calls, event

@@ -5,7 +5,7 @@ import pytest
 from django.contrib.auth.models import Permission
 
 from announcements.evaluation.replay import Replay
-from announcements.reports.opening.one_site import Circumstances
+from announcements.reports.overview.one_site import Circumstances
 from announcements.reports.summary import ReportTopic, summarise
 from announcements.tasks.nightly import plan_nights
 from sites.records.calls import Calls

@@ -7,7 +7,7 @@ from announcements.tasks.nightly import plan_nights
 from sites.background.jobs import run_job
 from sites.models import Job
 from sites.records.events import Event
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 
 
 def at(text):

@@ -6,8 +6,8 @@ import pytest
 from announcements.models.reports import Subscription
 from announcements.tasks.nightly import plan_nights
 from sites.records.events import Event
+from sites.store.call_events import record_events
 from sites.store.provisioning import create_site
-from sites.store.recording import record_events
 from tests.announcements.reports.nights import at, run_jobs, run_night, summary
 
 LIST, SUBSCRIBE = "/admin/announcements/report/", "/admin/announcements/subscription/add/"

@@ -7,7 +7,7 @@ from django.db import connection
 
 from announcements.reports import call_rows
 from sites.records.events import Event
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.announcements.reports.nights import at, record
 from tests.support.api_client import SiteClient, answered_calls, event
 

@@ -7,11 +7,11 @@ from django.core.management import CommandError, call_command
 from django.utils import timezone
 
 from announcements.models import Policy
-from announcements.reports import building, loading
+from announcements.reports import builder, queries
 from announcements.reports.circumstances import circumstances
+from announcements.reports.orders import mark_pending, request_report
 from announcements.reports.periods import DAY, Period
 from announcements.reports.rendering.labels import pick
-from announcements.reports.requesting import mark_pending, request_report
 from announcements.tasks.nightly import plan_nights
 from simulations.calls_file import write_calls
 from simulations.scenario import Scenario
@@ -19,7 +19,7 @@ from simulations.simulator import simulate
 from sites.models import Job
 from sites.records.events import Event
 from sites.store import retention
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from tests.announcements.reports.nights import (
     at,
     calls_by_report,
@@ -105,7 +105,7 @@ def test_a_late_event_does_not_replace_a_report_whose_calls_were_pruned(site, re
 
 def test_a_request_that_comes_during_a_build_is_not_lost(site, report):
     batch = mark_pending(site, [Period(MONDAY, MONDAY)])
-    building.build(
+    builder.build(
         site, batch, lambda _: mark_pending(site, [Period(MONDAY, MONDAY)]) if _ < 1 else None
     )
     assert site.reports.get().status == "pending"
@@ -114,13 +114,13 @@ def test_a_request_that_comes_during_a_build_is_not_lost(site, report):
 def test_a_failed_night_is_recorded_stops_no_other_site_and_is_tried_again(
     site, other_site, clock, monkeypatch
 ):
-    def load_log(which, period, load=building.load_log):
+    def load_log(which, period, load=builder.load_log):
         return 1 / 0 if which == site else load(which, period)
 
     run_night()
     clock("2025-03-11T00:20Z")
     with monkeypatch.context() as patch:
-        patch.setattr(building, "load_log", load_log)
+        patch.setattr(builder, "load_log", load_log)
         run_night()
     assert site.reports.get(status="failed").error == "ZeroDivisionError: division by zero"
     assert "2025-03-10" in site.jobs.get(status="failed").error
@@ -179,8 +179,8 @@ def test_delta_looks_back_for_enough_scored_calls_within_four_weeks(
 ):
     record(site, "2025-02-10T10:00Z", "2025-03-01T10:00Z", "2025-03-08T10:00Z", "2025-03-10T10:00Z")
     record(site, "2025-03-09T10:00Z", wait=1)
-    monkeypatch.setattr(loading, "_DELTA_SCORED_CALLS", enough)
-    assert str(loading.delta_first_day(site, Period(MONDAY, MONDAY))) == f"2025-{first_day}"
+    monkeypatch.setattr(queries, "_DELTA_SCORED_CALLS", enough)
+    assert str(queries.delta_first_day(site, Period(MONDAY, MONDAY))) == f"2025-{first_day}"
 
 
 def test_evaluate_writes_a_range_in_every_format(site, report, tmp_path):

@@ -7,19 +7,19 @@ from babel.messages.pofile import read_po
 
 from announcements.speech import Opening, Wording, speak
 from announcements.speech.catalogue import LOCALE_DIR
-from announcements.speech.durations import Figure, phrase
+from announcements.speech.durations import SpokenDuration, phrase
 from announcements.speech.markup import PLACEHOLDER
 from announcements.speech.openings import opening_phrase
 from announcements.speech.wording import LANGUAGE_TAGS
 
 FIGURES = [
-    Figure("about", 60),
-    Figure("about", 120),
-    Figure("less_than", 30),
-    Figure("less_than", 60),
-    Figure("more_than", 3600),
-    Figure("range", 300, 120),
-    Figure("range", 60, 30),
+    SpokenDuration("about", 60),
+    SpokenDuration("about", 120),
+    SpokenDuration("less_than", 30),
+    SpokenDuration("less_than", 60),
+    SpokenDuration("more_than", 3600),
+    SpokenDuration("range", 300, 120),
+    SpokenDuration("range", 60, 30),
 ]
 PHRASES = {
     "en": "about 1 minute|about 2 minutes|less than 30 seconds|less than 1 minute|"
@@ -45,10 +45,22 @@ def test_units_take_the_number_gender_and_case_of_their_phrase(language):
 @pytest.mark.parametrize(
     ("language", "figure", "ssml"),
     [
-        ("fr", Figure("about", 21 * 60), 'environ <sub alias="vingt et une">21</sub> minutes'),
-        ("de", Figure("range", 180, 60), '<sub alias="eine">1</sub> bis 3 Minuten'),
-        ("es", Figure("more_than", 21 * 60), 'más de <sub alias="veintiún">21</sub> minutos'),
-        ("pl", Figure("about", 22 * 60), 'około <sub alias="dwudziestu dwóch">22</sub> minut'),
+        (
+            "fr",
+            SpokenDuration("about", 21 * 60),
+            'environ <sub alias="vingt et une">21</sub> minutes',
+        ),
+        ("de", SpokenDuration("range", 180, 60), '<sub alias="eine">1</sub> bis 3 Minuten'),
+        (
+            "es",
+            SpokenDuration("more_than", 21 * 60),
+            'más de <sub alias="veintiún">21</sub> minutos',
+        ),
+        (
+            "pl",
+            SpokenDuration("about", 22 * 60),
+            'około <sub alias="dwudziestu dwóch">22</sub> minut',
+        ),
     ],
 )
 def test_ssml_spells_out_a_number_that_inflects(language, figure, ssml):

@@ -10,14 +10,14 @@ from django.urls import reverse
 from announcements.estimators.table import PREFERRED
 from announcements.models import Announcement, Policy
 from announcements.models.calibrations import AutoChoice, CalibrationVersion, SiteFit
-from announcements.tasks import refitting as calibration
-from announcements.tasks.refitting import refit_site, start_refit
+from announcements.tasks import refits as calibration
+from announcements.tasks.refits import refit_site, start_refit
 from sites.background.jobs import run_job
 from sites.models import Job
 from sites.records.events import Event
-from sites.store.importing import import_calls
+from sites.store.call_events import record_events
+from sites.store.imports import import_calls
 from sites.store.provisioning import create_queue
-from sites.store.recording import record_events
 from tests.support.api_client import answered_calls, waiting_calls
 from tests.support.centres import DAY, FIRST_DAY, START, centre
 

@@ -8,7 +8,7 @@ import sys
 from config import paths
 
 COUNT = """
-from config.monitoring.metrics.sharing import share_between_processes
+from config.monitoring.metrics.multiprocess import share_between_processes
 share_between_processes()
 from config.monitoring.metrics import traffic
 for route in range(30):

@@ -9,10 +9,10 @@ from config.paths import SetupError
 from simulations.demo import traffic
 from simulations.demo.access import demo_key, demo_password
 from simulations.demo.centres import CENTRES, calls_between
-from simulations.demo.seeding import seed
+from simulations.demo.seed_data import seed
 from sites.api.access import find_key_holder
 from sites.records.calls import Calls
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 from sites.store.provisioning import create_site
 
 CENTRE = CENTRES[1]

@@ -5,12 +5,12 @@ from django.db import connection
 
 from simulations.models import Study, StudyShare
 from simulations.runner import worker
-from simulations.runner.ending import end_study
-from simulations.runner.requesting import start_study
+from simulations.runner.completion import end_study
+from simulations.runner.orders import start_study
 from simulations.runner.worker import run_step
+from simulations.studies.execution import run_study
 from simulations.studies.options import StudyOptions
 from simulations.studies.report import report
-from simulations.studies.running import run_study
 from simulations.tasks import top_up_studies
 from tests.support.api_client import eventually
 

@@ -10,10 +10,11 @@ import pytest
 from simulations.scenario import Scenario
 from simulations.simulator import replicate
 from simulations.studies.design import Design, Experiment
+from simulations.studies.execution import run_study
 from simulations.studies.findings import findings
 from simulations.studies.measures.callers import RULES, callers
 from simulations.studies.measures.rates import CapacityError
-from simulations.studies.measures.service import Service
+from simulations.studies.measures.service import ServiceMeasure
 from simulations.studies.measures.waits import Rates, WaitFractiles
 from simulations.studies.options import StudyOptions
 from simulations.studies.presets import published
@@ -22,7 +23,6 @@ from simulations.studies.presets.paper_tables import LARGE, SMALL
 from simulations.studies.report import report
 from simulations.studies.results import cells, gaps, matching
 from simulations.studies.rounds import next_round
-from simulations.studies.running import run_study
 from sites.state.replay import Timeline
 
 TINY = replace(SMALL, days=0.05)
@@ -103,7 +103,7 @@ def test_picking_out_callers_finds_what_the_whole_timeline_does(rank):
 
 def test_about_95_in_100_intervals_hold_the_true_value():
     scenario = Scenario(rates_per_minute=[1, 2, 3], agents=9, days=1 / 144)
-    design = one_experiment(scenario, Service(scenario.classes), 10)
+    design = one_experiment(scenario, ServiceMeasure(scenario.classes), 10)
     held = [
         row["low"] <= 1440 * rate <= row["high"]
         for seed in range(100)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from sites.records.events import EVENT_TYPES, Event, Outcome
 from sites.records.visits import pair_visits
-from sites.store.rebuilding import rebuild
-from sites.store.recording import EventError, record_events
+from sites.store.call_events import EventError, record_events
+from sites.store.rebuilds import rebuild
 from tests.support.api_client import event, iso
 
 T = 1_700_000_000

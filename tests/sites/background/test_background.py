@@ -10,7 +10,7 @@ from sites.background.jobs import JobError, handles, resend_lost_jobs, run_job, 
 from sites.models import Job
 from sites.records.events import Event
 from sites.store import snapshots
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 from sites.tasks import take_snapshots
 from tests.support.api_client import answered_calls, eventually, waiting_calls
 

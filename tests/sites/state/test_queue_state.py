@@ -13,7 +13,7 @@ from sites.state.live import LiveTimeline, LiveVisit
 from sites.state.moment import Mark, QueueRules
 from sites.state.replay import Timeline
 from sites.store.cache import LiveSite
-from sites.store.recording import record_events
+from sites.store.call_events import record_events
 
 RULES = QueueRules(window_seconds=60, max_wait_seconds=120)
 

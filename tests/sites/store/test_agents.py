@@ -8,8 +8,8 @@ from sites.records.agents import AgentEvent
 from sites.records.events import Event
 from sites.store import cache
 from sites.store.agents import record_agent_events
-from sites.store.loading import load_calls
-from sites.store.recording import record_events
+from sites.store.call_columns import load_calls
+from sites.store.call_events import record_events
 from sites.store.retention import prune_agent_events
 from tests.support.api_client import SiteClient, iso
 from tests.support.stored import T

@@ -5,9 +5,9 @@ from django.db.models import ProtectedError
 from sites.models import CallClass, Site
 from sites.records.events import Event
 from sites.store.cache import LiveSite
+from sites.store.call_events import record_events
 from sites.store.directory import ChoiceError, Directory
 from sites.store.provisioning import create_queue, create_site
-from sites.store.recording import record_events
 from tests.support.api_client import SiteClient, event
 
 

@@ -7,18 +7,18 @@ from sites.feeds.history.reader import ReadOptions
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls
 from sites.records.events import Event
-from sites.store.importing import import_calls, import_files
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
+from sites.store.call_events import record_events
+from sites.store.imports import import_calls, import_files
 from sites.store.provisioning import create_site
-from sites.store.rebuilding import rebuild
-from sites.store.recording import record_events
+from sites.store.rebuilds import rebuild
 from tests.support.api_client import iso
 from tests.support.stored import T, awkward_calls, awkward_centre, stored
 
 
 @pytest.fixture(autouse=True)
 def _no_reports_or_fits(monkeypatch):
-    monkeypatch.setattr("sites.store.importing.calls_imported.send", lambda *_, **__: None)
+    monkeypatch.setattr("sites.store.imports.calls_imported.send", lambda *_, **__: None)
 
 
 @pytest.mark.parametrize("queues", [(), ("sales", "support")])
@@ -40,7 +40,7 @@ def test_an_import_stores_what_the_same_events_would(db, queues):
 
 
 def test_what_was_imported_loads_as_the_same_centre(db, monkeypatch):
-    monkeypatch.setattr("sites.store.loading._ROWS_AT_ONCE", 70)
+    monkeypatch.setattr("sites.store.call_columns._ROWS_AT_ONCE", 70)
     site = create_site("site", ["A", "B", "C"], ["sales", "support"])
     logins = (AgentEvent("ann", "ready", T - 5, ("support",)), AgentEvent("bo", "paused", T + 9))
     given = replace(awkward_centre(["sales", "support"]), agent_events=logins)

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from sites.records.calls import Calls
 from sites.records.events import EVENT_TYPES, Event, Outcome
-from sites.store import recording
+from sites.store import call_events
 from sites.store.cache import LiveSite
+from sites.store.call_columns import load_calls
+from sites.store.call_events import NOW, EventError, record_events
 from sites.store.directory import Directory
-from sites.store.loading import load_calls
 from sites.store.provisioning import create_queue, create_site
-from sites.store.rebuilding import rebuild
-from sites.store.recording import NOW, EventError, record_events
+from sites.store.rebuilds import rebuild
 from tests.support.api_client import SiteClient, event, eventually, iso
 from tests.support.stored import T, stored
 
@@ -101,7 +101,7 @@ def test_events_stored_one_by_one_give_the_calls_of_the_pairing_rule(centre_site
 
 
 def test_an_id_sent_for_every_call_is_refused_at_a_bound(api, site, monkeypatch):
-    monkeypatch.setattr(recording, "MAX_EVENTS_OF_A_CALL", 6)
+    monkeypatch.setattr(call_events, "MAX_EVENTS_OF_A_CALL", 6)
     batch = [event("same", "queued", 100 * n) for n in range(7)]
     api.send(batch[:6])
     reply = api.post_events([event("other", "queued", 1), batch[6]]).json()

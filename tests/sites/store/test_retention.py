@@ -11,8 +11,8 @@ from sites.background.jobs import run_job
 from sites.models import Job
 from sites.records.events import EVENT_TYPES, Event
 from sites.store import retention, snapshots
-from sites.store.rebuilding import rebuild
-from sites.store.recording import EventError, record_events
+from sites.store.call_events import EventError, record_events
+from sites.store.rebuilds import rebuild
 
 
 def days_ago(days):

@@ -13,10 +13,10 @@ from sites.records.events import Event
 from sites.store import snapshots
 from sites.store.agents import record_agent_events
 from sites.store.cache import LiveSite
-from sites.store.importing import import_calls
+from sites.store.call_events import record_events
+from sites.store.imports import import_calls
 from sites.store.provisioning import create_site
-from sites.store.recording import record_events
-from sites.store.undoing import undo_import
+from sites.store.undo import undo_import
 from tests.support.api_client import iso
 from tests.support.stored import T, awkward_centre, stored
 
@@ -27,7 +27,7 @@ def _refits_stay_queued(monkeypatch):
 
 
 def test_an_undo_leaves_the_site_as_if_the_import_had_never_been(db, monkeypatch):
-    monkeypatch.setattr("sites.store.undoing._EVENTS_PER_BATCH", 200)
+    monkeypatch.setattr("sites.store.undo._EVENTS_PER_BATCH", 200)
     site, twin = (create_site(s, ["A", "B", "C"], ["sales"], add_queues=True) for s in ("a", "b"))
     logins = (AgentEvent("ann", "ready", T - 900), AgentEvent("bo", "ready", T, ("support",)))
     calls = replace(awkward_centre(["sales", "support"]), agent_events=logins)

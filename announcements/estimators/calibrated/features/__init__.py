@@ -10,16 +10,16 @@ from typing import NamedTuple, get_type_hints
 import numpy as np
 
 from announcements.estimators.calibrated.features.agents import (
+    AgentFeatures,
     Conversations,
-    QueueAgents,
     read_agents,
     read_conversations,
 )
-from announcements.estimators.calibrated.features.exits import Exits, read_exits
+from announcements.estimators.calibrated.features.exits import ExitFeatures, read_exits
 from announcements.estimators.calibrated.features.line import (
     Backlog,
-    Caller,
-    Line,
+    CallerFeatures,
+    LineFeatures,
     read_backlog,
     read_caller,
     read_line,
@@ -37,14 +37,14 @@ class Feature(NamedTuple):
 class _Groups(NamedTuple):
     """The level is the caller's class and those of equal priority. The centre is all queues."""
 
-    caller: Caller
-    level_line: Line
-    queue_line: Line
-    centre_line: Line
-    level_exits: Exits
-    queue_exits: Exits
-    centre_exits: Exits
-    agents: QueueAgents
+    caller: CallerFeatures
+    level_line: LineFeatures
+    queue_line: LineFeatures
+    centre_line: LineFeatures
+    level_exits: ExitFeatures
+    queue_exits: ExitFeatures
+    centre_exits: ExitFeatures
+    agents: AgentFeatures
     conversations: Conversations
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.estimators.calibrated.features.exits import SHORT_SECONDS, Exits
-from announcements.estimators.calibrated.features.line import Line
+from announcements.estimators.calibrated.features.exits import SHORT_SECONDS, ExitFeatures
+from announcements.estimators.calibrated.features.line import LineFeatures
 from announcements.estimators.calibrated.features.units import (
     Count,
     FallingCount,
@@ -14,15 +14,15 @@ from announcements.estimators.calibrated.features.units import (
     RisingSeconds,
     Seconds,
 )
+from sites.state import queue_agents
 from sites.state.agents import count_agents, count_chosen, staffing_ratio
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
-from sites.state.roster import Roster
 
 _IDLE_SECONDS = (7, 20, 60, 180, 600)
 _NEXT_CALL_SECONDS = 6.0  # between the end of a call and the next answer, while a line stands
 
 
-class QueueAgents(NamedTuple):
+class AgentFeatures(NamedTuple):
     """Those who serve the caller's queue."""
 
     reports_answers: Count
@@ -59,16 +59,16 @@ class Conversations(NamedTuple):
     staffed_for_centre: RisingSeconds
 
 
-def read_agents(moment: Moment) -> QueueAgents:
+def read_agents(moment: Moment) -> AgentFeatures:
     if moment.staff:
-        return QueueAgents._make(moment.per_agent(_read_roster))
+        return AgentFeatures._make(moment.per_agent(_read_roster))
     zero = moment.now * 0.0
-    nothing = QueueAgents._make([zero] * len(QueueAgents._fields))
+    nothing = AgentFeatures._make([zero] * len(AgentFeatures._fields))
     return nothing._replace(staffing_over_4_minutes=zero + 1, staffing_over_25_minutes=zero + 1)
 
 
 def read_conversations(
-    moment: Moment, queue: Line, centre: Line, exits: Exits, working: Value
+    moment: Moment, queue: LineFeatures, centre: LineFeatures, exits: ExitFeatures, working: Value
 ) -> Conversations:
     ranks, larger = moment.centre, moment.larger
     ended = moment.count(Mark.ENDED, ranks, LOOKBACK_SECONDS)
@@ -93,7 +93,7 @@ def read_conversations(
     )
 
 
-def _read_roster(roster: Roster) -> QueueAgents:
+def _read_roster(roster: queue_agents.QueueAgents) -> AgentFeatures:
     agents, working = count_agents(roster), roster.is_working
     on_call, ends = working & roster.is_on_call, agents.reports_ends
     idle_seconds = np.where(working & ~on_call, roster.idle_seconds, np.inf)
@@ -117,4 +117,4 @@ def _read_roster(roster: Roster) -> QueueAgents:
         (agents.ready == 0) & ends,
         *ratios,
     )
-    return QueueAgents._make(values)
+    return AgentFeatures._make(values)

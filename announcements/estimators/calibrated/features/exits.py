@@ -17,7 +17,7 @@ _SUMS = (_BACK[:-1] < np.array([[4], [12], [_LATEST]])).astype(np.float64)
 SHORT_SECONDS, LONG_SECONDS = 120.0, 900.0
 
 
-class Exits(NamedTuple):
+class ExitFeatures(NamedTuple):
     """A delayed call was answered after more than ring time. A lost one was not answered."""
 
     since_answer: Seconds
@@ -59,7 +59,7 @@ class Pace(NamedTuple):
     losses_per_second: Value  # of holding
 
 
-def read_exits(moment: Moment, ranks: range) -> tuple[Exits, Pace]:
+def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
     ago, waits = _latest_answers(moment, ranks)
     is_known, is_delayed = ago[:-1] < LOOKBACK_SECONDS, waits > moment.rules.ring_seconds
     stood = np.minimum(waits, ago[1:] - ago[:-1]) * is_delayed
@@ -72,7 +72,7 @@ def read_exits(moment: Moment, ranks: range) -> tuple[Exits, Pace]:
     delayed_in_hour = moment.count(Mark.DELAYED, ranks, LOOKBACK_SECONDS)
     delayed_seconds_in_hour = moment.total_wait(Mark.DELAYED, ranks, LOOKBACK_SECONDS)
     delayed_of_4, delayed_of_12, delayed_of_32 = _SUMS @ is_delayed
-    exits = Exits(
+    exits = ExitFeatures(
         since_answer=ago[0],
         since_3_answers=ago[2],
         since_8_answers=ago[7],

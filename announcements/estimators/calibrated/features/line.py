@@ -8,7 +8,7 @@ import numpy as np
 from announcements.estimators.calibrated.features.exits import (
     LONG_SECONDS,
     SHORT_SECONDS,
-    Exits,
+    ExitFeatures,
     Pace,
 )
 from announcements.estimators.calibrated.features.units import (
@@ -23,7 +23,7 @@ from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 _LONG_LINE_SECONDS, _STANDING_SECONDS = 120.0, 30.0
 
 
-class Caller(NamedTuple):
+class CallerFeatures(NamedTuple):
     """What sets this caller apart from the rest of the line."""
 
     has_held: Count  # for more than ring time
@@ -42,7 +42,7 @@ class Caller(NamedTuple):
     spare_answers_in_hour: FallingCount
 
 
-class Line(NamedTuple):
+class LineFeatures(NamedTuple):
     """Each `paced` is the mean wait if the line moves on as it did for so many answers."""
 
     before: RisingCount  # callers who stand before this one
@@ -69,7 +69,10 @@ class Backlog(NamedTuple):
 
 
 def read_backlog(
-    moment: Moment, lines: Sequence[Line], seen: Sequence[tuple[Exits, Pace]], staffing: Value
+    moment: Moment,
+    lines: Sequence[LineFeatures],
+    seen: Sequence[tuple[ExitFeatures, Pace]],
+    staffing: Value,
 ) -> Backlog:
     """`lines` and `seen` are the level's, the queue's and the centre's."""
     level, queue, centre = lines
@@ -89,9 +92,11 @@ def read_backlog(
     return Backlog(ahead, seconds, stalled)
 
 
-def read_caller(moment: Moment, queue: Line, exits: Exits, elsewhere: Value) -> Caller:
+def read_caller(
+    moment: Moment, queue: LineFeatures, exits: ExitFeatures, elsewhere: Value
+) -> CallerFeatures:
     held, higher = moment.waited_seconds, moment.higher
-    return Caller(
+    return CallerFeatures(
         has_held=moment.has_held,
         held=held * moment.has_held,
         overtaken=moment.larger(held - exits.since_answer - exits.last_wait, 0.0),
@@ -109,7 +114,9 @@ def read_caller(moment: Moment, queue: Line, exits: Exits, elsewhere: Value) -> 
     )
 
 
-def read_line(moment: Moment, ranks: range, before: Value, exits: Exits, pace: Pace) -> Line:
+def read_line(
+    moment: Moment, ranks: range, before: Value, exits: ExitFeatures, pace: Pace
+) -> LineFeatures:
     smaller, larger, held = moment.smaller, moment.larger, moment.waited_seconds
     waiting, longest = moment.waiting(ranks), moment.longest_wait(ranks)
     # A call that was passed even once may be waiting for other agents, or its exit may be lost.
@@ -123,7 +130,7 @@ def read_line(moment: Moment, ranks: range, before: Value, exits: Exits, pace: P
         return (before + 1) * (seconds + 5.0) / (answers + 0.5)
 
     paced_by_12 = paced(pace.seconds_for_12 + standstill, exits.delayed_of_12)
-    return Line(
+    return LineFeatures(
         before=before,
         anyone_before=before > 0,
         waiting=waiting,

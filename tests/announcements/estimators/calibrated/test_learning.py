@@ -13,9 +13,9 @@ from announcements.estimators.calibrated import loss
 from announcements.estimators.calibrated.calibration import prior
 from announcements.estimators.calibrated.examples import Examples, sample
 from announcements.estimators.calibrated.features import FEATURES, reading
-from announcements.estimators.calibrated.fitting import fit_site
 from announcements.estimators.calibrated.learner import Learner, untrained
 from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
+from announcements.estimators.calibrated.site_fit import fit_site
 from announcements.estimators.table import PREFERRED
 from sites.records.calls import Calls
 from sites.records.events import Outcome

@@ -10,7 +10,7 @@ from sites.feeds.asterisk.manager import ManagerSession
 from sites.feeds.asterisk.queue_log import GUESSED_MEMBERS, QueueLog
 from sites.feeds.follow.routes import Routes
 from sites.feeds.history.reader import ReadOptions, read_history
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from sites.records.events import Outcome
 from tests.support.feeds import agent_story, calls_of, duties_at, story
 from tests.support.traffic import CAPTURES, START, ami_message, needs_captures, pieces
@@ -22,7 +22,7 @@ COMPLETE = ami_message(Event="QueueStatusComplete")
 def captured(feed):
     if feed == "history":
         return read_history([SHARED_AGENTS / "queue_log"], ReadOptions(all_queues=True)).calls
-    waits = Waits()
+    waits = CallTracker()
     if feed == "log":
         log = QueueLog(waits)
         for line in (SHARED_AGENTS / "queue_log").read_text().splitlines():
@@ -83,14 +83,14 @@ def test_a_real_run_gives_who_was_free(feed, at, free, busy, paused, waiting):
 
 @needs_captures
 def test_stopping_after_any_line_changes_no_agent_event():
-    steady, stopped, changes = QueueLog(Waits()), QueueLog(Waits()), []
+    steady, stopped, changes = QueueLog(CallTracker()), QueueLog(CallTracker()), []
     for line in (SHARED_AGENTS / "queue_log").read_text().splitlines():
         steady.read_line(line)
         stopped.read_line(line)
         changes.append((stopped.waits.take(), stopped.waits.staff.take()))
         assert changes[-1] == (steady.waits.take(), steady.waits.staff.take())
         waits, members = json.loads(json.dumps((stopped.waits.dump(), stopped.members.dump())))
-        stopped = QueueLog(Waits())
+        stopped = QueueLog(CallTracker())
         stopped.waits.load(waits)
         stopped.members.load(members)
     assert sum(len(of_agents) for _, of_agents in changes) > 50
@@ -109,7 +109,7 @@ def test_history_says_how_to_make_members_exact_and_can_hash_them():
 
 def logged(*lines):
     """Each line starts with its seconds from START."""
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for line in lines:
         seconds, rest = line.split("|", 1)
         log.read_line(f"{START + int(seconds)}|{rest}")
@@ -268,7 +268,7 @@ def connect(waits, seconds, *messages):
 
 
 def test_after_a_gap_the_list_puts_agents_and_conversations_right():
-    waits, names = Waits(), ("ann", "bob", "cy", "di", "ed")
+    waits, names = CallTracker(), ("ann", "bob", "cy", "di", "ed")
     answers = [event(1, "AgentConnect", Uniqueid=n, MemberName=n, HoldTime=1) for n in names[:3]]
     connect(waits, 0, *map(member, names), COMPLETE, *answers)
     session, _ = connect(
@@ -292,7 +292,7 @@ def test_after_a_gap_the_list_puts_agents_and_conversations_right():
 
 def test_an_end_with_no_caller_s_id_is_found_by_its_agent():
     answer = event(5, "AgentConnect", Uniqueid="a", MemberName="kim", HoldTime=5)
-    connect(waits := Waits(), 0, answer, event(60, "AgentComplete", MemberName="kim"))
+    connect(waits := CallTracker(), 0, answer, event(60, "AgentComplete", MemberName="kim"))
     assert story(waits)[-1] == ("a", "ended", 60, "kim")
 
 
@@ -300,7 +300,7 @@ def test_an_outgoing_call_counts_as_a_pause_and_a_second_phone_as_the_same_agent
     def status(seconds, number, phone="PJSIP/kim"):
         return event(seconds, "QueueMemberStatus", MemberName="kim", Interface=phone, Status=number)
 
-    waits = Waits()
+    waits = CallTracker()
     connect(waits, 0, status(0, 1), status(1, 5, "PJSIP/mobile"), status(10, 2), status(50, 1))
     assert agent_story(waits) == [
         ("kim", "ready", 0, "sales"),
@@ -318,7 +318,7 @@ def test_an_outgoing_call_counts_as_a_pause_and_a_second_phone_as_the_same_agent
     ],
 )
 def test_a_caller_found_waiting_is_asked_for_its_class(reply, call_class):
-    waits = Waits()
+    waits = CallTracker()
     entry = ami_message(Event="QueueEntry", Queue="sales", Uniqueid="1.7", Wait=30, Priority=5)
     session, asked = connect(waits, 30, entry, COMPLETE)
     assert b"Channel: 1.7\r\nVariable: HOLDCAST_CLASS" in asked
@@ -331,7 +331,7 @@ def test_a_caller_found_waiting_is_asked_for_its_class(reply, call_class):
 
 
 def test_the_manager_tells_of_a_call_that_keeps_a_place():
-    waits = Waits()
+    waits = CallTracker()
     keeper = {"Uniqueid": "keeper", "ChanVariable": "HOLDCAST_CALLBACK_FOR=a", "Position": 2}
     connect(
         waits,

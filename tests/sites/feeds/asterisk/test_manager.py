@@ -6,7 +6,7 @@ from sites.feeds.asterisk.manager import ManagerSession
 from sites.feeds.asterisk.queue_log import QueueLog
 from sites.feeds.errors import FeedError
 from sites.feeds.follow.routes import Routes
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from tests.support.traffic import (
     CAPTURES,
     START,
@@ -45,7 +45,7 @@ def sales_visits(waits):
 
 
 def logged(*names):
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for name in names:
         for line in (CAPTURES / name).read_text().splitlines():
             log.read_line(line)
@@ -54,7 +54,7 @@ def logged(*names):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_any_traffic_cut_anywhere_gives_its_true_visits(seed):
-    (steps, visits), waits = traffic(seed), Waits()
+    (steps, visits), waits = traffic(seed), CallTracker()
     hear(waits, as_ami(steps))
     heard = visits_of(events_of(waits))
     # The manager cannot tell a time-out from a hang-up, unless the caller is soon seen again.
@@ -65,7 +65,7 @@ def test_any_traffic_cut_anywhere_gives_its_true_visits(seed):
 
 @needs_captures
 def test_the_manager_and_the_log_agree_on_real_calls_across_a_kill():
-    waits = Waits()
+    waits = CallTracker()
     hear(waits, (CAPTURES / "ami-1-before-kill.raw").read_bytes())
     hear(waits, COMPLETE + (CAPTURES / "ami-2-after-restart.raw").read_bytes(), now=1797823410)
     heard, expected = sales_visits(waits), logged("queue_log.0", "queue_log")
@@ -79,7 +79,7 @@ def test_the_manager_and_the_log_agree_on_real_calls_across_a_kill():
 
 @needs_captures
 def test_a_late_login_finds_those_who_wait_and_their_priorities():
-    waits = Waits()
+    waits = CallTracker()
     session = hear(waits, (CAPTURES / "ami-late-login.raw").read_bytes(), now=1797823538)
     heard, expected = sales_visits(waits), logged("queue_log.late-login")[2:]
     assert [(v[0], v[1], v[4]) for v in heard] == [(v[0], v[1], "ANSWERED") for v in expected]
@@ -88,7 +88,7 @@ def test_a_late_login_finds_those_who_wait_and_their_priorities():
 
 
 def test_after_a_gap_those_gone_have_left_and_those_still_there_count_once():
-    waits = Waits()
+    waits = CallTracker()
     hear(waits, step(0, "join", "gone") + step(5, "join", "stays"))
     data = entry("stays", 95) + entry("new", 40) + COMPLETE
     data += step(110, "answer", "stays", 105) + step(120, "hangup", "new", 60)
@@ -101,7 +101,7 @@ def test_after_a_gap_those_gone_have_left_and_those_still_there_count_once():
 
 
 def test_a_list_that_overtakes_events_changes_nothing():
-    waits = Waits()
+    waits = CallTracker()
     hear(waits, step(0, "join", "a"))
     data = entry("b", 0) + COMPLETE + step(30, "answer", "a", 30) + step(30, "join", "b")
     hear(waits, data + step(50, "answer", "b", 20), now=START + 30)
@@ -112,21 +112,21 @@ def test_a_list_that_overtakes_events_changes_nothing():
 
 
 def test_a_listed_call_that_a_transfer_renamed_is_the_same_wait():
-    waits = Waits()
+    waits = CallTracker()
     hear(waits, step(0, "join", "a"))
     hear(waits, entry("b", 30) + COMPLETE + step(50, "key", "b"), now=START + 30)
     assert sales_visits(waits) == [("a", "", START, START + 50, "LEFT")]
 
 
 def test_an_abandon_that_turns_up_in_another_queue_was_a_time_out():
-    waits = Waits()
+    waits = CallTracker()
     overflow = as_ami([Step(START + 20, "a", "support", "join")])
     hear(waits, step(0, "join") + step(20, "timeout", waited=20) + overflow)
     assert sales_visits(waits) == [("a", "", START, START + 20, "LEFT")]
 
 
 def test_events_with_no_time_take_ours_and_odd_ones_are_counted():
-    waits = Waits()
+    waits = CallTracker()
     data = ami_message(Event="QueueCallerJoin", Uniqueid="a", Queue="sales", Priority=10)
     data += ami_message(Event="Novelty") + ami_message(Event="AgentConnect") + b"\xff\r\n\r\n"
     session = hear(waits, data, now=START + 7)
@@ -138,9 +138,9 @@ def test_events_with_no_time_take_ours_and_odd_ones_are_counted():
 
 def test_a_refused_login_says_so():
     with pytest.raises(FeedError, match="refused the login: Authentication failed"):
-        hear(Waits(), ami_message(Response="Error", Message="Authentication failed"))
+        hear(CallTracker(), ami_message(Response="Error", Message="Authentication failed"))
 
 
 def test_a_secret_cannot_add_a_line():
     with pytest.raises(FeedError, match="line break"):
-        ManagerSession(Waits(), "holdcast", "x\r\nEvents: on")
+        ManagerSession(CallTracker(), "holdcast", "x\r\nEvents: on")

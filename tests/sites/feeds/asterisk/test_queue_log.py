@@ -4,13 +4,13 @@ import random
 import pytest
 
 from sites.feeds.asterisk.queue_log import QueueLog
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from tests.support.traffic import NUMBER, START, as_queue_log, events_of, traffic, visits_of
 
 
 def read(*lines):
     """Each line starts with its seconds from START."""
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for line in lines:
         seconds, rest = line.split("|", 1)
         log.read_line(f"{START + int(seconds)}|{rest}\n")
@@ -21,7 +21,7 @@ def read(*lines):
 @pytest.mark.parametrize("seed", range(30))
 def test_any_traffic_gives_its_true_visits(seed):
     steps, visits = traffic(seed)
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for line in as_queue_log(steps):
         log.read_line(line)
     assert visits_of(events_of(log.waits)) == visits
@@ -30,14 +30,14 @@ def test_any_traffic_gives_its_true_visits(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_stopping_after_any_line_changes_no_event(seed):
-    steady, stopped, changes = QueueLog(Waits()), QueueLog(Waits()), []
+    steady, stopped, changes = QueueLog(CallTracker()), QueueLog(CallTracker()), []
     for line in as_queue_log(traffic(seed, calls=15)[0]):
         steady.read_line(line)
         stopped.read_line(line)
         changes += stopped.waits.take()
         state = json.dumps(stopped.waits.dump())
         assert NUMBER not in state
-        stopped = QueueLog(Waits())
+        stopped = QueueLog(CallTracker())
         stopped.waits.load(json.loads(state))
     assert changes == steady.waits.take()
 
@@ -45,7 +45,7 @@ def test_stopping_after_any_line_changes_no_event(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_damaged_lines_cost_only_their_own_calls(seed):
     rng, (steps, visits) = random.Random(seed), traffic(seed)
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for line in as_queue_log(steps):
         log.read_line(line)
         stranger = f"{line[:10]}|x.{rng.random()}|other|NONE|ENTERQUEUE||{NUMBER}|1"
@@ -144,7 +144,7 @@ def test_a_clock_set_back_never_puts_an_exit_before_its_arrival():
 
 
 def test_calls_that_are_over_are_forgotten():
-    log = QueueLog(Waits())
+    log = QueueLog(CallTracker())
     for line in [*as_queue_log(traffic(0)[0]), f"{START + 9000}|NONE|q|x|PAUSE|"]:
         log.read_line(line)
     state = log.waits.dump()

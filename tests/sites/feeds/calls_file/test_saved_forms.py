@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 
 from sites.feeds.errors import FeedError
-from sites.feeds.files import unpacking
+from sites.feeds.files import archives
 from sites.feeds.history.reader import ReadOptions, read_history
 from tests.sites.feeds.calls_file.conftest import HEADER, at, options, visits
 
@@ -138,7 +138,7 @@ def test_a_stray_cell_far_away_cannot_exhaust_memory(refusal):
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"a.csv": content})])
 def test_what_unpacks_past_the_limit_is_refused(refusal, monkeypatch, pack):
-    monkeypatch.setattr(unpacking, "MAX_UNPACKED_BYTES", 2_000_000)
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 2_000_000)
     assert "unpacks to more than 2 MB" in refusal(pack(b"\n" * 2_000_001))
 
 

@@ -14,7 +14,7 @@ from config.paths import ROOT
 from sites.models import AgentEvent, ApiKey, CallEvent
 from sites.records.events import Outcome
 from sites.state.replay import Timeline
-from sites.store.loading import load_calls
+from sites.store.call_columns import load_calls
 from sites.store.provisioning import create_site
 from tests.support.traffic import CAPTURES, needs_captures
 

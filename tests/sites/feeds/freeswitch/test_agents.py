@@ -6,7 +6,7 @@ import pytest
 
 from sites.feeds.follow.routes import Routes
 from sites.feeds.freeswitch.event_socket import EventSocketSession
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from tests.support.feeds import agent_story, story
 from tests.support.traffic import START, callcenter_event, socket_message
 
@@ -53,7 +53,7 @@ FAILED_BRIDGE = call(10, "bridge-agent-start", "kim") + call(
 
 def test_a_caller_waits_on_when_a_bridge_fails():
     hear(
-        waits := Waits(),
+        waits := CallTracker(),
         JOIN + FAILED_BRIDGE,
         call(60, "bridge-agent-start", "lee"),
         change(62, "lee", "state", "In a queue call"),
@@ -70,7 +70,7 @@ def test_a_caller_waits_on_when_a_bridge_fails():
 @pytest.mark.parametrize(("reason", "outcome"), [("NONE", "abandoned"), ("TIMEOUT", "left")])
 def test_a_caller_who_goes_before_the_bridge_holds_was_not_answered(reason, outcome):
     hear(
-        waits := Waits(),
+        waits := CallTracker(),
         JOIN + call(10, "bridge-agent-start", "kim"),
         call(11, "member-queue-end", Cause="Cancel", Cancel_Reason=reason),
         call(13, "bridge-agent-end", "kim", Agent_Bridged="false"),
@@ -79,14 +79,14 @@ def test_a_caller_who_goes_before_the_bridge_holds_was_not_answered(reason, outc
 
 
 def test_a_bridge_of_which_no_more_is_heard_stands():
-    hear(waits := Waits(), JOIN, call(10, "bridge-agent-start", "kim"))
+    hear(waits := CallTracker(), JOIN, call(10, "bridge-agent-start", "kim"))
     waits.advance(START + 45)
     assert [change.event_type for change in waits.take()] == ["queued", "answered"]
 
 
 def test_status_and_state_hold_for_an_agent_s_tiers():
     hear(
-        waits := Waits(),
+        waits := CallTracker(),
         tiers(("kim", "sales"), ("kim", "support")),
         listed("agent", agent("kim", "Logged Out")),
         change(10, "kim", "status", "available (on demand)"),
@@ -104,13 +104,17 @@ def test_status_and_state_hold_for_an_agent_s_tiers():
 
 
 def test_a_login_with_unknown_tiers_asks_for_them():
-    _, asked = hear(Waits(), tiers(), listed("agent"), change(5, "new", "status", "Available"))
+    _, asked = hear(
+        CallTracker(), tiers(), listed("agent"), change(5, "new", "status", "Available")
+    )
     assert b"tier list" in asked
 
 
 def test_after_a_gap_the_lists_end_conversations_and_move_agents():
     answer = call(10, "bridge-agent-start", "kim") + change(10, "kim", "state", "In a queue call")
-    hear(waits := Waits(), tiers(("kim", "sales")), listed("agent", agent("kim")), JOIN, answer)
+    hear(
+        waits := CallTracker(), tiers(("kim", "sales")), listed("agent", agent("kim")), JOIN, answer
+    )
     waits.staff.take()
     hear(
         waits,
@@ -131,7 +135,7 @@ def test_after_a_gap_the_lists_end_conversations_and_move_agents():
 def test_a_caller_who_joined_in_a_gap_keeps_its_class(found_by, value, call_class):
     row = {"session_uuid": "a", "queue": "sales", "state": "Waiting", "joined_epoch": START}
     bridge = call(30, "bridge-agent-start", "kim", Member_Joined_Time=START)
-    waits = Waits()
+    waits = CallTracker()
     session, asked = hear(
         waits, listed("member", row) if found_by == "list" else bridge, seconds=30
     )
@@ -145,7 +149,7 @@ def test_a_caller_who_joined_in_a_gap_keeps_its_class(found_by, value, call_clas
 def test_a_call_that_joined_and_was_answered_in_a_gap_keeps_its_agent_busy():
     row = {"session_uuid": "a", "queue": "sales", "state": "Answered", "serving_agent": "kim"}
     members = listed("member", row | {"joined_epoch": START, "bridge_epoch": START + 20})
-    session, asked = hear(waits := Waits(), members, seconds=300)
+    session, asked = hear(waits := CallTracker(), members, seconds=300)
     waits.advance(START + 301)
     question = json.loads(asked.removeprefix(b"api json "))
     session.receive(response(question["data"], {"message": "A"}) + members, START + 301)

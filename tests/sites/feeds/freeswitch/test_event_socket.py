@@ -5,7 +5,7 @@ import pytest
 from sites.feeds.errors import FeedError
 from sites.feeds.follow.routes import Routes
 from sites.feeds.freeswitch.event_socket import EventSocketSession
-from sites.feeds.waits import Waits
+from sites.feeds.waits import CallTracker
 from tests.support.traffic import (
     START,
     as_event_socket,
@@ -30,7 +30,7 @@ def members(*rows):
 
 @pytest.fixture
 def session():
-    return EventSocketSession(Waits(), "ClueCon")
+    return EventSocketSession(CallTracker(), "ClueCon")
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -1,0 +1,140 @@
+"""Works out what a caller would hear now, as an announcement that is not yet logged."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from announcements.answering.decision import Answer, Ask, Forecaster, Heard, Outlook, hear
+from announcements.answering.forecasters import load_forecasters
+from announcements.answering.quantile_tracker import track_of
+from announcements.answering.tracker_store import current_correction
+from announcements.health.verdicts import is_withheld
+from announcements.models import Announcement, Policy
+from announcements.models.wording import load_wordings
+from announcements.speech import Told, Wording
+from sites.models import CallClass
+from sites.store.cache import LiveSite
+
+
+class ClassSetup(NamedTuple):
+    call_class: CallClass
+    rank: int
+    policy: Policy
+    forecaster: Forecaster
+    wording: Wording
+
+
+def class_setups(live: LiveSite) -> dict[str, ClassSetup]:
+    """By the class's label, in the order of ranks."""
+    return live.cached(_load_setups)
+
+
+def compose(
+    live: LiveSite,
+    class_name: str,
+    now: datetime,
+    *,
+    call_id: str = "",
+    all_agents_busy: bool = False,
+    earlier: Sequence[Announcement] = (),
+    may_offer_callback: bool = True,
+) -> Announcement:
+    """`class_name` is the class's label. `earlier` holds those already made in the same wait."""
+    setup = class_setups(live)[class_name]
+    if not may_offer_callback:
+        setup = setup._replace(wording=replace(setup.wording, callback_after_seconds=None))
+    told = [
+        Told(e.announced_seconds, (now - e.asked_at).total_seconds(), e.qualifier) for e in earlier
+    ]
+    with hearing(live, setup, now, call_id, all_agents_busy) as heard:
+        moment = heard.outlook.moment
+        state = moment.state()
+        # Only a caller who is still waiting holds us to what we said.
+        speech = heard.speech(state.ahead + 1, told if moment.is_holding else ())
+        return Announcement(
+            site_id=live.site.pk,
+            call_class_id=setup.call_class.pk,
+            call_id=call_id,
+            repeat=earlier[-1].repeat + 1 if earlier else 0,
+            asked_at=now,
+            all_agents_busy=all_agents_busy,
+            alpha=setup.policy.alpha,
+            beta=setup.policy.beta,
+            policy_estimator=setup.policy.estimator,
+            site_stamp=live.marker.stamp,
+            waited_seconds=moment.waited_seconds if moment.is_holding else None,
+            language=setup.wording.language,
+            **state._asdict(),
+            **_rest_of_centre(heard.outlook),
+            **_figure(heard),
+            **speech._asdict(),
+        )
+
+
+@contextmanager
+def hearing(
+    live: LiveSite,
+    setup: ClassSetup,
+    now: datetime,
+    call_id: str = "",
+    all_agents_busy: bool = False,
+) -> Iterator[Heard]:
+    """What the caller would hear. As with `LiveSite.moment`, run no query inside."""
+    correction = current_correction(live, now) if setup.forecaster.estimator.learns else None
+    withheld = _withheld(live, setup, now)
+    with live.moment(setup.rank, now.timestamp(), call_id) as moment:
+        track = track_of(setup.rank, moment.waited_seconds)
+        factor = float(correction.factor(track)) if correction else 1.0
+        ask = Ask(setup.policy.gamma, setup.wording, all_agents_busy, factor, withheld)
+        yield hear(Outlook(moment, setup.forecaster), ask)
+
+
+def _withheld(live: LiveSite, setup: ClassSetup, now: datetime) -> Answer | None:
+    if not setup.policy.enabled:
+        return Answer.DISABLED
+    # Until the phone system sends its first event, an empty queue may only look empty.
+    is_trusted = live.marker.version and not is_withheld(live, setup.rank, now)
+    return None if is_trusted else Answer.UNAVAILABLE
+
+
+def _rest_of_centre(outlook: Outlook) -> dict[str, Any]:
+    """What the log keeps, where the site has it, so that a figure can be explained later."""
+    moment, agents, found = outlook.moment, outlook.agents, {}
+    if moment.queue != moment.centre:
+        found["waiting_elsewhere"] = moment.waiting(moment.centre) - moment.waiting(moment.queue)
+    if agents.reports_logins:
+        found["agents_logged_in"] = agents.logged_in
+    if agents.reports_logins or agents.reports_ends:
+        found |= {"agents_busy": agents.busy, "agents_free": agents.ready}
+    return found
+
+
+def _figure(heard: Heard) -> dict[str, Any]:
+    answer, (estimator, _, version) = Answer(heard.answer), heard.outlook.forecaster
+    found: dict[str, Any] = {"status": answer.status}
+    if opening := heard.opening:
+        found["opens_at"] = opening.at.astimezone(UTC)
+    if answer not in (Answer.ESTIMATE, Answer.NO_WAIT):
+        return found
+    forecast = heard.outlook.forecast
+    found["estimate_seconds"] = float(heard.estimate_seconds)
+    if estimator.learns:
+        found["no_wait_chance"] = float(forecast.no_wait_chance)
+    if answer is Answer.ESTIMATE:
+        found["estimator"] = "fallback" if forecast.is_fallback(heard.ask.gamma) else estimator.name
+        found["calibration_version"] = version
+        found["correction"] = heard.ask.correction if estimator.learns else None
+    return found
+
+
+def _load_setups(live: LiveSite) -> dict[str, ClassSetup]:
+    stored = {p.call_class_id: p for p in Policy.objects.filter(call_class__site=live.site)}
+    policies = [stored.get(each.pk) or Policy(call_class=each) for each in live.classes]
+    forecasters = load_forecasters(live.site, live.directory, policies)
+    wordings = load_wordings(live.classes)
+    return {
+        label: ClassSetup(each, rank, policies[rank], forecasters[rank], wordings[rank])
+        for rank, (label, each) in enumerate(zip(live.directory.labels, live.classes, strict=True))
+    }

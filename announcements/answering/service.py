@@ -1,0 +1,177 @@
+"""Answers an IVR's question, and logs the answer once."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from operator import attrgetter
+from typing import NamedTuple
+
+from django.db import DEFAULT_DB_ALIAS
+from django.utils import timezone
+
+from announcements.answering.announcement import compose
+from announcements.models import Announcement
+from announcements.models.log import ASKED_BEFORE_QUEUEING
+from sites.records.events import Event, Outcome
+from sites.state.live import LiveVisit
+from sites.store.cache import LiveSite
+from sites.store.call_events import NOW
+from sites.store.sql import fetch
+
+# The same question again within this long is a retry, unless the caller has moved up.
+RETRY_SECONDS = 10.0
+_MOST_EARLIER = 200
+
+_COLUMNS = [field.attname for field in Announcement._meta.concrete_fields if not field.primary_key]
+_VALUES = attrgetter(*_COLUMNS)
+_QUOTED = ", ".join(f'"{name}"' for name in _COLUMNS)
+_LOGGED = f"""
+    SELECT id, {_QUOTED} FROM announcements_announcement
+    WHERE site_id = (SELECT %s::bigint) AND call_id = %s ORDER BY number DESC LIMIT {_MOST_EARLIER}
+"""
+_INSERT = f"""
+    INSERT INTO announcements_announcement ({_QUOTED})
+    VALUES ({", ".join(["%s"] * len(_COLUMNS))}) ON CONFLICT DO NOTHING RETURNING id
+"""
+
+
+class Question(NamedTuple):
+    call_id: str
+    class_name: str
+    enqueue: bool = False
+    all_agents_busy: bool = False
+    request_id: str = ""  # the client's own mark of a retry
+    queue: str = ""  # this or `class_name` may be empty, where the other settles it
+    may_offer_callback: bool = True
+
+
+def announce(live: LiveSite, question: Question, now: datetime | None = None) -> Announcement:
+    """The logged announcement. A retry gets the one that the first try got.
+
+    Raises `ChoiceError` if the question settles no class.
+    """
+    rank = live.resolve(question.queue, question.class_name, add=question.enqueue)
+    # From here on the class goes by its label, which holds its queue too.
+    question = question._replace(class_name=live.directory.labels[rank])
+    now = now or timezone.now()
+    # A call that has not queued has seldom asked before. If it has, the insert says so.
+    has_queued = live.latest_visit(question.call_id, now.timestamp())
+    logged = _logged(live, question) if has_queued or question.enqueue else []
+    if question.enqueue and _needs_enqueueing(live, question, logged, now):
+        layout = live.directory.layout
+        where = layout.classes[rank], layout.queues[rank]
+        live.record([Event(question.call_id, "queued", NOW, *where)], now, from_feed=False)
+    if question.enqueue:
+        now = _not_before_arrival(live, question, now)
+    while True:
+        announcement = _answer(live, question, logged, now)
+        if announcement.pk or _insert(announcement):
+            return announcement
+        logged = _logged(live, question)
+
+
+def _not_before_arrival(live: LiveSite, question: Question, now: datetime) -> datetime:
+    """A copy of this request that began a little later may have queued the call first."""
+    visit = live.latest_visit(question.call_id, now.timestamp())
+    if visit and now.timestamp() < visit.queued_at <= timezone.now().timestamp():
+        return datetime.fromtimestamp(visit.queued_at, UTC)
+    return now
+
+
+def _answer(
+    live: LiveSite, question: Question, logged: Sequence[Announcement], now: datetime
+) -> Announcement:
+    if retried := _with_request_id(logged, question):
+        return retried
+    visit = live.latest_visit(question.call_id, now.timestamp()) if logged else None
+    announcement = compose(
+        live,
+        question.class_name,
+        now,
+        call_id=question.call_id,
+        all_agents_busy=question.all_agents_busy,
+        earlier=_in_this_wait(live, question, logged, visit, now),
+        may_offer_callback=question.may_offer_callback,
+    )
+    announcement.request_id = question.request_id
+    if logged and _is_retry(logged[-1], announcement, visit):
+        return logged[-1]
+    announcement.number = logged[-1].number + 1 if logged else 1
+    return announcement
+
+
+def _with_request_id(logged: Sequence[Announcement], question: Question) -> Announcement | None:
+    return next((e for e in logged if e.request_id and e.request_id == question.request_id), None)
+
+
+def _is_recent(last: Announcement, now: datetime) -> bool:
+    return (now - last.asked_at).total_seconds() < RETRY_SECONDS
+
+
+def _is_retry(last: Announcement, new: Announcement, visit: LiveVisit | None) -> bool:
+    same = attrgetter("call_class_id", "all_agents_busy", "site_stamp")
+    if new.request_id or not _is_recent(last, new.asked_at) or same(last) != same(new):
+        return False
+    if new.waited_seconds is None:
+        return not (visit and visit.outcome == Outcome.LEFT and _ended_since(visit, last))
+    return new.repeat > 0 and new.ahead >= last.ahead
+
+
+def _ended_since(visit: LiveVisit, announcement: Announcement) -> bool:
+    return visit.outcome != Outcome.WAITING and visit.exited_at > announcement.asked_at.timestamp()
+
+
+def _in_this_wait(
+    live: LiveSite,
+    question: Question,
+    logged: Sequence[Announcement],
+    visit: LiveVisit | None,
+    now: datetime,
+) -> list[Announcement]:
+    if not logged:
+        return []
+    lead = ASKED_BEFORE_QUEUEING.total_seconds()
+    if visit and visit.outcome == Outcome.WAITING:
+        start = visit.queued_at - lead
+    else:
+        start = max(now.timestamp() - lead, visit.exited_at if visit else 0.0)
+    class_id = live.classes[live.ranks[question.class_name]].pk
+    return [
+        earlier
+        for earlier in logged
+        if earlier.asked_at.timestamp() >= start
+        and earlier.call_class_id == class_id
+        and not (visit and _asked_in_earlier_visit(earlier, visit))
+    ]
+
+
+def _asked_in_earlier_visit(announcement: Announcement, visit: LiveVisit) -> bool:
+    was_waiting = announcement.waited_seconds is not None
+    return was_waiting and announcement.asked_at.timestamp() < visit.queued_at - 1e-3
+
+
+def _needs_enqueueing(
+    live: LiveSite, question: Question, logged: Sequence[Announcement], now: datetime
+) -> bool:
+    if _with_request_id(logged, question):
+        return False
+    visit = live.latest_visit(question.call_id, now.timestamp())
+    if visit is None or visit.outcome == Outcome.LEFT:
+        return True
+    if visit.outcome == Outcome.WAITING:
+        expired = now.timestamp() - visit.queued_at > live.site.max_wait_seconds
+        return expired or visit.rank != live.ranks[question.class_name]
+    # A retry that comes after the answer must not queue a caller who has gone.
+    return not (logged and _is_recent(logged[-1], now))
+
+
+def _logged(live: LiveSite, question: Question) -> list[Announcement]:
+    rows = fetch(_LOGGED, [live.site.pk, question.call_id])
+    return [Announcement.from_db(DEFAULT_DB_ALIAS, ["id", *_COLUMNS], row) for row in rows[::-1]]
+
+
+def _insert(announcement: Announcement) -> bool:
+    """False if the call already has an announcement of this number."""
+    rows = fetch(_INSERT, _VALUES(announcement))
+    if rows:
+        announcement.pk, announcement._state.adding = rows[0][0], False
+    return bool(rows)

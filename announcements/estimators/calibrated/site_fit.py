@@ -1,0 +1,128 @@
+"""Fits a site's calibration: the prior's network, trained on with the site's own callers.
+
+Part of each batch is simulated moments, for which the network must go on saying what the prior
+says. So it does not forget the floods and outages that the site has not had yet.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from announcements.estimators.calibrated import loss, trainer
+from announcements.estimators.calibrated.calibration import (
+    PRIOR_PATH,
+    Calibration,
+    prior,
+    with_flags,
+)
+from announcements.estimators.calibrated.examples import Examples
+from announcements.estimators.calibrated.features import FEATURES, reading
+from announcements.estimators.calibrated.learner import Learner
+from announcements.estimators.calibrated.network import Network, Reals, rounded
+from announcements.estimators.calibrated.trainer import BATCH, Plan
+from sites.records.calls import Floats, Ints
+
+REHEARSAL_PATH = PRIOR_PATH.with_name("rehearsal.npz")
+
+_HALF_LIFE_DAYS = 28.0
+_PRIOR_EXAMPLES = 1500.0  # with this many, the site's network counts as much as the prior
+_REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts for
+_ENOUGH_KNOWN = 0.7
+_SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
+_SLACK = 0.2  # by which the change may pass that range
+
+
+def fit_site(
+    days: Mapping[date, Examples], class_count: int, previous: Calibration | None = None
+) -> Calibration:
+    """`previous` is for the same classes. If it knows most of the days, the fit goes on from it."""
+    past = Examples.join(days.values())
+    ages = np.repeat([(max(days) - day).days for day in days], [len(e.rank) for e in days.values()])
+    recency = 0.5 ** (ages / _HALF_LIFE_DAYS)
+    count, random = float(recency.sum()), np.random.default_rng(len(ages))
+    if previous and _known(previous, recency, ages, max(days)) < _ENOUGH_KNOWN * count:
+        previous = None
+    start, plan = _start(count, class_count, previous)
+    batches = trainer.batches(recency * _stakes(past), plan.steps, BATCH, random)
+    sample = _flagged(past, batches[:_SAMPLE_BATCHES].ravel(), class_count)
+    network = _trained(start, past, batches, plan, sample, random).rounded()
+    prior_share = round(_PRIOR_EXAMPLES / (count + _PRIOR_EXAMPLES), 5)
+    change = network.outputs(sample) - prior().outputs(sample[:, : len(FEATURES)])
+    limits = np.minimum(change.min(axis=0), 0) - _SLACK, np.maximum(change.max(axis=0), 0) + _SLACK
+    least, most = (rounded((1.0 - prior_share) * limit) for limit in limits)
+    return Calibration(network, prior_share, least, most, last_day=max(days))
+
+
+def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | None]:
+    """The site's calibration for each rank. None without examples, which leaves it to the prior."""
+    return [fit_site(days, class_count) if days else None] * class_count
+
+
+def _known(previous: Calibration, recency: Floats, ages_days: Ints, last_day: date) -> float:
+    """The weight of the examples that it has learned from, at most."""
+    its_count = _PRIOR_EXAMPLES * (1.0 / previous.prior_share - 1.0)
+    return min(its_count, recency[ages_days >= (last_day - previous.last_day).days].sum())
+
+
+def _start(count: float, class_count: int, previous: Calibration | None) -> tuple[Network, Plan]:
+    steps, warm_steps = int(np.clip(count / 80, 20, 1200)), int(np.clip(count / 800, 60, 200))
+    ridge, units = float(np.clip(400 / count, 0.007, 0.02)), len(prior().hidden_biases)
+    if previous and warm_steps < steps:
+        return previous.network, Plan(units, warm_steps, 0.002, ridge)
+    return with_flags(prior(), [None] * class_count), Plan(units, steps, 0.003, ridge)
+
+
+def _stakes(past: Examples) -> Floats:
+    """How much is at stake for each caller. It rests only on what was known, so it adds no bias."""
+    names = ("centre_line.longest", "centre_exits.mean_of_4_waits", "level_exits.last_wait")
+    seconds = np.max([reading(past.inputs, name) for name in names], axis=0)
+    # Few callers hold for long, and theirs are the figures that are hardest to learn.
+    held = np.minimum(reading(past.inputs, "caller.held"), 300)
+    return np.sqrt(np.clip(seconds, 10, 600)) * np.where(past.is_new, 1.0, 0.4 + held / 400)
+
+
+def _trained(
+    start: Network,
+    past: Examples,
+    batches: Ints,
+    plan: Plan,
+    sample: Floats,
+    random: np.random.Generator,
+) -> Network:
+    simulated, expected = _rehearsal()
+    known = trainer.outcomes(past.inputs, trainer.logarithms(past.wait_seconds), past.censored)
+    features, class_count = len(FEATURES), sample.shape[1] - len(FEATURES)
+    mixed, rehearsed_count = sample.copy(), len(sample) * _REHEARSED // BATCH
+    mixed[:rehearsed_count, :features] = simulated[:rehearsed_count]
+    learner = Learner(start, mixed, plan.ridge)
+    for rows, rate in zip(batches, plan.rates(), strict=True):
+        # These keep their class flags, or the flags would tell them from real callers.
+        inputs, rehearsed = (
+            _flagged(past, rows, class_count),
+            random.choice(len(simulated), _REHEARSED),
+        )
+        inputs[:_REHEARSED, :features] = simulated[rehearsed]
+        found = learner.outputs(inputs)
+        slopes = loss.slopes(found, loss.Outcomes(*(part[rows] for part in known)))
+        strayed = found[:_REHEARSED] - expected[rehearsed]
+        slopes[:_REHEARSED] = _REHEARSAL_WEIGHT * np.clip(strayed, -1, 1)
+        learner.differentiate(slopes)
+        learner.step(rate)
+    return learner.network()
+
+
+def _flagged(past: Examples, rows: Ints, class_count: int) -> Reals:
+    inputs = np.zeros((len(rows), len(FEATURES) + class_count), np.float32)
+    inputs[:, : len(FEATURES)] = past.inputs.take(rows, axis=0)
+    inputs[np.arange(len(rows)), len(FEATURES) + past.rank[rows]] = 1.0
+    return inputs
+
+
+@cache
+def _rehearsal() -> tuple[Floats, Floats]:
+    """Inputs of simulated moments, and the prior's outputs for them."""
+    with np.load(REHEARSAL_PATH) as stored:
+        inputs = stored["inputs"].astype(np.float32)
+    return inputs, prior().outputs(inputs).astype(np.float32)

@@ -1,0 +1,124 @@
+"""Chooses the estimator behind `auto`, by what callers would hear on days it was not fitted on."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from announcements.answering.decision import Ask, Outlook, hear
+from announcements.estimators.archive import Archive, trusted
+from announcements.estimators.base import StoredFits
+from announcements.estimators.table import ESTIMATORS, PREFERRED
+from announcements.evaluation.groups import split, spread
+from announcements.evaluation.patience import Callers, Patience
+from announcements.evaluation.replay import daily_forecasters
+from announcements.evaluation.scoring import exited
+from sites.records.calls import Floats, Ints
+from sites.records.events import Outcome
+from sites.state.replay import ReplayMoment, Timeline
+
+_CANDIDATES = tuple(ESTIMATORS)
+_MOST_CALLS_A_DAY = 600  # of a class
+_TRIAL_DAYS = 7
+_LEAST_CALLS = 50
+# A challenger must save both this share and this many standard errors, so chance moves nothing.
+_MARGIN, _STANDARD_ERRORS = 0.03, 2.0
+_BLOCK_SECONDS = 900  # callers close in time share their luck, and count as one observation
+
+
+class EstimatorTrial(NamedTuple):
+    """What each candidate would have cost, call by call."""
+
+    rank: Ints
+    queued_at: Floats
+    costs: Floats  # by call and candidate
+
+    def of_class(self, rank: int) -> "EstimatorTrial":
+        return EstimatorTrial(*(column[self.rank == rank] for column in self))
+
+
+class EstimatorChoice(NamedTuple):
+    estimator: str
+    reason: str
+    costs: dict[str, float]  # mean cost of a call by estimator, with β = 1
+
+
+def run_trials(
+    past: Archive, days: Collection[date], gammas: Sequence[float], stored: StoredFits | None = None
+) -> dict[float, EstimatorTrial]:
+    """Holds out the later half of `days`, a week at most. `gammas` has each class's γ."""
+    held_out = list(days)[max(len(days) // 2, len(days) - _TRIAL_DAYS) :]
+    forecasters = daily_forecasters(past, held_out[0], {}, stored).values()
+    nobody = EstimatorTrial(np.zeros(0, int), np.zeros(0), np.zeros((0, len(_CANDIDATES))))
+    parts = {gamma: [nobody] for gamma in gammas}
+    for day in held_out:
+        for moment, callers in _callers(past, day):
+            outlooks = [Outlook(moment, forecaster) for forecaster in forecasters]
+            for gamma, trials in parts.items():
+                trials.append(_trial(outlooks, callers, gamma))
+    return {
+        gamma: EstimatorTrial(*map(np.concatenate, zip(*trials, strict=True)))
+        for gamma, trials in parts.items()
+    }
+
+
+def _callers(past: Archive, day: date) -> Iterator[tuple[ReplayMoment, Callers]]:
+    """By class, a sample of the day's answered callers, whether they waited or not."""
+    calls, start, end = past.day(day)
+    timeline, waits = Timeline(calls, past.rules), calls.wait_seconds
+    usable = exited(calls) & (waits <= past.rules.max_wait_seconds) & (calls.exited_at < end)
+    usable &= (calls.queued_at >= start) & trusted(calls.queued_at, calls.exited_at, past.untrusted)
+    usable &= past.rules.hours.waited_while_open(calls)
+    rows, answered = np.flatnonzero(usable), calls.outcome == Outcome.ANSWERED
+    for rank, places in split(calls.rank[rows]):
+        own = rows[places]
+        if len(sample := spread(own[answered[own]], _MOST_CALLS_A_DAY)):
+            patience = Patience(waits[own], answered[own])
+            callers = Callers(waits[sample], answered[sample], patience, past.rules.ring_seconds)
+            yield timeline.on_arrival(rank, sample), callers
+
+
+def _trial(outlooks: Sequence[Outlook], callers: Callers, gamma: float) -> EstimatorTrial:
+    told = (np.nan_to_num(hear(outlook, Ask(gamma)).estimate_seconds) for outlook in outlooks)
+    costs = np.column_stack([callers.costs(seconds, gamma) for seconds in told])
+    moment = outlooks[0].moment
+    return EstimatorTrial(np.full(len(costs), moment.rank), moment.now, costs)
+
+
+def choose(trial: EstimatorTrial, rank: int, gamma: float, current: str) -> EstimatorChoice:
+    """A class with few calls of its own is judged on the whole site's."""
+    own, whose = trial.of_class(rank), "of this class"
+    if len(own.rank) < _LEAST_CALLS:
+        own, whose = trial, "of all classes"
+    if len(own.rank) < _LEAST_CALLS:
+        lack = f"{len(own.rank)} recent calls were answered, and a comparison needs {_LEAST_CALLS}"
+        return EstimatorChoice(current, f"Stays with {current}: {lack}.", {})
+    costs = dict(zip(_CANDIDATES, own.costs.mean(axis=0).tolist(), strict=True))
+    rival = min((name for name in costs if name != current), key=costs.__getitem__)
+    if current != PREFERRED.name and not _clearly_cheaper(own, rival, PREFERRED.name):
+        # It wins a close race: the trial fitted it on part of the history, which understates it.
+        rival = PREFERRED.name
+    switch = _clearly_cheaper(own, rival, current)
+    evidence = (
+        f"On {len(own.rank):,} recent calls {whose} that no estimator was fitted on, at "
+        f"γ = {gamma:.3g}, {current} cost {costs[current]:.1f} a call "
+        f"and {rival} {costs[rival]:.1f}."
+    )
+    if switch:
+        return EstimatorChoice(
+            rival, f"Changed to {rival}, which was clearly cheaper. {evidence}", costs
+        )
+    cheapest = costs[current] == min(costs.values())
+    why = "it was the cheapest" if cheapest else "none was clearly cheaper"
+    return EstimatorChoice(current, f"Stays with {current}: {why}. {evidence}", costs)
+
+
+def _clearly_cheaper(trial: EstimatorTrial, rival: str, current: str) -> bool:
+    now, then = (trial.costs[:, _CANDIDATES.index(name)] for name in (current, rival))
+    _, blocks = np.unique(trial.queued_at // _BLOCK_SECONDS, return_inverse=True)
+    savings = np.bincount(blocks, now - then)
+    # A few huge errors by the current estimator must not pass for noise that hides the saving.
+    savings = np.minimum(savings, np.quantile(np.abs(savings), 0.9))
+    steady = savings.sum() >= _STANDARD_ERRORS * np.sqrt(savings @ savings)
+    return bool(steady and then.sum() < (1.0 - _MARGIN) * now.sum())

@@ -1,0 +1,155 @@
+"""Changes a site's default and its classes' own settings, on the record.
+
+Policies and wordings work alike. A target is a class's id, or `DEFAULT` for the site's default.
+"""
+
+import uuid
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from django.db import transaction
+from django.utils import timezone
+
+from announcements.models.inheritance import SettingChoice, subject_name
+from announcements.models.policies import DefaultPolicy, Policy, PolicyChange
+from announcements.models.wording import ClassWording, DefaultWording, WordingChange
+from sites.models import CallClass, Site
+
+Target = int | None
+DEFAULT: Target = None
+FOLLOW = SettingChoice({}, follows=True)
+
+
+class SettingKind(NamedTuple):
+    name: str
+    of_class: Any  # the models
+    default: Any
+    change: Any
+
+    @property
+    def permission(self) -> str:
+        """To change a class's setting. It covers the default too."""
+        return f"announcements.change_{self.of_class._meta.model_name}"
+
+
+POLICY = SettingKind("policy", Policy, DefaultPolicy, PolicyChange)
+WORDING = SettingKind("wording", ClassWording, DefaultWording, WordingChange)
+
+
+class Author(NamedTuple):
+    """Who saves, and why. The changes of one save share a `batch`."""
+
+    user: Any
+    batch: uuid.UUID
+    is_revert: bool = False
+    copied_from: str = ""
+
+    @classmethod
+    def of(cls, user: Any, *, is_revert: bool = False, copied_from: str = "") -> "Author":
+        return cls(user, uuid.uuid4(), is_revert, copied_from)
+
+
+class PlannedChange(NamedTuple):
+    """A change that has not been made yet."""
+
+    call_class: CallClass | None
+    before: SettingChoice
+    after: SettingChoice
+
+    @property
+    def subject(self) -> str:
+        return subject_name(self.call_class)
+
+
+class SiteSettings:
+    """One site's policies, or its wordings, as they are now."""
+
+    def __init__(self, kind: SettingKind, site: Site) -> None:
+        self.kind, self.site, self.default = kind, site, kind.default.of(site)
+        rows = kind.of_class.objects.filter(call_class__site=site)
+        rows = rows.select_related("call_class__queue", "call_class__site", "call_class__wording")
+        rows = rows.order_by("call_class__queue_id", "call_class__priority", "call_class_id")
+        self.rows: dict[int, Any] = {row.call_class_id: row for row in rows}  # by class id
+
+    @classmethod
+    def locked(cls, kind: SettingKind, site: Site) -> "SiteSettings":
+        """Nobody else changes them, or adds a class, until the transaction ends."""
+        lock_sites([site.pk])
+        return cls(kind, site)
+
+    def choice(self, target: Target) -> SettingChoice:
+        if target is None:
+            return SettingChoice(self.default.values)
+        return self.rows[target].choice(self.default)
+
+    @property
+    def followers(self) -> list[Any]:
+        return [row for target, row in self.rows.items() if self.choice(target).follows]
+
+    def steps(self, wanted: Mapping[Target, SettingChoice]) -> list[PlannedChange]:
+        """What `change` would record. Classes that go on following need no step."""
+        default = self.default.values | wanted.get(DEFAULT, FOLLOW).values
+        steps = []
+        for target in (each for each in (DEFAULT, *self.rows) if each in wanted):
+            before, after = self.choice(target), wanted[target]
+            values = default if after.follows else before.values | after.values
+            if before != (after := after._replace(values=values)) and not (
+                before.follows and after.follows
+            ):
+                call_class = None if target is None else self.rows[target].call_class
+                steps.append(PlannedChange(call_class, before, after))
+        return steps
+
+    @transaction.atomic
+    def change(self, wanted: Mapping[Target, SettingChoice], author: Author) -> list[Any]:
+        """Call it on `locked` settings. Returns the history's new rows."""
+        steps = self.steps(wanted)
+        after = {step.call_class and step.call_class.pk: step.after for step in steps}
+        choices = {target: after.get(target) or self.choice(target) for target in self.rows}
+        if DEFAULT in after:
+            self.default.take(after[DEFAULT].values)
+            self.default.save()
+        if steps:
+            self._store(choices)
+        now = timezone.now()
+        changes = [self._record(step, author, changed_at=now) for step in steps]
+        return self.kind.change.objects.bulk_create(changes)
+
+    def _store(self, choices: Mapping[int, SettingChoice]) -> None:
+        for target, choice in choices.items():
+            row, values = (
+                self.rows[target],
+                self.default.values if choice.follows else choice.values,
+            )
+            if (row.values, row.keeps_own) != (values, not choice.follows):
+                row.take(values)
+                row.keeps_own = not choice.follows
+                row.save()
+
+    def _record(self, step: PlannedChange, author: Author, **fields: Any) -> Any:
+        row = self.rows[step.call_class.pk] if step.call_class else None
+        return self.kind.change(
+            site=self.site,
+            username=author.user.get_username(),
+            before=step.before.values,
+            after=step.after.values,
+            followed_before=step.before.follows,
+            follows_after=step.after.follows,
+            **author._asdict(),
+            **fields,
+            **{self.kind.change.ROW_FIELD: row},
+        )
+
+
+def lock_sites(site_ids: Iterable[int]) -> None:
+    """Any change of a setting writes its site's row, so that row is the one lock needed."""
+    sites = Site.objects.filter(pk__in=site_ids).order_by("pk")
+    list(sites.select_for_update(no_key=True).values_list("pk"))
+
+
+def follow_defaults(call_class: CallClass) -> None:
+    """Gives a new class its rows."""
+    for kind in (POLICY, WORDING):
+        kind.of_class.objects.create(
+            call_class=call_class, **kind.default.of(call_class.site).values
+        )

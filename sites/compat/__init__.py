@@ -1,0 +1,1 @@
+"""What exists only for programs that were written against an earlier release."""
