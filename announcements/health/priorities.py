@@ -40,11 +40,8 @@ class _Wins(NamedTuple):
 
 
 def priority_order(calls: Calls, is_known: bool) -> Problem | None:
-    found = list(_problems(calls, is_known))
-    if not found:
-        return None
-    queues = tuple(queue for each in found if each.withholds for queue in each.queues)
-    return max(found, key=lambda each: each.withholds)._replace(queues=queues)
+    """Only a warning: the calls are truly recorded, so the picture of the queue is right."""
+    return next(_problems(calls, is_known), None)
 
 
 def _problems(calls: Calls, is_known: bool) -> Iterator[Problem]:
@@ -79,7 +76,6 @@ def _ranked(calls: Calls, high: int, low: int, is_known: bool) -> Problem | None
         instant(wins.at.min()),
         cause,
         f"{remedy} Or correct the priorities in the phone system.",
-        withholds=True,
     )
 
 

@@ -34,7 +34,7 @@ class Problem(NamedTuple):
     remedy: str  # what to do
     withholds: bool = False  # callers hear no figure
     skew_seconds: float = 0.0  # of `clock`: how slow it is. Negative means fast.
-    queues: tuple[str, ...] = ()  # those whose figures are withheld, if not all
+    queues: tuple[str, ...] = ()  # those that it concerns, if not all
 
     @property
     def title(self) -> str:
