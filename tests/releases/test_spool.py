@@ -5,15 +5,20 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from config.paths import ROOT
 from sites.records.events import Outcome
-from tests.support.released import FOLDER
+from tests.support.released import FOLDER, RELEASES
 
 START = 1741773000  # of the stored log
 
 
-def test_a_spool_of_a3d8aa7_loses_nothing(live_server, site, api, tmp_path):
-    spool, log = (shutil.copy(FOLDER / name, tmp_path) for name in ("spool.sqlite", "queue_log"))
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_stored_spool_loses_nothing(release, live_server, site, api, tmp_path):
+    spool, log = (
+        shutil.copy(FOLDER / release / name, tmp_path) for name in ("spool.sqlite", "queue_log")
+    )
     lines = (tmp_path / "queue_log").read_text()
     # Were the log read again from its top, this call would appear.
     lines = lines.replace("spooled-1", "re-read-1")
@@ -36,3 +41,6 @@ def test_a_spool_of_a3d8aa7_loses_nothing(live_server, site, api, tmp_path):
         "spooled-1": ("B", Outcome.ABANDONED, 30),
         "spooled-2": ("B", Outcome.ANSWERED, 100),
     }
+    states = list(site.agent_events.order_by("at").values_list("state", flat=True))
+    if release != "a3d8aa7":  # it kept nothing of agents
+        assert states[:2] == ["ready", "paused"]

@@ -1,7 +1,8 @@
-"""A database as release a3d8aa7 left it, restored and migrated by the present code.
+"""A database as a release left it, restored and migrated by the present code.
 
 Use `released` in a test module of its own: the whole module gets that database.
-`tests/releases/a3d8aa7/make.py` shows what it holds.
+It is the first release's, unless the module overrides the fixture `release`. The `make.py` in each
+release's folder shows what it holds.
 """
 
 import json
@@ -20,7 +21,8 @@ from config.runtime.embedded import postgres
 from sites.models import Site
 from sites.store import cache
 
-FOLDER = ROOT / "tests" / "releases" / "a3d8aa7"
+FOLDER = ROOT / "tests" / "releases"
+RELEASES = ("a3d8aa7", "d1044ff")
 
 
 @contextmanager
@@ -55,19 +57,24 @@ def rows_by_table():
 
 
 @pytest.fixture(scope="module")
-def upgraded_database(django_db_setup, django_db_blocker):
+def release():
+    return RELEASES[0]
+
+
+@pytest.fixture(scope="module")
+def upgraded_database(release, django_db_setup, django_db_blocker):
     """Gives the rows as they were before the migrations."""
     with django_db_blocker.unblock(), empty_database("upgraded"):
-        call_command("restore", FOLDER / "backup.dump")
+        call_command("restore", FOLDER / release / "backup.dump")
         before = rows_by_table()
         call_command("migrate", verbosity=0, skip_checks=True)
         yield before
 
 
 @pytest.fixture
-def released(upgraded_database, db, time_machine):
+def released(release, upgraded_database, db, time_machine):
     """`facts.json`, with `site`, `api` and `rows`, at the backup's time. Changes roll back."""
-    facts = SimpleNamespace(**json.loads((FOLDER / "facts.json").read_text()))
+    facts = SimpleNamespace(**json.loads((FOLDER / release / "facts.json").read_text()))
     time_machine.move_to(datetime.fromisoformat(facts.now), tick=False)
     cache.forget()
     facts.site, facts.rows = Site.objects.get(slug="main"), upgraded_database
