@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from scipy.special import stdtrit
 
-from simulations.centres.several_sites import RULES, SiteGroup, simulate_routing
+from benchmarks.harness.several_sites import RULES, SiteGroup, simulate_routing
 
 
 def day(*agents: int) -> tuple[tuple[int, ...], ...]:

@@ -89,4 +89,5 @@ MOVED = {
     "announcements.estimators.calibrated.features.agents:QueueAgents": "announcements.estimators.calibrated.features.agents:AgentFeatures",
     "sites.models.hours:load_hours": "sites.models.timetables",
     "sites.feeds.waits:Change": "sites.feeds.changes:CallChange",
+    "simulations.centres.several_sites": "benchmarks.harness.several_sites",
 }

@@ -1,7 +1,7 @@
 import pytest
 from scipy.stats import poisson
 
-from simulations.centres.several_sites import SiteGroup, simulate_routing
+from benchmarks.harness.several_sites import SiteGroup, simulate_routing
 
 
 def test_a_single_site_waits_as_the_closed_form_says():
