@@ -9,11 +9,12 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from unfold.widgets import UnfoldAdminPasswordWidget
 
-from announcements.alerts.addresses import AddressError, service_name
-from announcements.alerts.delivery import send_test
+from announcements.alerts.addresses import service_name
+from announcements.alerts.monitor import send_test
 from announcements.models.alerts import AlertDestination, AlertMessage
 from sites.admin.base import ReadOnlyAdmin, ScopedAdmin
 from sites.admin.formats import duration
+from sites.background.outbox import SendError
 
 _SWITCHES = {
     "on_feed_problem": "feed",
@@ -41,7 +42,7 @@ class DestinationForm(forms.ModelForm):
             return self.instance.address
         try:
             self.instance.service = service_name(address)
-        except AddressError as error:
+        except SendError as error:
             raise forms.ValidationError(str(error)) from None
         return address
 

@@ -1,5 +1,6 @@
 """Sends one message to one address. Apprise is large, so it is imported only when needed."""
 
+import logging
 import re
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
@@ -7,16 +8,18 @@ from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 from django.conf import settings
 from django.core.mail import EmailMessage
 
+from sites.background.outbox import SendError, send_mail
+
 _MAILBOX = re.compile(r"[^\s@:/,<>]+@[^\s@:/,<>]+")
-_TIMEOUT_SECONDS = 10
+_TIMEOUT_SECONDS = 10  # to connect, and again for the reply
+_REDIRECTED = "The address redirects, perhaps to a login page. Give the one that takes the message."
 
-
-class AddressError(Exception):
-    """Its message is for the user, and never holds the address."""
+# Apprise logs whole addresses, with the secrets in their paths. Its causes still reach `send`.
+logging.getLogger("apprise").propagate = False
 
 
 def service_name(address: str) -> str:
-    """What may be shown of an address. Raises `AddressError` if nothing can be sent to it."""
+    """What may be shown of an address. Raises `SendError` if nothing can be sent to it."""
     if _MAILBOX.fullmatch(address):
         _require_mail()
         return f"Mail to {address}"[:100]
@@ -24,28 +27,40 @@ def service_name(address: str) -> str:
     return "Webhook" if name == "JSON" else name
 
 
-def send(address: str, title: str, body: str, is_good_news: bool = False) -> None:
-    """Raises `AddressError` with the cause if the message was not taken."""
+def send(address: str, title: str, body: str, is_good_news: bool = False, key: str = "") -> None:
+    """Raises `SendError`, with the cause and not the address, if the message was not taken.
+
+    `key` is the same for each try, so that a webhook whose reply was lost can tell a copy.
+    """
     title = " ".join(title.split())  # it may become a header
     if _MAILBOX.fullmatch(address):
-        _mail(address, title, body)
+        _require_mail()
+        headers = {"Auto-Submitted": "auto-generated"}
+        send_mail(EmailMessage(title, body, to=[address], headers=headers), to=address)
         return
     from apprise import Apprise, NotifyFormat, NotifyType
 
+    service = _service(address)
+    if key and service.service_name == "JSON":
+        service.headers["Idempotency-Key"] = key
     kind = NotifyType.SUCCESS if is_good_news else NotifyType.WARNING
     # Declared as text, a name is escaped for services that read HTML or Markdown.
-    with Apprise(_service(address)).notify(
-        body, title, kind, body_format=NotifyFormat.TEXT, timeout=_TIMEOUT_SECONDS
+    with Apprise(service).notify(
+        body, title, kind, body_format=NotifyFormat.TEXT, timeout=sum(service.request_timeout)
     ) as result:
         if not result:
-            causes = dict.fromkeys(entry.message for entry in result.logs())
-            raise AddressError(" ".join(causes)[:500] or "The service did not take the message.")
+            cause = " ".join(dict.fromkeys(entry.message for entry in result.logs()))[:500]
+            cause += f" {_REDIRECTED}" if re.search(r"error=30\d", cause) else ""
+            raise SendError(cause or "The service did not take the message.")
 
 
 def _service(address: str) -> Any:
     from apprise import Apprise, AppriseAsset
 
-    asset = AppriseAsset(app_id="Holdcast", app_desc="Holdcast", image_url_mask="")
+    # A redirect that is followed ends in some page's 200, which would count as sent.
+    asset = AppriseAsset(
+        app_id="Holdcast", app_desc="Holdcast", image_url_mask="", http_redirects=False
+    )
     try:
         # Apprise knows the web addresses of Slack's and Teams' webhooks. Any other gets JSON.
         service = Apprise.instantiate(address, asset)
@@ -54,9 +69,12 @@ def _service(address: str) -> Any:
     except ValueError:
         service = None
     if service is None:
-        raise AddressError(
+        raise SendError(
             "This is not an email address, a webhook's https:// address or an Apprise URL."
         )
+    # Apprise's own limits are 4 s, and each try that it gives up on may yet have arrived.
+    for limit in ("socket_connect_timeout", "socket_read_timeout"):
+        setattr(service, limit, max(getattr(service, limit), _TIMEOUT_SECONDS))
     return service
 
 
@@ -70,15 +88,7 @@ def _json_webhook(address: str) -> str:
 
 def _require_mail() -> None:
     if not settings.MAIL_ENABLED:
-        raise AddressError(
+        raise SendError(
             "Mail is not set up. An operator must set HOLDCAST_EMAIL_URL, or you can give a "
             "mailtos:// address that names a mail server."
         )
-
-
-def _mail(address: str, title: str, body: str) -> None:
-    _require_mail()
-    try:
-        EmailMessage(title, body, to=[address], headers={"Auto-Submitted": "auto-generated"}).send()
-    except (OSError, ValueError) as error:  # SMTP's errors, and a malformed address
-        raise AddressError(f"The mail was not sent: {error}") from None

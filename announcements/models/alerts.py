@@ -4,6 +4,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 
+from sites.background.outbox import OutboxMessage
 from sites.models import Site
 from sites.models.scoping import ScopedQuerySet
 
@@ -50,7 +51,7 @@ class Alert(models.Model):
         return self.title
 
 
-class AlertMessage(models.Model):
+class AlertMessage(OutboxMessage):
     """One that is owed, was sent, or was given up."""
 
     site_path = "destination__site"
@@ -60,10 +61,6 @@ class AlertMessage(models.Model):
     body = models.TextField()
     is_good_news = models.BooleanField(default=False)
     created_at = models.DateTimeField("when", default=timezone.now)
-    due_at = models.DateTimeField(null=True, default=timezone.now, db_index=True)  # None: over
-    attempts = models.PositiveSmallIntegerField(default=0)
-    sent_at = models.DateTimeField(null=True)
-    error = models.TextField(blank=True)
 
     objects = ScopedQuerySet.as_manager()
 

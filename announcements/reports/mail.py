@@ -1,11 +1,10 @@
-"""Mails reports. Each mail is a row, so one that the server refuses is tried again."""
+"""Who is owed which report by mail, and when it is ready for the outbox."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
 from django.conf import settings
-from django.core.mail import EmailMessage
 from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
@@ -15,14 +14,13 @@ from announcements.reports.all_sites import reports_of
 from announcements.reports.messages import all_sites_message, report_message
 from announcements.reports.orders import mark_pending
 from announcements.reports.periods import DAY, Period
-from sites.background.jobs import start_job
+from sites.background.jobs import JobError, start_job
+from sites.background.outbox import Outbox, send_mail
 from sites.models import Site
 
 MAIL_JOB = "mail"
 
 _MISSED_NIGHTS_MAILED = 7
-_MAX_ATTEMPTS = 7
-_FIRST_PAUSE = timedelta(minutes=10)  # doubles, so the last try is ten hours after the first
 _SUNDAY = 7
 # Time zones are up to 26 hours apart. After this, a site that is stuck holds up no other's news.
 _LONGEST_WAIT_FOR_SITES = timedelta(hours=28)
@@ -36,11 +34,8 @@ def obstacle(user: Any) -> str:
 
 
 def lacks_address(user: Any) -> str:
-    return (
-        ""
-        if user.email
-        else f"The account {user} has no email address. An administrator can add one."
-    )
+    lack = f"The account {user} has no email address. An administrator can add one."
+    return "" if user.email else lack
 
 
 def owe_subscribers(site: Site, finished: Sequence[date]) -> None:
@@ -116,35 +111,19 @@ def _period(delivery: Delivery) -> Period:
 
 def send_due(site: Site) -> list[Delivery]:
     """Returns those that it tried."""
-    tried = []
-    for pk in due(site).values_list("pk", flat=True):
-        with transaction.atomic():
-            unclaimed = due(site).select_for_update(skip_locked=True, of=["self"])
-            if delivery := unclaimed.filter(pk=pk).first():
-                _attempt(delivery)
-                tried.append(delivery)
-    return tried
+    # The last try is ten hours after the first.
+    outbox = Outbox(_send, first_pause=timedelta(minutes=10), max_attempts=7)
+    return [delivery for delivery in due(site) if outbox.attempt(delivery)]
 
 
-def _attempt(delivery: Delivery) -> None:
-    delivery.attempts += 1
-    delivery.due_at = None
-    delivery.error = obstacle(delivery.user) or _lost_access(delivery)
-    try:
-        if not delivery.error:
-            _message(delivery).send()
-            delivery.sent_at = timezone.now()
-    except (OSError, ValueError) as error:  # SMTP's errors, and a malformed address
-        delivery.error = f"The mail to {delivery.user} was not sent: {error}"
-        if delivery.attempts < _MAX_ATTEMPTS:
-            delivery.due_at = timezone.now() + _FIRST_PAUSE * 2 ** (delivery.attempts - 1)
-    delivery.save()
-
-
-def _message(delivery: Delivery) -> EmailMessage:
+def _send(delivery: Delivery) -> None:
+    user = delivery.user
+    if cause := obstacle(user) or _lost_access(delivery):
+        raise JobError(cause)
     if delivery.all_sites:
-        return all_sites_message(_period(delivery), delivery.user)
-    return report_message(delivery.report, delivery.user)
+        send_mail(all_sites_message(_period(delivery), user), to=user)
+    else:
+        send_mail(report_message(delivery.report, user), to=user)
 
 
 def _lost_access(delivery: Delivery) -> str:

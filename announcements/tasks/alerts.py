@@ -4,8 +4,7 @@ import logging
 
 from django.utils import timezone
 
-from announcements.alerts.delivery import send_due
-from announcements.alerts.watching import watch
+from announcements.alerts.monitor import send_due, watch
 from announcements.board.quarter_hours import with_counts
 from announcements.models.alerts import AlertDestination
 from sites.background.jobs import every

@@ -1,3 +1,5 @@
+import io
+import logging
 import socketserver
 import threading
 from email import message_from_bytes, policy
@@ -5,7 +7,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from announcements.alerts.addresses import AddressError, send, service_name
+from announcements.alerts.addresses import send, service_name
+from sites.background.outbox import SendError
 
 
 def test_a_webhook_gets_json_at_its_own_path_and_query(webhook):
@@ -18,9 +21,35 @@ def test_a_webhook_gets_json_at_its_own_path_and_query(webhook):
 
 def test_a_refusal_gives_its_cause_and_not_the_address(webhook):
     webhook.status = 403
-    with pytest.raises(AddressError, match="403") as raised:
+    with pytest.raises(SendError, match="403") as raised:
         send(webhook.address, "Title", "Body")
     assert "s3cret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307])
+def test_a_redirect_to_a_login_page_is_not_a_delivery(webhook, status):
+    webhook.status = status
+    with pytest.raises(SendError, match="redirects, perhaps to a login page"):
+        send(webhook.address, "Title", "Body")
+    assert webhook.requests == 1
+
+
+def test_no_log_line_holds_the_address(webhook):
+    lines = io.StringIO()
+    logging.getLogger().addHandler(handler := logging.StreamHandler(lines))
+    try:
+        send(webhook.address, "Title", "Body")
+        with pytest.raises(SendError):
+            service_name("nothing://host/s3cret")
+    finally:
+        logging.getLogger().removeHandler(handler)
+    assert lines.getvalue() == ""
+
+
+def test_a_server_may_take_longer_than_the_librarys_four_seconds(webhook):
+    webhook.delay_seconds = 4.3
+    send(webhook.address, "Title", "Body")
+    assert webhook.requests == 1
 
 
 @pytest.mark.parametrize(
@@ -42,13 +71,13 @@ def test_an_address_is_pasted_as_its_service_gives_it(address, service):
     "address", ["slack", "nothing://x", "https://", "http://[", "a@b.c, d@e.f"]
 )
 def test_what_is_no_address_is_refused(address):
-    with pytest.raises(AddressError, match="not an email address"):
+    with pytest.raises(SendError, match="not an email address"):
         service_name(address)
 
 
 def test_a_mailbox_needs_the_operators_mail_server(settings, mailoutbox):
     settings.MAIL_ENABLED = False
-    with pytest.raises(AddressError, match="HOLDCAST_EMAIL_URL"):
+    with pytest.raises(SendError, match="HOLDCAST_EMAIL_URL"):
         service_name("ops@example.com")
     settings.MAIL_ENABLED = True
     send("ops@example.com", "Site\r\nBcc: x@example.com", "Body")

@@ -9,7 +9,7 @@ from announcements.models.reports import Report
 from announcements.tasks.alerts import send_alerts
 from sites.models import Job, OpeningHours
 from sites.models.hours import WEEKDAYS
-from tests.support.api_client import answered_calls, event, eventually
+from tests.support.api_client import answered_calls, event, eventually, waiting_calls
 from tests.support.users import text
 
 PAGES = "/admin/announcements/alertdestination/"
@@ -45,7 +45,7 @@ def test_a_long_wait_is_told_once_and_its_end_once(after, api, destination, webh
     api.send([event("held", "queued", 240, "B")])
     assert after() == []
     assert after(2) == ["[main] Callers are holding for over 5 min"]
-    assert "Class B: a caller has held for 6 min." in webhook.taken[0]["message"]
+    assert "Class “B”: a caller has held for 6 min." in webhook.taken[0]["message"]
     api.send([event("held", "answered", 0, "B"), event("next", "queued", 250, "B")])
     assert after() == after(1) == after(4) == []  # it came back within three minutes
     api.send([event("next", "answered", 0, "B")])
@@ -53,6 +53,39 @@ def test_a_long_wait_is_told_once_and_its_end_once(after, api, destination, webh
     assert after(3) == ["[main] Over: Callers are holding for over 5 min"]
     assert "after 5 min" in webhook.taken[1]["message"]
     assert after(5) == []
+
+
+@pytest.mark.parametrize(
+    ("limit", "titles"),
+    [(None, []), (3000, []), (360, ["[main] Callers are holding for over 6 min"])],
+)
+def test_changing_an_alert_does_not_say_that_the_trouble_is_over(
+    after, api, destination, limit, titles
+):
+    api.send(waiting_calls(130, ago=400))
+    assert after() == ["[main] Callers are holding for over 5 min"]
+    AlertDestination.objects.update(wait_over_seconds=limit)
+    assert after() + after(4) + after(4) == titles
+
+
+def test_an_alert_that_is_switched_off_and_on_starts_again(after, site, destination):
+    failed_report(site)
+    started = after()
+    AlertDestination.objects.update(on_failed_night=False)
+    assert after() + after(4) == []
+    AlertDestination.objects.update(on_failed_night=True)
+    assert after() == started == ["[main] The night's work failed"]
+
+
+def test_a_senders_text_is_quoted_and_can_neither_mention_nor_link(
+    after, api, site, destination, webhook
+):
+    api.send([event("held", "queued", 400, "B")])
+    site.queues.update(name="x”\n<!channel> @all [pay](https://a.example)")
+    after()
+    assert webhook.taken[0]["message"].startswith(
+        'Queue “x" ‹!channel› ＠all (pay)(https:⁄⁄a.example)”, class “B”: a caller has held'
+    )
 
 
 def test_a_callback_and_a_lost_exit_are_no_long_waits(after, api, destination):
@@ -88,7 +121,7 @@ def test_missed_coverage_is_told_beyond_chance(
         model.status, model.estimate_seconds, model.announced_seconds = "estimate", told, told
         model.save()
     assert after() == ["[main] Too many callers wait longer than told"] * alerts
-    assert all("Class A: 33% of 60 callers" in taken["message"] for taken in webhook.taken)
+    assert all("Class “A”: 33% of 60 callers" in taken["message"] for taken in webhook.taken)
 
 
 def test_a_failed_night_lasts_through_another_try(after, site, destination, webhook):
@@ -137,6 +170,8 @@ def test_a_message_is_given_up_after_eight_tries(after, site, destination, webho
     for _ in range(10):
         after(70)
     assert webhook.requests == 8
+    assert len(set(webhook.keys)) == 1
+    assert webhook.keys[0]
     assert "404" in destination.messages.get(due_at=None).error
 
 

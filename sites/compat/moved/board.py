@@ -1,0 +1,8 @@
+"""The board and alerts."""
+
+MOVED = {
+    "announcements.alerts.addresses:AddressError": "sites.background.outbox:SendError",
+    "announcements.alerts.delivery": "announcements.alerts.monitor",
+    "announcements.alerts.troubles": "announcements.alerts.monitor",
+    "announcements.alerts.watching": "announcements.alerts.monitor",
+}
