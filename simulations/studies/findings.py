@@ -13,10 +13,13 @@ _LABELS = {
     "delta": "Δ",
     "gamma": "γ",
     "theta": "θ",
+    "unanswered": "Share not answered",
     "wait_deviation": "Standard deviation of the wait",
     "window_minutes": "τ in minutes",
 }
-_SHORT_STATES_NAMED = 6
+_MOST_NAMED = 6
+# A fitted centre misses history by more than this much, and this share of the real figure.
+_MISFIT = {"service_level": (3.0, 0.0), "unanswered": (2.0, 0.2), "mean_wait": (5.0, 0.2)}
 
 
 def label(key: str) -> str:
@@ -35,9 +38,9 @@ def described(row: Row, keys: Sequence[str]) -> str:
 def findings(design: Design, rows: Sequence[Row]) -> list[str]:
     return [
         *(_agreement(rows, agreement) for agreement in design.agreements),
+        *_what_if(rows),
         *_extremes(rows),
         *_fractiles(rows),
-        *_what_if(rows),
         *_cheapest(rows),
         *_shortfalls(rows),
     ]
@@ -88,10 +91,22 @@ def _fractiles(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _what_if(rows: Sequence[Row]) -> Iterator[str]:
-    now, then = (
+    """First, where the fitted centre that a what-if starts from is unlike the real one."""
+    real, now, then = (
         {(row["class"], row["measure"]): row["value"] for row in _known(rows, case=case)}
-        for case in ("simulated", "what-if")
+        for case in ("history", "simulated", "what-if")
     )
+    misses = [
+        f"class {name}'s {label(measure).lower()} is {now[name, measure]:,.0f}{unit} in the model "
+        f"and {real[name, measure]:,.0f}{unit} in history"
+        for measure, (least, share) in _MISFIT.items()
+        for unit in [" s" if measure == "mean_wait" else "%"]
+        for name in (name for name, its in real if its == measure and (name, its) in now)
+        if abs(now[name, measure] - real[name, measure]) > max(least, share * real[name, measure])
+    ]
+    if misses:
+        advice = "Take the what-if as a direction, not a forecast." if then else ""
+        yield f"The model misses your centre: {_some(misses)}. {advice}".rstrip()
     for name, measure in then:
         if measure == "mean_wait" and (name, measure) in now:
             wait = _change(*(f"{case[name, measure]:,.1f} s" for case in (now, then)))
@@ -123,8 +138,12 @@ def _shortfalls(rows: Sequence[Row]) -> Iterator[str]:
     short = {described(row, keys): row["samples"] for row in rows if not row["complete"]}
     if short:
         named = [f"{state}: {samples:,}" for state, samples in short.items()]
-        more = f"; and {len(named) - _SHORT_STATES_NAMED} more" * (len(named) > _SHORT_STATES_NAMED)
         yield (
             "Too few callers met these states for some of their figures. Samples reached: "
-            f"{'; '.join(named[:_SHORT_STATES_NAMED])}{more}."
+            f"{_some(named)}."
         )
+
+
+def _some(phrases: Sequence[str]) -> str:
+    more = len(phrases) - _MOST_NAMED
+    return "; ".join(phrases[:_MOST_NAMED]) + f"; and {more} more" * (more > 0)

@@ -35,3 +35,24 @@ def test_a_change_too_small_to_show_is_no_change():
         "In the what-if, class A's mean wait goes from 3.0 s to 12.0 s, and its share of callers "
         "not answered stays at 0.0%."
     ]
+
+
+def compared(**pairs):
+    return [
+        {"case": case, "class": "A", "measure": measure, "value": value}
+        for measure, values in pairs.items()
+        for case, value in zip(("history", "simulated", "what-if"), values, strict=False)
+    ]
+
+
+def test_a_model_that_misses_history_says_so_before_its_what_if():
+    rows = compared(service_level=(47, 37, 50), mean_wait=(60, 61, 40), unanswered=(12, 6, 4))
+    assert said(*rows)[0] == (
+        "The model misses your centre: class A's service level is 37% in the model and 47% in "
+        "history; class A's share not answered is 6% in the model and 12% in history. "
+        "Take the what-if as a direction, not a forecast."
+    )
+
+
+def test_a_model_close_to_history_gets_no_warning():
+    assert said(*compared(service_level=(47, 45), mean_wait=(4, 8), unanswered=(20, 23))) == []
