@@ -6,6 +6,7 @@ from django.db import models
 from django.utils import timezone
 
 from announcements.reports.rendering.labels import period
+from sites.background.outbox import OutboxMessage
 from sites.models import Site
 from sites.models.scoping import ScopedQuerySet
 
@@ -105,15 +106,11 @@ class Subscription(models.Model):
         return f"{self.frequency.capitalize()} report on {self.site or 'all my sites'}"
 
 
-class Delivery(models.Model):
+class Delivery(OutboxMessage):
     """A mail that is owed, or was sent."""
 
     report = models.ForeignKey(Report, models.CASCADE, related_name="deliveries")
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
-    due_at = models.DateTimeField(null=True, default=timezone.now, db_index=True)  # None: over
-    attempts = models.PositiveSmallIntegerField(default=0)
-    sent_at = models.DateTimeField(null=True)
-    error = models.TextField(blank=True)
     # Of all the user's sites. `report` then gives the days, and the site whose job sends it.
     all_sites = models.BooleanField(default=False, db_default=False)
 
