@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from announcements.estimators.archive import Span, trusted
-from announcements.evaluation.groups import split
 from announcements.evaluation.patience import LEAST_PATIENCE
+from announcements.measures.groups import split
 from sites.records.calls import Floats, Ints, Mask
 from sites.state.moment import QueueRules, Value
 

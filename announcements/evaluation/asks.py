@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.evaluation.groups import split
+from announcements.measures.groups import split
 from sites.records.calls import Floats, Ints
 from sites.state.marks import departed_at
 from sites.state.replay import ReplayMoment, Timeline

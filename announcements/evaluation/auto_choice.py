@@ -10,10 +10,10 @@ from announcements.answering.decision import Ask, Outlook, hear
 from announcements.estimators.archive import Archive, trusted
 from announcements.estimators.base import StoredFits
 from announcements.estimators.table import ESTIMATORS, PREFERRED
-from announcements.evaluation.groups import split, spread
 from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import daily_forecasters
-from announcements.evaluation.scoring import exited
+from announcements.measures.groups import split, spread
+from announcements.measures.scoring import exited
 from sites.records.calls import Floats, Ints
 from sites.records.events import Outcome
 from sites.state.replay import ReplayMoment, Timeline

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from announcements.evaluation.groups import split
-from announcements.evaluation.scoring import Row, exited, ratio
+from announcements.measures.groups import split
+from announcements.measures.scoring import Row, exited, ratio
 from sites.records.calls import Calls, Floats, Mask
 from sites.state.moment import QueueRules
 

@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from announcements.evaluation.censoring import censored_scores, held
-from announcements.evaluation.groups import breakdowns, by_class, split
 from announcements.evaluation.replay import Replay
-from announcements.evaluation.scoring import Row, best_multiplier, cost, mean, ratio, scored, scores
+from announcements.measures.groups import breakdowns, by_class, split
+from announcements.measures.scoring import Row, best_multiplier, cost, mean, ratio, scored, scores
 from sites.records.calls import Floats, Ints, Mask
 from sites.records.events import Outcome
 

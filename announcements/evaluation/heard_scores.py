@@ -11,11 +11,11 @@ import numpy as np
 
 from announcements.answering.decision import Answer
 from announcements.estimators.paper import erlang_fractile
-from announcements.evaluation.groups import split
 from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import Replay
 from announcements.evaluation.replayed_replies import HeardReplay, Replies
-from announcements.evaluation.scoring import Row, best_multiplier, cost, exited, ratio
+from announcements.measures.groups import split
+from announcements.measures.scoring import Row, best_multiplier, cost, exited, ratio
 from sites.records.calls import Floats, Ints
 from sites.records.events import Outcome
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.evaluation.comparison import compared
-from announcements.evaluation.groups import ahead_bands, ahead_label, split
 from announcements.evaluation.replay import Replay
-from announcements.evaluation.scoring import FEW_CALLS, Row, cost
+from announcements.measures.groups import ahead_bands, ahead_label, split
+from announcements.measures.scoring import FEW_CALLS, Row, cost
 from sites.records.calls import Floats, Ints
 
 # Rates within a cell differ by less than this factor, so that a site of any size fills cells.

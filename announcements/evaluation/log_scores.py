@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.evaluation.censoring import censored_scores
-from announcements.evaluation.groups import breakdowns, by_class
-from announcements.evaluation.scoring import Row, mean, scores
+from announcements.measures.groups import breakdowns, by_class
+from announcements.measures.scoring import Row, mean, scores
 from sites.records.calls import Mask
 from sites.records.events import Outcome
 from sites.state.moment import QueueRules

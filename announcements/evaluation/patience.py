@@ -2,27 +2,9 @@
 
 import numpy as np
 
-from announcements.evaluation.scoring import cost
+from announcements.measures.patience import LEAST_PATIENCE, Patience  # noqa: F401
+from announcements.measures.scoring import cost
 from sites.records.calls import Floats, Mask
-from sites.state.moment import Value
-
-# No caller stands for more than ten.
-LEAST_PATIENCE = 0.1
-
-
-class Patience:
-    """Kaplan and Meier's share of callers who would hold for so many seconds."""
-
-    def __init__(self, wait_seconds: Floats, answered: Mask) -> None:
-        self._times, at, counts = np.unique(wait_seconds, return_inverse=True, return_counts=True)
-        gave_up = np.bincount(at, ~answered, len(counts))
-        # One who is answered at the instant that another gives up was not at risk of it.
-        at_risk = len(wait_seconds) - counts.cumsum() + gave_up
-        shares = np.cumprod(1.0 - gave_up / np.maximum(at_risk, 1))
-        self._shares = np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)
-
-    def __call__(self, seconds: Value) -> Value:
-        return self._shares[self._times.searchsorted(seconds)]
 
 
 class Callers:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, tzinfo
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from announcements.estimators.base import StoredFits
 from announcements.estimators.peers import PEER_RULES, PastWaits, constant
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.asks import Asks
-from announcements.evaluation.days import local_days
 from announcements.evaluation.replayed_replies import HeardReplay, ReplyRecorder
+from announcements.measures.days import local_days
+from announcements.measures.outcomes import Outcomes
+from announcements.speech import Wording
 from sites.records.calls import Calls, Floats
 from sites.state.moment import QueueRules, QueueState
 from sites.state.replay import ReplayMoment, Timeline
@@ -36,6 +38,28 @@ class Replay:
     # By γ and estimator, for a caller who must wait. NaN where undefined.
     told_seconds: dict[float, dict[str, Floats]]
     heard: HeardReplay | None = None
+    untrusted: Sequence[Span] = ()
+
+    @cached_property
+    def visits(self) -> Outcomes:
+        """A row for each call, as if asked about on arrival and told nothing."""
+        visits = Outcomes.of(self.calls, self.rules, self.untrusted)
+        return visits.having(asked_at=self.calls.queued_at)
+
+    def outcomes(self, gamma: float, held_seconds: int = 0) -> Outcomes:
+        """Of the API's replies to callers who had held so long. At zero, a row for each call."""
+        assert self.heard
+        asks, replies = self.heard.asks, self.heard.replies[gamma]
+        which = np.flatnonzero(asks.held_seconds == held_seconds)
+        return (self.visits[asks.row[which]] if held_seconds else self.visits).having(
+            is_first=not held_seconds,
+            asked_at=asks.at[which],
+            gamma=gamma,
+            told_seconds=replies.announced_seconds[which],
+            estimate_seconds=replies.estimate_seconds[which],
+            is_lower_bound=replies.estimate_seconds[which] > Wording().ceiling_seconds,
+            is_learned=True,
+        )
 
     def within(self, since: float, until: float) -> "Replay":
         """Of the calls queued in [since, until)."""
@@ -89,7 +113,7 @@ def replay(
             if progress:
                 progress(stop, len(order))
     heard = listener.result(first) if listener else None
-    return Replay(calls[first:], rules, figures.state, figures.told_seconds, heard)
+    return Replay(calls[first:], rules, figures.state, figures.told_seconds, heard, untrusted)
 
 
 def daily_forecasters(

@@ -6,7 +6,7 @@ import numpy as np
 
 from announcements.answering.quantile_tracker import Correction, Observations, tick_at
 from announcements.estimators.archive import Span
-from announcements.evaluation.groups import split
+from announcements.measures.groups import split
 from sites.records.calls import Floats, Mask
 from sites.state.moment import QueueRules
 

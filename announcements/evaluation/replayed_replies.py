@@ -12,7 +12,7 @@ from announcements.estimators.archive import Span
 from announcements.estimators.peers import last_answer_wait
 from announcements.evaluation.asks import LAST_REPEAT_SECONDS, REPEAT_SECONDS, Asks
 from announcements.evaluation.replayed_correction import ReplayedCorrection
-from announcements.evaluation.scoring import exited
+from announcements.measures.scoring import exited
 from announcements.speech import Told, Wording
 from announcements.speech.durations import SpokenDuration
 from announcements.speech.repeats import weigh

@@ -8,9 +8,9 @@ import numpy as np
 
 from announcements.answering.decision import Answer, Ask, Outlook, hear
 from announcements.answering.forecasters import estimator_in_use, load_forecasters
-from announcements.evaluation.groups import spread
 from announcements.evaluation.patience import Callers, Patience
-from announcements.evaluation.scoring import exited
+from announcements.measures.groups import spread
+from announcements.measures.scoring import exited
 from announcements.models.policies import Policy, Terms
 from announcements.models.wording import load_wording
 from announcements.speech import Wording, speak

@@ -11,7 +11,7 @@ from sites.records.calls import Floats, Ints, Mask
 # The first queue length of each band. The last band is open.
 _AHEAD_EDGES = (0, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
 # Every time zone's offset is a multiple of this.
-_SLOT_SECONDS = 900
+QUARTER_SECONDS = 900
 
 
 def split(keys: Ints) -> Iterator[tuple[int, Ints]]:
@@ -47,8 +47,8 @@ def breakdowns(at: Floats, ahead: Ints, zone: tzinfo) -> Iterator[tuple[str, dic
 
 def local_days_and_hours(at: Floats, zone: tzinfo) -> tuple[Ints, Ints]:
     """Days as ordinals. The hour that repeats when clocks go back is one hour."""
-    slots, position = np.unique(at // _SLOT_SECONDS, return_inverse=True)
-    local = [datetime.fromtimestamp(slot * _SLOT_SECONDS, zone) for slot in slots.tolist()]
+    slots, position = np.unique(at // QUARTER_SECONDS, return_inverse=True)
+    local = [datetime.fromtimestamp(slot * QUARTER_SECONDS, zone) for slot in slots.tolist()]
     days = np.array([moment.toordinal() for moment in local], np.int32)
     return days[position], np.array([moment.hour for moment in local], np.int8)[position]
 

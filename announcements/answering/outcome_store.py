@@ -1,0 +1,188 @@
+"""Reads outcomes from the database: each announcement of the log, with the visit it was about."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+from django.db.models import F, FloatField, Func, Q, QuerySet, Subquery, Value
+from django.db.models.functions import Coalesce
+
+from announcements.estimators.table import PREFERRED
+from announcements.health.verdicts import untrusted_spans
+from announcements.measures.groups import split
+from announcements.measures.outcomes import Outcomes, Span
+from announcements.models.health import FeedProblem
+from announcements.models.log import ASKED_BEFORE_QUEUEING, Announcement
+from announcements.models.log import _visits as visits_asked_about
+from sites.models import Call, CallClass, Site
+from sites.records.calls import Calls
+
+_MOST_IDS = 5000  # the log of more calls is found sooner by time alone
+_LEAD_SECONDS = ASKED_BEFORE_QUEUEING.total_seconds()
+
+
+def _epoch(field: str) -> Func:
+    return Func(Value("epoch"), F(field), function="date_part", output_field=FloatField())
+
+
+# Each column's SQL, and its type in NumPy. Null becomes NaN.
+_VISITS = {
+    "visit_id": ("pk", "i8"),
+    "site": ("site", "i8"),
+    "class_id": ("call_class", "i8"),
+    "queued_at": (_epoch("queued_at"), "f8"),
+    "exited_at": (_epoch("exited_at"), "f8"),
+    "callback_at": (_epoch("callback_at"), "f8"),
+    "outcome": ("outcome", "i1"),
+}
+_ENTRIES = {
+    "entry_id": ("pk", "i8"),
+    "visit_id": (Coalesce(Subquery(visits_asked_about().values("pk")[:1]), 0), "i8"),
+    "site": ("site", "i8"),
+    "class_id": ("call_class", "i8"),
+    "asked_at": (_epoch("asked_at"), "f8"),
+    **{name: (name, "i4") for name in ("repeat", "ahead")},
+    **{name: (name, "f8") for name in ("alpha", "beta", "estimate_seconds", "announced_seconds")},
+    **{name: (name, "O") for name in ("status", "estimator", "qualifier")},
+}
+_EXTRA = ("entry_id", "status", "estimator", "ahead", "beta")
+
+
+def load_outcomes(
+    site: Site, since: float, until: float, *, repeats: bool = True, fields: Sequence[str] = ()
+) -> Outcomes:
+    """Of the calls queued in [since, until), and of callers who asked then and never queued."""
+    calls = site.calls.filter(queued_at__gte=_time(since), queued_at__lt=_time(until))
+    log = Q() if repeats else Q(repeat=0)
+    return outcomes_by_site([site], calls, log, fields, (since, until))[site.pk]
+
+
+def outcomes_by_site(
+    sites: Sequence[Site],
+    calls: QuerySet[Call],
+    log: Q = Q(),  # noqa: B008
+    fields: Sequence[str] = (),
+    never_queued: Span | None = None,
+) -> dict[int, Outcomes]:
+    """Of `calls`, by the id of each site, in order of arrival. More sites take no more queries.
+
+    `log` chooses among their announcements, and `fields` of those become extra columns.
+    """
+    visits = _table(calls, _VISITS | ({} if never_queued else {"call_id": ("call_id", "O")}))
+    by_site = dict(split(visits["site"]))
+    spans = {pk: _span(visits[rows]) for pk, rows in by_site.items()}
+    if never_queued:
+        for site in sites:
+            ends = *never_queued, *spans.get(site.pk, ())
+            spans[site.pk] = min(ends), max(ends)
+    elif len(visits) <= _MOST_IDS:
+        log &= Q(call_id__in=set(visits["call_id"]))
+    when = (Q(site=pk, asked_at__range=tuple(map(_time, span))) for pk, span in spans.items())
+    logged = Announcement.objects.filter(log, reduce(or_, when, Q(pk__in=[])))
+    entries = _table(logged, _ENTRIES | {f"+{name}": (name, "O") for name in fields})
+    since, until = never_queued or (0, 0)
+    asked_then = (entries["asked_at"] >= since) & (entries["asked_at"] < until)
+    is_stray = (entries["visit_id"] == 0) & asked_then
+    entries = entries[is_stray | np.isin(entries["visit_id"], visits["visit_id"])]
+    # Read after the calls, so that it has every class that they name.
+    classes: dict[int, list[Any]] = {site.pk: [] for site in sites}
+    names = CallClass.objects.filter(site__in=sites).values_list(
+        "site", "pk", "name", "queue__name"
+    )
+    for pk, *call_class in names:
+        classes[pk].append(call_class)
+    doubted = FeedProblem.objects.filter(site__in=spans, withholds=True)
+    if spans:
+        doubted = doubted.exclude(until__lt=_time(min(min(spans.values())) - 86400), skew_seconds=0)
+    doubted_ids = set(doubted.values_list("site", flat=True))
+    logs = dict(split(entries["site"]))
+    return {
+        site.pk: _outcomes(
+            site,
+            classes[site.pk],
+            visits[by_site.get(site.pk, slice(0))],
+            entries[logs.get(site.pk, slice(0))],
+            untrusted_spans(site) if site.pk in doubted_ids else (),
+        )
+        for site in sites
+    }
+
+
+def _table(rows: QuerySet[Any], columns: dict[str, Any]) -> Any:
+    values = rows.values_list(*(sql for sql, _ in columns.values()))
+    return np.fromiter(values.iterator(5000), [(name, kind) for name, (_, kind) in columns.items()])
+
+
+def _time(seconds: float) -> datetime:
+    return datetime.fromtimestamp(min(max(seconds, 0), 2**37), UTC)
+
+
+def _span(visits: Any) -> Span:
+    """Within which these visits were asked about."""
+    ends = np.nan_to_num(visits["exited_at"], nan=math.inf)
+    return visits["queued_at"].min() - _LEAD_SECONDS - 1, ends.max() + 2
+
+
+def _outcomes(
+    site: Site, classes: list[Any], visits: Any, entries: Any, untrusted: Sequence[Span]
+) -> Outcomes:
+    # An announcement without a visit gets a blank one, and a visit without one a blank entry.
+    strays = np.flatnonzero(entries["visit_id"] == 0)
+    blanks = _blank(visits.dtype, len(strays))
+    blanks["class_id"], blanks["visit_id"] = (
+        entries["class_id"][strays],
+        -entries["entry_id"][strays],
+    )
+    entries["visit_id"][strays] = blanks["visit_id"]
+    visits = np.sort(np.concatenate([visits, blanks]), order="visit_id")
+    untold = _blank(
+        entries.dtype, len(ids := np.setdiff1d(visits["visit_id"], entries["visit_id"]))
+    )
+    untold["visit_id"] = ids
+    entries = np.concatenate([entries, untold])
+    row = visits["visit_id"].searchsorted(entries["visit_id"])
+    arrivals = np.where(entries["visit_id"] > 0, visits["queued_at"][row], entries["asked_at"])
+    # Within a visit the first row is the latest that was no repeat, or else the earliest.
+    turn = np.where(entries["repeat"] == 0, -1, 1) * entries["entry_id"]
+    order = np.lexsort((turn, row, arrivals))
+    entries, row = entries[order], row[order]
+    is_first = (np.diff(row, prepend=-1) != 0) & (
+        (entries["visit_id"] > 0) | (entries["repeat"] == 0)
+    )
+
+    ranks = {pk: rank for rank, (pk, _, _) in enumerate(classes)}
+    calls = Calls(
+        tuple(name for _, name, _ in classes),
+        np.array([ranks.get(pk, 0) for pk in visits["class_id"].tolist()], np.int16),
+        visits["queued_at"],
+        np.nan_to_num(visits["exited_at"], nan=math.inf),
+        visits["outcome"],
+        queues=tuple(queue for _, _, queue in classes),
+        callback_at=np.nan_to_num(visits["callback_at"], nan=math.inf),
+    )
+    told = entries["announced_seconds"]
+    outcomes = Outcomes.of(calls, site.rules, untrusted)[row].having(
+        is_first=is_first,
+        asked_at=entries["asked_at"],
+        gamma=entries["alpha"] / (entries["alpha"] + entries["beta"]),
+        told_seconds=told,
+        estimate_seconds=np.where(told == 0, 0.0, entries["estimate_seconds"]),
+        is_lower_bound=entries["qualifier"] == "more_than",
+        is_learned=entries["estimator"] == PREFERRED.name,
+        is_fallback=entries["estimator"] == "fallback",
+    )
+    extra = {n.lstrip("+"): entries[n] for n in entries.dtype.names if n in _EXTRA or n[0] == "+"}
+    ids = {"class_id": visits["class_id"][row], "visit_id": np.maximum(entries["visit_id"], 0)}
+    return replace(outcomes, extra=extra | ids)
+
+
+def _blank(kind: Any, count: int) -> Any:
+    rows = np.zeros(count, kind)
+    for name in kind.names:
+        rows[name] = {"f": math.nan, "O": None}.get(kind[name].kind, 0)
+    return rows

@@ -1,0 +1,5 @@
+MOVED = {
+    "announcements.evaluation.days": "announcements.measures.days",
+    "announcements.evaluation.groups": "announcements.measures.groups",
+    "announcements.evaluation.scoring": "announcements.measures.scoring",
+}
