@@ -70,6 +70,7 @@ def _class_row(live: LiveSite, rank: int, now: datetime) -> ClassRow:
         own = moment.own
         rates = (moment.count(m, own, window) * 60 / window for m in (Mark.QUEUED, Mark.ANSWERED))
         arrivals, answers = rates
-        waiting, longest = int(moment.waiting(own)), float(moment.longest_wait(own))
-        callbacks = int(moment.callbacks(own))
+        line = moment.in_turn()
+        waiting, longest = int(line.waiting(own)), float(line.longest_wait(own))
+        callbacks = int(line.callbacks(own))
     return ClassRow(name, waiting, longest, arrivals, answers, told, callbacks, rank)

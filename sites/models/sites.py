@@ -16,7 +16,7 @@ from django.db.models.functions import Lower
 from sites.models.scoping import ScopedQuerySet
 from sites.models.timetables import load_hours
 from sites.records.hours import SiteHours
-from sites.state.moment import LOOKBACK_SECONDS, QueueRules
+from sites.state.marks import LONGEST_WAIT_SECONDS, LOOKBACK_SECONDS, LOST_SECONDS, QueueRules
 
 MAX_QUEUE_LENGTH = 128
 MAX_ADDED_QUEUES = 50  # a site with this many adds no more by itself
@@ -76,9 +76,16 @@ class Site(models.Model):
     )
     max_wait_seconds = models.PositiveIntegerField(
         "longest wait, seconds",
-        default=int(QueueRules.max_wait_seconds),
-        validators=[MinValueValidator(60), MaxValueValidator(6 * 3600)],
-        help_text="A call with no exit after this long stops counting. No estimate is longer.",
+        default=int(LOST_SECONDS),
+        validators=[MinValueValidator(60), MaxValueValidator(int(LONGEST_WAIT_SECONDS))],
+        help_text="A call with no exit after this long stops counting. No estimate is longer. "
+        "Left at 3600, the limit rises to six hours while callers really wait that long.",
+    )
+    max_wait_is_fixed = models.BooleanField(
+        "never raise the longest wait",
+        default=False,
+        db_default=False,
+        help_text="Makes 3600 a fixed limit. Any other value is always fixed.",
     )
     is_simulated = models.BooleanField("simulated", default=False)
     members = models.ManyToManyField(settings.AUTH_USER_MODEL, blank=True, related_name="sites")
@@ -129,7 +136,9 @@ class Site(models.Model):
 
     @property
     def rules(self) -> QueueRules:
-        return QueueRules(self.window_seconds, self.ring_seconds, self.max_wait_seconds, self.hours)
+        is_fixed = self.max_wait_is_fixed or self.max_wait_seconds != LOST_SECONDS
+        limit_seconds = self.max_wait_seconds if is_fixed else 0
+        return QueueRules(self.window_seconds, self.ring_seconds, limit_seconds, self.hours)
 
     @cached_property
     def hours(self) -> SiteHours:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sites.records.calls import Mask
 from sites.state.duty import Duty
-from sites.state.marks import LOOKBACK_SECONDS, Value
+from sites.state.marks import LOOKBACK_SECONDS, Value, any_of
 from sites.state.queue_agents import QueueAgents
 
 _OFFLINE_ANYWHERE, _OFFLINE, _LAPSED, _PAUSED, _SEEN, _ON = (duty.value for duty in list(Duty)[1:])
@@ -15,8 +15,8 @@ _OFFLINE_ANYWHERE, _OFFLINE, _LAPSED, _PAUSED, _SEEN, _ON = (duty.value for duty
 class Agents(NamedTuple):
     """Where logins are not reported, those who answered lately count as logged in."""
 
-    logged_in: Value  # working or paused
-    working: Value  # busy, ready, or neither: free on paper, beside a line that stands
+    logged_in: Value  # working, paused or absent
+    working: Value  # busy, ready, or neither: in wrap-up, or beside a line that stands
     busy: Value  # on a call of any queue
     ready: Value
     paused: Value
@@ -48,16 +48,17 @@ def count_agents(roster: QueueAgents) -> Agents:
 
 
 def _count_agents(roster: QueueAgents) -> Agents:
-    _, working, on_calls, paused, highest_duty, reports = roster.steady(_on_paper)
-    is_ready = roster.is_ready
-    ready = _not_on_unnamed_calls(roster, is_ready)
+    _, on_duty, on_calls, paused, highest_duty, reports = roster.steady(_on_paper)
+    working = on_duty - count_chosen(roster.is_absent)
+    ready = _not_on_unnamed_calls(roster, roster.is_ready)
+    is_sure = roster.is_ready & (roster.duty == _ON) & roster.is_in_team
     return Agents(
-        working + paused,
+        on_duty + paused,
         working,
         np.minimum(on_calls + roster.line.unnamed_calls, working - ready),
         ready,
         paused,
-        _not_on_unnamed_calls(roster, is_ready & (roster.duty == _ON)) > 0,
+        _not_on_unnamed_calls(roster, is_sure) > 0,
         _nobody_logged_in(roster, highest_duty),
         *reports,
     )
@@ -65,14 +66,20 @@ def _count_agents(roster: QueueAgents) -> Agents:
 
 def staffing_ratio(roster: QueueAgents, seconds: float) -> Value:
     """See `Moment.staffing_ratio`."""
-    paper = roster.steady(_on_paper)
+    paper, worked, absent = roster.steady(_on_paper), roster.seconds_worked(seconds), 0
+    if roster.is_absent.any():
+        absent = count_chosen(roster.is_absent)
+        worked = np.maximum(worked - roster.idle_seconds * roster.is_absent, 0)
     # Until the queue's first report, all whom we know of now are taken to have been at work.
     unreported = 0.0
     if not roster.steady(_is_long_known):
         unreported = seconds - roster.seconds_known(seconds).max(0, initial=0)
-    mean = (roster.seconds_worked(seconds).sum(0) + unreported * paper.known) / seconds
-    usable = paper.reports[2] & (paper.working > 0) & (mean > 0)
-    return np.where(usable, paper.working / (mean + (mean == 0)), 1.0)
+    mean, working = (
+        (worked.sum(0) + unreported * (paper.known - absent)) / seconds,
+        paper.working - absent,
+    )
+    usable = paper.reports[2] & (working > 0) & (mean > 0)
+    return np.where(usable, working / (mean + (mean == 0)), 1.0)
 
 
 def _is_long_known(roster: QueueAgents) -> bool:
@@ -88,8 +95,8 @@ def _on_paper(roster: QueueAgents) -> _OnPaper:
     answers, ends, logins = (count_chosen(serves & report) > 0 for report in reports)
     return _OnPaper(
         known=count_chosen(serves),
-        working=count_chosen(roster.is_working),
-        on_calls=count_chosen(roster.is_working & roster.is_on_call),
+        working=count_chosen(roster.is_on_duty),
+        on_calls=count_chosen(roster.is_on_duty & roster.is_on_call),
         paused=count_chosen(duty == _PAUSED),
         highest_duty=duty.max(0, initial=0),
         reports=(answers, ends, logins),
@@ -99,16 +106,16 @@ def _on_paper(roster: QueueAgents) -> _OnPaper:
 def _not_on_unnamed_calls(roster: QueueAgents, is_ready: Mask) -> Value:
     """Any of them may be on a call whose agent is not named, unless they came free after it."""
     ready, line = count_chosen(is_ready), roster.line
-    if not _any(line.unnamed_calls):
+    if not any_of(line.unnamed_calls):
         return ready
-    freed_since = count_chosen(is_ready & (roster.idle_seconds < line.since_unnamed))
+    freed_since = count_chosen(is_ready & (roster.seconds_since_freed < line.since_unnamed))
     return np.maximum(ready - line.unnamed_calls, freed_since)
 
 
 def _nobody_logged_in(roster: QueueAgents, highest_duty: Value) -> Value:
     """An answer while all were logged out shows that some logins are not reported."""
     nobody, since = _all_logged_out(roster, highest_duty, 0), roster.line.since_unnamed
-    if not _any(nobody):
+    if not any_of(nobody):
         return nobody
     before = np.minimum(since + 1, LOOKBACK_SECONDS)  # one may answer and log out in one second
     belied = _all_logged_out(roster, roster.duty_before(before).max(0, initial=0), before)
@@ -116,7 +123,7 @@ def _nobody_logged_in(roster: QueueAgents, highest_duty: Value) -> Value:
 
 
 def _all_logged_out(roster: QueueAgents, highest_duty: Value, seconds_ago: Value) -> Value:
-    if _any(unsure := highest_duty == _OFFLINE_ANYWHERE):
+    if any_of(unsure := highest_duty == _OFFLINE_ANYWHERE):
         return (highest_duty == _OFFLINE) | (unsure & ~roster.anybody_logged_in(seconds_ago))
     return highest_duty == _OFFLINE
 
@@ -124,8 +131,3 @@ def _all_logged_out(roster: QueueAgents, highest_duty: Value, seconds_ago: Value
 def count_chosen(chosen: Mask) -> Value:
     """For one caller, this is several times as quick as `sum`."""
     return np.count_nonzero(chosen) if chosen.ndim == 1 else chosen.sum(0, dtype=np.int32)
-
-
-def _any(values: Value) -> Value:
-    """For one caller, this is several times as quick as `np.any`."""
-    return values.any() if isinstance(values, np.ndarray) else values

@@ -69,11 +69,16 @@ def duty_steps(
     at_ms, duty, declared_ms = at_ms[kept], duty[kept], declared_ms[kept]
     highest = duty.max(axis=1)
     logs_out = (declared_ms == at_ms) & (highest < _PAUSED)
+    comes_on = ((duty[1:] == _ON) & (duty[:-1] != _ON)).any(axis=1) & (declared_ms == at_ms)[1:]
     columns = {
         "duty": duty,  # in each queue
         "is_named": latest[kept, :-1] > 0,  # whether an event names the queue
         "in_centre": np.where(highest == _OFFLINE_ANYWHERE, _OFFLINE, highest),
         "declared_ms": declared_ms,  # the latest event
+        # The latest that put the agent to work. Repeating `ready` is no new evidence.
+        "on_since_ms": np.maximum.accumulate(
+            np.where(np.append(False, comes_on), at_ms, LONG_AGO_MS)
+        ),
         "logged_out_ms": np.maximum.accumulate(np.where(logs_out, at_ms, LONG_AGO_MS)),
     }
     return AgentSteps(at_ms, columns)

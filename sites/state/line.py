@@ -2,37 +2,52 @@
 
 import math
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable
-from heapq import nlargest
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from sites.state.marks import PASSES
 from sites.state.tallies import LiveTally
 
 Place = tuple[float, int]  # when a call queued, and its order in the feed
+# When a visit stops counting even in a long line, its place, and when it became a callback.
+Departure = tuple[float, Place, float]
 
 
 class Line(NamedTuple):
     """Those who have not departed, in order of arrival. It holds for a span of time."""
 
-    places: list[Place]
+    places: Sequence[Place]
     passed: int  # the first this many are out of turn
     valid_from: float
     valid_until: float
+    aged: int = 0  # the first this many count only in a long line, and only while in turn
+    callbacks: Sequence[int] = ()  # which of `places` are
 
-    def count_before(self, place: Place, skip_passed: bool) -> int:
-        return max(bisect_left(self.places, place) - skip_passed * self.passed, 0)
+    def first(self, skip_passed: bool, is_long: bool) -> int:
+        """The first of `places` that counts."""
+        first = min(self.aged, self.passed) if is_long else self.aged
+        return max(first, self.passed) if skip_passed else first
+
+    def count_before(self, place: Place, skip_passed: bool, is_long: bool = False) -> int:
+        return max(bisect_left(self.places, place) - self.first(skip_passed, is_long), 0)
+
+    def callbacks_before(self, place: Place, skip_passed: bool, is_long: bool) -> int:
+        start, stop = self.first(skip_passed, is_long), bisect_left(self.places, place)
+        return max(bisect_left(self.callbacks, stop) - bisect_left(self.callbacks, start), 0)
 
 
 class LiveLine:
     """Works the line out again only after a change."""
 
-    def __init__(self, departures: Iterable[tuple[float, Place]], answers: LiveTally) -> None:
+    def __init__(
+        self, departures: Iterable[Departure], answers: LiveTally, lost_seconds: float = math.inf
+    ) -> None:
         self._departures, self._answers = sorted(departures), answers
+        self._lost_seconds = lost_seconds
         self._line: Line | None = None
 
-    def move(self, old: tuple[float, Place] | None, new: tuple[float, Place] | None) -> None:
-        """Each is a visit's time of departure, and its place."""
+    def move(self, old: Departure | None, new: Departure | None) -> None:
         if old:
             del self._departures[bisect_left(self._departures, old)]
         if new:
@@ -46,13 +61,21 @@ class LiveLine:
         return line
 
     def _work_out(self, now: float) -> Line:
-        answers = self._answers
+        answers, lost_seconds = self._answers, self._lost_seconds
         remaining = self._departures[bisect_right(self._departures, (now, (math.inf, 0))) :]
-        places = sorted([place for _, place in remaining])
-        if not places:
-            return Line(places, 0, now, math.inf)
+        if not remaining:
+            return Line([], 0, now, math.inf)
+        changes = [remaining[0][0]]
+        remaining.sort(key=itemgetter(1))
+        _, places, callback_at = zip(*remaining, strict=True)
         start, stop = bisect_left(answers.times, places[0][0]), bisect_left(answers.times, now)
-        latest = nlargest(PASSES, answers.queued_at[start:stop])
-        passed = bisect_left(places, (latest[-1],)) if len(latest) == PASSES else 0
-        next_answer_at = answers.times[stop] if stop < len(answers.times) else math.inf
-        return Line(places, passed, now, min(remaining[0][0], next_answer_at))
+        latest = sorted(answers.queued_at[start:stop])[-PASSES:]
+        passed = bisect_left(places, (latest[0],)) if len(latest) == PASSES else 0
+        aged = bisect_right(places, now, key=lambda place: place[0] + lost_seconds)
+        changes += answers.times[stop : stop + 1]
+        changes += [at + lost_seconds for at, _ in places[aged : aged + 1]]
+        callbacks = []
+        if min(callback_at) < math.inf:
+            callbacks = [index for index, at in enumerate(callback_at) if at <= now]
+            changes += [at for at in callback_at if at > now]
+        return Line(places, passed, now, min(changes), aged, callbacks)

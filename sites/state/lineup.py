@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from sites.records.calls import Ints, Mask
-from sites.state.duty import ANSWER_MEMORY_SECONDS, Duty
+from sites.state.duty import ANSWER_MEMORY_SECONDS, SEEN_SECONDS, Duty
 from sites.state.marks import LONGEST_CALL_SECONDS, LOOKBACK_SECONDS, Value
 from sites.state.staff import Staff
 from sites.state.steps import LONG_AGO_MS, NEVER_MS, Steps
 
 LOOKBACK_MS = int(LOOKBACK_SECONDS * 1000)
 _LONGEST_CALL_MS = int(LONGEST_CALL_SECONDS * 1000)
+_SEEN_MS = int(SEEN_SECONDS * 1000)
 _ANSWER_MEMORY_MS = int(ANSWER_MEMORY_SECONDS * 1000)
 
 
@@ -56,10 +57,24 @@ class Lineup:
         return (self._call_ends_ms > self.at_ms) & (self.answered_ms >= logged_out_ms)
 
     @cached_property
+    def call_ended_ms(self) -> Ints:
+        """Of the latest call; long ago if it goes on."""
+        return np.where(self._call_ends_ms <= self.at_ms, self._call_ends_ms, LONG_AGO_MS)
+
+    @cached_property
+    def on_since_ms(self) -> Ints:
+        """The latest login, or end of a pause."""
+        return self.staff.duties.columns["on_since_ms"][self.duty_rows]
+
+    @cached_property
     def free_since_ms(self) -> Ints:
-        """For agents on no call: the end of the latest call, or the latest event."""
-        ended_ms = np.where(self._call_ends_ms <= self.at_ms, self._call_ends_ms, LONG_AGO_MS)
-        return np.maximum(ended_ms, self.staff.duties.columns["declared_ms"][self.duty_rows])
+        """For agents on no call."""
+        return np.maximum(self.call_ended_ms, self.on_since_ms)
+
+    @property
+    def declared_ms(self) -> Ints:
+        """The latest event, though it changed nothing."""
+        return self.staff.duties.columns["declared_ms"][self.duty_rows]
 
     @cached_property
     def has_answered(self) -> Mask:
@@ -70,6 +85,12 @@ class Lineup:
         ended_ms, answered_ms = self._call_before
         before = (ended_ms <= self.at_ms) & (answered_ms > self.at_ms - LOOKBACK_MS)
         return self.has_answered & ((self._ended_ms <= self.at_ms) | before)
+
+    @cached_property
+    def has_talked_lately(self) -> Mask:
+        """Where ends are reported, an agent is seen at work until a call's end, not its answer."""
+        is_known = self.has_ended_a_call & (self.is_on_call | (self._ended_ms <= self.at_ms))
+        return is_known & (self._call_ends_ms > self.at_ms - _SEEN_MS)
 
     def time_in(self, duty: Duty, queue: int | None, span_ms: int, now_ms: Value) -> Ints:
         """Milliseconds of the span spent in `duty` or a later one, by those who serve the queue."""
@@ -122,7 +143,15 @@ class Lineup:
     def _next_change_ms(self) -> int:
         ended_before_ms, answered_before_ms = self._call_before
         limits = self.answered_ms + _ANSWER_MEMORY_MS, answered_before_ms + LOOKBACK_MS
-        times = np.concatenate((self._call_ends_ms, self._ended_ms, ended_before_ms, *limits))
+        times = np.concatenate(
+            (
+                self._call_ends_ms + _SEEN_MS,
+                self._call_ends_ms,
+                self._ended_ms,
+                ended_before_ms,
+                *limits,
+            )
+        )
         return min(
             int(times[times > self.at_ms].min(initial=NEVER_MS)),
             self.staff.duties.next_start_ms(self.duty_rows, self.at_ms),

@@ -1,10 +1,11 @@
 """A site's recent calls, updated a visit at a time, so that a request costs a few bisections."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,19 @@ from sites.records.agents import AgentEvent
 from sites.records.calls import Calls
 from sites.records.events import Outcome
 from sites.records.layout import Layout
-from sites.state.line import Line, LiveLine, Place
+from sites.state.line import Departure, Line, LiveLine, Place
 from sites.state.live_staff import AgentAnswer, LiveStaff
-from sites.state.marks import Details, Mark, QueueRules, Value, departed_at
-from sites.state.moment import Moment
+from sites.state.marks import Details, Mark, QueueRules, Value
+from sites.state.moment import Moment, Stream
+from sites.state.outliers import Kind, LiveSpans, Starts
 from sites.state.queue_agents import QueueAgents, Reading
+from sites.state.service_order import Contests, Record
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
+_LAST: Place = (math.inf, 0)
 
 
 class LiveVisit(NamedTuple):
@@ -34,6 +38,13 @@ class LiveVisit(NamedTuple):
     agent: str = ""
     ended_at: float = math.inf
     callback_at: float = math.inf
+    # The timeline sets these where the visit's own times are odd: see `outliers`.
+    wait_from: float | None = None
+    talk_from: float | None = None
+
+    @property
+    def starts(self) -> tuple[float, float]:
+        return self.wait_from or self.queued_at, self.talk_from or self.exited_at
 
 
 class LiveTimeline:
@@ -56,15 +67,20 @@ class LiveTimeline:
         self._timetables = list(map(rules.hours.of, self.layout.queues)) if rules.hours else []
         self.visits = dict(visits)
         self.staff = LiveStaff(self.layout)
+        self._spans = [LiveSpans(rules) for _ in range(class_count)]
+        self._unjudged = set(range(class_count))
         for key, visit in self.visits.items():
             self.staff.put_answer(key, self._answer(visit))
+            for span in self._spans_of(visit):
+                self._spans[visit.rank].add(*span, key)
         for event in agent_events:
             self.staff.put_event(event)
         self._tallies: dict[tuple[Mark, range], LiveTally] = {}
         # A visit touches only the tallies of its own rank, however many queues there are.
         self._tallies_of: list[dict[Mark, list[LiveTally]]] = [{} for _ in range(class_count)]
         self._lines: list[LiveLine] = []
-        self._calls: Calls | None = None
+        self._calls: tuple[Calls, Starts] | None = None
+        self._records: dict[tuple[Stream, Stream], tuple[object, Record]] = {}
 
     def put(self, key: VisitKey, visit: LiveVisit | None) -> None:
         """Add, change or (with None) drop a visit."""
@@ -72,6 +88,11 @@ class LiveTimeline:
         if visit:
             self.visits[key] = visit
         self._calls = None
+        for span in self._spans_of(old):
+            self._spans[old.rank].remove(*span, key, is_old=False)  # type: ignore[union-attr]
+        for span in self._spans_of(visit):
+            self._spans[visit.rank].add(*span, key)  # type: ignore[union-attr]
+        self._unjudged.update(each.rank for each in (old, visit) if each and each.outcome)
         self.staff.put_answer(key, self._answer(visit) if visit else None)
         if old and visit and old.rank == visit.rank:
             self._move(old.rank, old, visit)
@@ -87,15 +108,21 @@ class LiveTimeline:
     def forget(self, cutoff: float) -> list[VisitKey]:
         """Drops the visits that were over before `cutoff`, and says which."""
         older = {key: visit for key, visit in self.visits.items() if visit.queued_at < cutoff}
+        if self.rules.follows_line:  # whether a call is in turn depends on all that came after it
+            oldest = cutoff + self.rules.memory_seconds - self.rules.max_wait_seconds
+            waiting = (visit.queued_at for visit in older.values() if not visit.outcome)
+            cutoff = min([cutoff, *(at for at in waiting if at > oldest)])
         over = [key for key, visit in older.items() if self._over_at(visit) < cutoff]
         for key in over:
             visit = self.visits.pop(key)
             del older[key]
             self._drop_marks_from(cutoff, visit)
+            for span in self._spans_of(visit):
+                self._spans[visit.rank].remove(*span, key, is_old=True)
         kept, self._calls, self._lines = self._as_calls(older.values()), None, []
         for (mark, ranks), tally in self._tallies.items():
             if len(tally.times) > 1 and tally.times[1] < cutoff:
-                tally.replace_before(cutoff, ArrayTally(kept, mark, ranks, self.rules))
+                tally.replace_before(cutoff, self._array_tally(kept, mark, ranks))
         self.staff.forget(cutoff)
         return over
 
@@ -104,7 +131,7 @@ class LiveTimeline:
         if tally is None:
             if self._calls is None:
                 self._calls = self._as_calls(self.visits.values())
-            tally = LiveTally(ArrayTally(self._calls, mark, ranks, self.rules))
+            tally = LiveTally(self._array_tally(self._calls, mark, ranks))
             self._tallies[mark, ranks] = tally
             for rank in ranks:
                 self._tallies_of[rank].setdefault(mark, []).append(tally)
@@ -113,22 +140,46 @@ class LiveTimeline:
     def lines(self) -> list[LiveLine]:
         """One for each rank."""
         if not self._lines:
-            departures: list[list[tuple[float, Place]]] = [[] for _ in range(self.class_count)]
+            departures: list[list[Departure]] = [[] for _ in range(self.class_count)]
             for visit in self.visits.values():
                 departures[visit.rank].append(self._departure(visit))
             self._lines = [
-                LiveLine(own, self.tally(Mark.ANSWERED, range(rank, rank + 1)))
+                LiveLine(
+                    own, self.tally(Mark.SERVED, range(rank, rank + 1)), self.rules.lost_seconds
+                )
                 for rank, own in enumerate(departures)
             ]
         return self._lines
+
+    def record(self, own: Stream, rival: Stream, start: int, end: int) -> Record:
+        """See `Contests.between`. It is kept until either tally changes."""
+        ours, theirs = self.tally(*own), self.tally(*rival)
+        basis, known = (ours.version, theirs.version, start, end), self._records.get((own, rival))
+        if known is None or known[0] != basis:
+            # From the last rival before the first answer, which an entry for it never precedes.
+            first = max(bisect_left(theirs.times, ours.times[start] - 60.0) - 1, 0)
+            columns = (ours.times[start : end + 1], ours.queued_at[start : end + 1])
+            rivals = theirs.times[first:], theirs.queued_at[first:]
+            found = Contests(*map(np.asarray, columns + rivals)).between(0, end - start)
+            known = self._records[own, rival] = basis, Record(*map(int, found))
+        return known[1]
+
+    def is_in_line(self, visit: LiveVisit, now: float) -> bool:
+        """Whether a caller who asks under this visit's call id is still on that visit."""
+        if now < min(visit.exited_at, visit.queued_at + self.rules.lost_seconds):
+            return True
+        self._judge_times()
+        is_long = LiveMoment(self, visit.rank, now, None).is_long_line()
+        return is_long and now < self._departure(visit)[0]
 
     @contextmanager
     def moment(
         self, rank: int, now: float, asking: VisitKey | None = None
     ) -> Iterator["LiveMoment"]:
         """The centre at `now`, for a new caller or for the waiting visit `asking`."""
+        self._judge_times()
         own = self.visits.get(asking) if asking else None
-        if not (asking and own and now < self._departure(own)[0]):
+        if not (asking and own and self.is_in_line(own, now)):
             yield LiveMoment(self, rank, now, None)
             return
         self.put(asking, None)
@@ -136,6 +187,28 @@ class LiveTimeline:
             yield LiveMoment(self, rank, now, own)
         finally:
             self.put(asking, own)
+
+    def _judge_times(self) -> None:
+        while self._unjudged:
+            rank = self._unjudged.pop()
+            for key, kind, start in self._spans[rank].judge_anew():
+                old = self.visits[key]
+                if start != (old.talk_from if kind is Kind.TALK else old.wait_from):
+                    starts = (old.wait_from, start) if kind is Kind.TALK else (start, old.talk_from)
+                    self.visits[key] = new = LiveVisit._make(old[:-2] + starts)
+                    self._calls = None
+                    self._move(rank, old, new)
+
+    def _spans_of(self, visit: LiveVisit | None) -> list[tuple[Kind, float, float]]:
+        if not (visit and visit.outcome):
+            return []
+        at, began = visit.exited_at, visit.queued_at
+        if self._timetables:
+            began = self._with_hours(Details(), visit.rank, at).waited_from(began)
+        if visit.outcome != Outcome.ANSWERED:
+            return [(Kind.UNANSWERED, at, began)]
+        wait = Kind.ANSWERED if visit.callback_at == math.inf else Kind.CALLED_BACK, at, began
+        return [wait] if visit.ended_at == math.inf else [wait, (Kind.TALK, visit.ended_at, at)]
 
     def _move(self, rank: int, old: LiveVisit | None, new: LiveVisit | None) -> None:
         for mark, tallies in self._tallies_of[rank].items():
@@ -158,14 +231,16 @@ class LiveTimeline:
                 tally.remove(*entry)
 
     def _entry(self, mark: Mark, visit: LiveVisit) -> tuple[float, float, int] | None:
-        queued_at, _, rank, exited_at, outcome, agent, ended_at, callback_at = visit
+        queued_at, _, rank, exited_at, outcome, agent, ended_at, callback_at, _, _ = visit
         details = Details(bool(agent), ended_at, callback_at)
-        if self._timetables and exited_at < math.inf and mark.is_exit:
-            details = self._with_hours(details, rank, exited_at)
+        if mark.is_exit:
+            queued_at = visit.wait_from or queued_at
+            if self._timetables and exited_at < math.inf:
+                details = self._with_hours(details, rank, exited_at)
         chosen, at = mark.select(queued_at, exited_at, outcome, self.rules, details)
         if not chosen:
             return None
-        began = mark.counts_from(queued_at, exited_at)
+        began = mark.counts_from(queued_at, visit.talk_from or exited_at)
         since = details.waited_from(began)
         return at, began, round((at - since) * 1000.0)  # as `wait_ms`, without NumPy's cost
 
@@ -174,31 +249,36 @@ class LiveTimeline:
             return details
         return details._replace(is_open=timetable.is_open(at), opened_at=timetable.opened_at(at))
 
-    def _departure(self, visit: LiveVisit) -> tuple[float, Place]:
-        at = departed_at(visit.queued_at, visit.exited_at, self.rules)
-        return at, (visit.queued_at, visit.order)
+    def _departure(self, visit: LiveVisit) -> Departure:
+        at = min(visit.exited_at, visit.queued_at + self.rules.max_wait_seconds)
+        return at, (visit.queued_at, visit.order), visit.callback_at
 
     def _answer(self, visit: LiveVisit) -> AgentAnswer | None:
         if not (visit.agent and visit.outcome == Outcome.ANSWERED):
             return None
         times, queue = (visit.exited_at, visit.queued_at), self.layout.queue_index[visit.rank]
-        return AgentAnswer(*times, visit.order, visit.ended_at, queue, visit.agent)
+        kind = visit.rank, visit.callback_at < math.inf
+        return AgentAnswer(*times, visit.order, visit.ended_at, queue, visit.agent, *kind)
 
     def _over_at(self, visit: LiveVisit) -> float:
         if visit.outcome == Outcome.WAITING:
-            return visit.queued_at + self.rules.max_wait_seconds
+            return visit.queued_at + self.rules.lost_seconds
         return visit.exited_at if visit.ended_at == math.inf else visit.ended_at
 
-    def _as_calls(self, visits: Iterable[LiveVisit]) -> Calls:
-        ordered = sorted(visits)
+    def _array_tally(self, known: tuple[Calls, Starts], mark: Mark, ranks: range) -> ArrayTally:
+        return ArrayTally(known[0], mark, ranks, self.rules, lambda: known[1])
+
+    def _as_calls(self, visits: Iterable[LiveVisit]) -> tuple[Calls, Starts]:
+        ordered = sorted(visits, key=itemgetter(0, 1))
         rows = (("", v.rank, v.queued_at, v.exited_at, v.outcome) for v in ordered)
-        return replace(
+        calls = replace(
             Calls.from_rows(self.layout.classes, rows).with_agents(v.agent for v in ordered),
             queues=self.layout.queues,
             priorities=self.layout.priorities,
             ended_at=np.array([visit.ended_at for visit in ordered]),
             callback_at=np.array([visit.callback_at for visit in ordered]),
         )
+        return calls, Starts(*np.reshape([visit.starts for visit in ordered], (-1, 2)).T)
 
 
 class LiveMoment(Moment):
@@ -210,7 +290,7 @@ class LiveMoment(Moment):
         super().__init__(rank, timeline.class_count, now, timeline.rules, timeline.layout)
         self.timeline, self.visit, self.is_holding = timeline, visit, visit is not None
         self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]] = {}
-        self._lines: dict[range, list[Line]] = {}
+        self._lines: dict[range, list[tuple[Line, bool]]] = {}
         self._rosters: dict[bool, QueueAgents] = {}
 
     @property
@@ -232,36 +312,49 @@ class LiveMoment(Moment):
         return self._positions[key]
 
     def waiting(self, ranks: range) -> int:
-        if self._skips_passed:
-            return self._count_before((math.inf, 0), ranks)
-        return self._between(Mark.QUEUED, Mark.DEPARTED, ranks)
+        return self._count_before(_LAST, ranks)
 
     def earlier(self, ranks: range) -> int:
-        return self._count_before(self.visit[:2], ranks) if self.visit else self.waiting(ranks)
+        return self._count_before(self.visit[:2] if self.visit else _LAST, ranks)
+
+    def callbacks(self, ranks: range, only_earlier: bool = False) -> int:
+        place = self.visit[:2] if self.visit and only_earlier else _LAST
+        return self._count_before(place, ranks, Line.callbacks_before)
 
     def longest_wait(self, ranks: range) -> float:
         oldest = self.now
-        for line in self._lines_of(ranks):
-            first = line.passed if self._skips_passed else 0
+        for line, is_long in self._lines_of(ranks):
+            first = line.first(self._skips_passed, is_long)
             if first < len(line.places):
                 oldest = min(oldest, line.places[first][0])
         return self._while_open(self.now - oldest)
 
     def per_agent(self, read: Reading, whole_centre: bool = False) -> Sequence[Value]:
         if whole_centre not in self._rosters:
-            queue, line = self._roster_of(whole_centre)
             now_ms = to_ms(self.now)
             lineup = self.timeline.staff.lineup(now_ms)
-            self._rosters[whole_centre] = QueueAgents(lineup, queue, now_ms, line)
+            queue, line = self._roster_of(whole_centre)
+            self._rosters[whole_centre] = QueueAgents(lineup, queue, now_ms, line, self.rank)
         return [np.asarray(value).tolist() for value in read(self._rosters[whole_centre])]
 
-    def _count_before(self, place: Place, ranks: range) -> int:
+    def _record(self, own: Stream, rival: Stream, start: int, end: int) -> Record:
+        return self.timeline.record(own, rival, start, end)
+
+    def _count_before(
+        self, place: Place, ranks: range, count: Callable[..., int] = Line.count_before
+    ) -> int:
+        if not (lines := self._lines_of(ranks)):
+            return 0
         # A fast clock dates an arrival after `now`.
         place = min(place, (math.nextafter(self.now, math.inf), -1))
-        return sum(line.count_before(place, self._skips_passed) for line in self._lines_of(ranks))
+        return sum([count(line, place, self._skips_passed, is_long) for line, is_long in lines])
 
-    def _lines_of(self, ranks: range) -> list[Line]:
+    def _lines_of(self, ranks: range) -> list[tuple[Line, bool]]:
         if ranks not in self._lines:
-            lines, now = self.timeline.lines()[ranks.start : ranks.stop], self.now
-            self._lines[ranks] = [line for each in lines if (line := each.at(now)).places]
+            lines, now = self.timeline.lines(), self.now
+            self._lines[ranks] = [
+                (line, line.aged > 0 and self.is_long_line(rank))
+                for rank in ranks
+                if (line := lines[rank].at(now)).places
+            ]
         return self._lines[ranks]

@@ -23,6 +23,8 @@ class AgentAnswer(NamedTuple):
     ended_at: float
     queue: int
     agent: str
+    rank: int = 0
+    is_callback: bool = False
 
 
 class LiveStaff:
@@ -103,6 +105,7 @@ class LiveStaff:
         events.difference_update(e for e in older if e.at < max(latest[e.queues], oldest))
 
     def _of(self, agent: str) -> Answers:
-        rows = sorted(answer[1:3] + answer[:5] for answer in self._answers[agent].values())
-        *_, answered_at, queued_at, _, ended_at, queue = np.array(rows).reshape(-1, 7).T
-        return Answers(answered_at, queued_at, ended_at, queue.astype(int))
+        rows = sorted(each[1:3] + each[:5] + each[6:] for each in self._answers[agent].values())
+        columns = np.array(rows).reshape(-1, 9).T
+        answered_at, queued_at, _, ended_at, queue, rank, is_callback = columns[2:]
+        return Answers(answered_at, queued_at, ended_at, queue, rank, is_callback > 0)

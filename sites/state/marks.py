@@ -13,8 +13,16 @@ from sites.records.hours import SiteHours
 # A number for one caller, or an array with an entry per caller.
 Value = Any
 
-# No span reaches further back.
+# What counts as recent. Spans of agents, and readings of the latest marks, reach this far back.
 LOOKBACK_SECONDS = 3600.0
+# No span of calls reaches further back. A small team ends too few calls in an hour to learn from.
+HISTORY_SECONDS = 3 * 3600.0
+# What is made of a call depends on no call that ended longer than this before it.
+CONTEXT_SECONDS = 3600.0
+# Unless a site sets its own limit, a call with no exit is taken as lost after the first of these.
+# In a long line, which calls are leaving after `LONG_WAIT_SECONDS`, it may stay until the second.
+LOST_SECONDS, LONGEST_WAIT_SECONDS = 3600.0, 6 * 3600.0
+LONG_WAIT_SECONDS = LOST_SECONDS / 2
 # A call is not in turn once this many later calls of its class have been answered.
 PASSES = 5
 # Longer than ringing takes. An agent who lets a caller hold this long is not ready.
@@ -29,13 +37,24 @@ UNNAMED_CALL_SECONDS = 900.0
 class QueueRules:
     window_seconds: float = 600.0  # τ
     ring_seconds: float = 2.0  # shorter waits are ring time
-    max_wait_seconds: float = 3600.0  # by then a call's exit is taken as lost
+    max_wait_seconds: float = 0.0  # no wait or figure is longer; zero if the site sets no limit
     hours: SiteHours = field(default_factory=SiteHours)
+    follows_line: bool = False  # the limit holds only in a long line; see `lost_seconds`
+
+    def __post_init__(self) -> None:
+        if not self.max_wait_seconds:
+            object.__setattr__(self, "max_wait_seconds", LONGEST_WAIT_SECONDS)
+            object.__setattr__(self, "follows_line", True)
+
+    @property
+    def lost_seconds(self) -> float:
+        """By then a call's exit is taken as lost, unless `Moment.is_long_line`."""
+        return min(self.max_wait_seconds, LOST_SECONDS if self.follows_line else math.inf)
 
     @property
     def memory_seconds(self) -> float:
         """The live path needs the calls of this much of the past."""
-        return max(LOOKBACK_SECONDS, self.max_wait_seconds)
+        return max(HISTORY_SECONDS + CONTEXT_SECONDS, self.lost_seconds)
 
 
 class Details(NamedTuple):
@@ -50,7 +69,7 @@ class Details(NamedTuple):
 
     def waited_from(self, queued_at: Value) -> Value:
         is_known = isinstance(self.opened_at, np.ndarray) or self.opened_at > -math.inf
-        return _later(queued_at, self.opened_at) if is_known else queued_at
+        return later_of(queued_at, self.opened_at) if is_known else queued_at
 
 
 _NO_DETAILS = Details()
@@ -71,6 +90,10 @@ class Mark(Enum):
     ENDED = "ended"  # the conversation was over; its "wait" is the time since the answer
     UNNAMED = "unnamed"  # answered, and we do not know by whom
     UNNAMED_ENDED = "unnamed ended"
+    LONG_WAIT = "long wait"  # made any exit after `LONG_WAIT_SECONDS` or more
+    # These two show the order of service, so they keep their own times, however odd.
+    SERVED = "served"  # answered while holding
+    CALLED_BACK = "called back"
 
     __hash__ = object.__hash__  # Enum's own runs in Python, a hundred times in each request
 
@@ -97,25 +120,29 @@ class Mark(Enum):
                 return (outcome == _ABANDONED) & details.is_open, exited_at
             case "unanswered":
                 return ((outcome == _ABANDONED) | (outcome == _LEFT)) & details.is_open, exited_at
-            case "stood":
-                stood = exited_at - details.waited_from(queued_at) >= STANDING_SECONDS
+            case "stood" | "long wait" as name:
+                least = STANDING_SECONDS if name == "stood" else LONG_WAIT_SECONDS
+                stood = exited_at - details.waited_from(queued_at) >= least
                 return (outcome != _WAITING) & stood & details.is_open, exited_at
+            case "served" | "called back" as name:
+                is_kind = (details.callback_at == math.inf) == (name == "served")
+                return (outcome == _ANSWERED) & is_kind, exited_at
         if self in (Mark.CALLBACK, Mark.CALLBACK_DEPARTED):
             gone_at = departed_at(queued_at, exited_at, rules)
-            at = _earlier(details.callback_at, gone_at) if self is Mark.CALLBACK else gone_at
+            at = earlier_of(details.callback_at, gone_at) if self is Mark.CALLBACK else gone_at
             return details.callback_at < gone_at, at
         return self._of_conversation(outcome == _ANSWERED, exited_at, details)
 
     def _of_conversation(
         self, answered: Value, answered_at: Value, details: Details
     ) -> tuple[Value, Value]:
-        ended_at = _later(details.ended_at, answered_at)
+        ended_at = later_of(details.ended_at, answered_at)
         if self is Mark.ENDED:
             return answered & (ended_at <= answered_at + LONGEST_CALL_SECONDS), ended_at
         unnamed = answered > details.has_agent
         if self is Mark.UNNAMED:
             return unnamed, answered_at
-        return unnamed, _earlier(ended_at, answered_at + UNNAMED_CALL_SECONDS)
+        return unnamed, earlier_of(ended_at, answered_at + UNNAMED_CALL_SECONDS)
 
     def counts_from(self, queued_at: Value, exited_at: Value) -> Value:
         """When the wait began that a tally of this mark adds up."""
@@ -126,20 +153,30 @@ class Mark(Enum):
         return self._value_ in _EXITS
 
 
-_EXITS = frozenset(["answered", "delayed", "abandoned", "unanswered", "stood"])
+_EXITS = frozenset(["answered", "delayed", "abandoned", "unanswered", "stood", "long wait"])
 _WAITING, _ANSWERED, _ABANDONED, _LEFT = (outcome.value for outcome in Outcome)
 
 
 def departed_at(queued_at: Value, exited_at: Value, rules: QueueRules) -> Value:
-    return _earlier(exited_at, queued_at + rules.max_wait_seconds)
+    return earlier_of(exited_at, queued_at + rules.lost_seconds)
 
 
-def _earlier(one: Value, other: Value) -> Value:
-    return np.minimum(one, other) if isinstance(other, np.ndarray) else min(one, other)
+def earlier_of(one: Value, other: Value) -> Value:
+    """For one caller, `min` is ten times as quick as NumPy."""
+    if type(one) is np.ndarray or type(other) is np.ndarray:
+        return np.minimum(one, other)
+    return one if one < other else other
 
 
-def _later(one: Value, other: Value) -> Value:
-    return np.maximum(one, other) if isinstance(other, np.ndarray) else max(one, other)
+def later_of(one: Value, other: Value) -> Value:
+    if type(one) is np.ndarray or type(other) is np.ndarray:
+        return np.maximum(one, other)
+    return one if one > other else other
+
+
+def any_of(values: Value) -> Value:
+    """For one caller, this is several times as quick as `np.any`."""
+    return values.any() if isinstance(values, np.ndarray) else values
 
 
 def wait_ms(queued_at: Value, at: Value) -> Value:

@@ -7,20 +7,45 @@ must use only arithmetic and NumPy functions, never `if` on a value.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sites.records.layout import Layout
 from sites.state.agents import Agents, count_agents, no_agents, staffing_ratio
-from sites.state.marks import LOOKBACK_SECONDS, STANDING_SECONDS, Mark, QueueRules, Tally, Value
+from sites.state.marks import (
+    HISTORY_SECONDS,
+    LOOKBACK_SECONDS,
+    STANDING_SECONDS,
+    Mark,
+    QueueRules,
+    Tally,
+    Value,
+    any_of,
+    later_of,
+)
 from sites.state.queue_agents import LineEvidence, Reading
+from sites.state.service_order import LATEST_ANSWERS, Record, Tie, weigh
 from sites.state.staff import Staff
 
 # Whoever reads a moment needs these too.
-__all__ = ["LOOKBACK_SECONDS", "Mark", "Moment", "QueueRules", "QueueState", "Value"]
+__all__ = [
+    "HISTORY_SECONDS",
+    "LOOKBACK_SECONDS",
+    "Mark",
+    "Moment",
+    "QueueRules",
+    "QueueState",
+    "Value",
+]
+
+Stream = tuple[Mark, range]  # the answers to one kind of call
+_ONE_CLASS = Tie(earlier_go_first=1.0, later_go_first=0.0)
+
+# A silence is long after this many seconds, if that many answers were due at the pace before it.
+_SILENCE_SECONDS, _ANSWERS_DUE, _PACE_SECONDS = 600.0, 15, 1800.0
 
 
 class QueueState(NamedTuple):
@@ -36,7 +61,9 @@ class Moment(ABC):
 
     `ranks` picks classes. In the caller's queue these are `own`, `level` (all of the same
     priority), `higher`, `lower`, `own_and_higher` (with the whole level) and `queue`. `centre`
-    is all queues. Spans reach back from `now`, by at most `LOOKBACK_SECONDS`.
+    is all queues. Spans reach back from `now`, by at most `HISTORY_SECONDS`.
+
+    In the waits and conversations that it adds up, an ordinary one stands in for each `outlier`.
 
     Where the queue has opening hours, waits count from its opening, and a caller who hangs up
     while it is closed leaves no mark but a departure.
@@ -62,6 +89,8 @@ class Moment(ABC):
         self.timetable = rules.hours.of(layout.queues[rank])  # None: always open
         self._skips_passed = False
         self._agents: dict[bool, Agents] = {}
+        self._lines_seen: dict[range, LineEvidence] = {}
+        self._ties: dict[tuple[range, bool], dict[range, Tie]] = {}
 
     def _set_ranges(self, level: range, queue: range, centre: range) -> None:
         self.own = range(self.rank, self.rank + 1)
@@ -98,6 +127,10 @@ class Moment(ABC):
         """Those of `waiting` who queued before the caller."""
 
     @abstractmethod
+    def callbacks(self, ranks: range, only_earlier: bool = False) -> Value:
+        """Those of `waiting`, or of `earlier`, who have hung up to be called back."""
+
+    @abstractmethod
     def longest_wait(self, ranks: range) -> Value:
         """Seconds that the longest-waiting caller has held; zero if nobody waits."""
 
@@ -121,16 +154,96 @@ class Moment(ABC):
         """The same moment, with no call in line that `PASSES` later ones of its class have passed.
 
         Its exit was lost, or it waits for somebody in particular. This bears on `waiting`,
-        `earlier`, `ahead` and `longest_wait`.
+        `earlier`, `callbacks` and `longest_wait`. `ahead` also follows the order that calls show.
         """
         view = self._copy()
         view._skips_passed = True
         return view
 
+    def is_long_line(self, rank: int | None = None) -> Value:
+        """Two calls have lately left the queue after long waits, so old calls in turn are real."""
+        queue = self.layout.queue_of(self.rank if rank is None else rank)
+        return self.since_last(Mark.LONG_WAIT, queue, back=2) < LOOKBACK_SECONDS
+
     def ahead(self) -> Value:
-        if self.is_holding:
-            return self.waiting(self.higher) + self.earlier(self.level)
-        return self.waiting(self.own_and_higher)
+        """The paper's n, by the site's priorities. In turn, it need not be a whole number."""
+        if not self._skips_passed:
+            if self.is_holding:
+                return self.waiting(self.higher) + self.earlier(self.level)
+            return self.waiting(self.own_and_higher)
+        ties, ahead = self.ties(), self.earlier(self.own)
+        for ranks, tie in ties.items():
+            earlier = self.earlier(ranks)
+            ahead = ahead + tie.earlier_go_first * earlier
+            if self.is_holding:
+                ahead = ahead + tie.later_go_first * (self.waiting(ranks) - earlier)
+        for ranks, tie in self.ties(of_callbacks=True).items():
+            of_class, earlier = ties.get(ranks, _ONE_CLASS), self.callbacks(ranks, True)
+            ahead = ahead - of_class.earlier_go_first * (1 - tie.earlier_go_first) * earlier
+            ahead = ahead + _jumps(tie, of_class) * (self.callbacks(ranks) - earlier)
+        return ahead
+
+    def overtaking(self, seconds: float) -> Value:
+        """Arrivals in the span of the kinds that go before this caller though they come later."""
+        ties, count = self.ties(), self.now * 0.0
+        for ranks, tie in ties.items():
+            count = count + tie.later_go_first * self.count(Mark.QUEUED, ranks, seconds)
+        for ranks, tie in self.ties(of_callbacks=True).items():
+            taken = self.count(Mark.CALLBACK, ranks, seconds)
+            count = count + _jumps(tie, ties.get(ranks, _ONE_CLASS)) * taken
+        return count
+
+    def of_team(self, read: Callable[[range], Value]) -> Value:
+        """The sum of `read(ranks)` over the classes that the caller's agents serve."""
+        return read(self.own) + sum(tie.same_team * read(r) for r, tie in self.ties().items())
+
+    def ties(self, of_callbacks: bool = False) -> dict[range, Tie]:
+        """How each other class of the queue bears on the caller's, by the contests between them.
+
+        With `of_callbacks`: how each class's callbacks bear on its holders, if it has had any.
+        """
+        key = self.queue, of_callbacks
+        if key not in self._ties:
+            self._ties[key] = self._callback_ties() if of_callbacks else self._class_ties()
+        return self._ties[key]
+
+    def _class_ties(self) -> dict[range, Tie]:
+        others = [range(rank, rank + 1) for rank in self.queue if rank != self.rank]
+        is_apart: Sequence[Value] = [False] * len(self.layout)
+        if others and self.staff:
+            is_apart = self.per_agent(lambda roster: roster.other_teams)
+        return {
+            ranks: weigh(
+                *self._records((Mark.SERVED, self.own), (Mark.SERVED, ranks)),
+                declared=(ranks.start in self.higher) - (ranks.start in self.lower),
+                same_team=1.0 - is_apart[ranks.start - self.queue.start],
+            )
+            for ranks in others
+        }
+
+    def _callback_ties(self) -> dict[range, Tie]:
+        ties = {}
+        for ranks in (range(rank, rank + 1) for rank in self.queue):
+            if len(self.position(Mark.CALLBACK, ranks)[0].times) > 1:
+                holders, callbacks = self._records((Mark.SERVED, ranks), (Mark.CALLED_BACK, ranks))
+                # Those that go last may not be made for hours. Meanwhile they are seen to wait.
+                every = self._copy()
+                every._skips_passed = False
+                left = every.callbacks(ranks) - self.in_turn().callbacks(ranks)
+                callbacks = Record(callbacks.contests + left, callbacks.passed + left)
+                ties[ranks] = weigh(holders, callbacks, declared=0)
+        return ties
+
+    def _records(self, one: Stream, other: Stream) -> list[Record]:
+        records = []
+        for own, rival in (one, other), (other, one):
+            start, end = (self.position(*own, seconds)[1] for seconds in (HISTORY_SECONDS, 0.0))
+            records.append(self._record(own, rival, self.larger(start, end - LATEST_ANSWERS), end))
+        return records
+
+    @abstractmethod
+    def _record(self, own: Stream, rival: Stream, start: Value, end: Value) -> Record:
+        """See `Contests.between`."""
 
     def state(self, window_seconds: float | None = None) -> QueueState:
         window = window_seconds or self.rules.window_seconds
@@ -139,10 +252,6 @@ class Moment(ABC):
             self.count(Mark.ANSWERED, self.queue, window) * 60.0 / window,
             self.count(Mark.QUEUED, self.higher, window) * 60.0 / window,
         )
-
-    def callbacks(self, ranks: range) -> Value:
-        """Callers in line who have hung up to be called back."""
-        return self._between(Mark.CALLBACK, Mark.CALLBACK_DEPARTED, ranks)
 
     def count(self, mark: Mark, ranks: range, seconds: Value) -> Value:
         """Marks in (now - seconds, now]."""
@@ -154,11 +263,23 @@ class Moment(ABC):
         _, start = self.position(mark, ranks, seconds)
         return (tally.totals_ms[end] - tally.totals_ms[start]) / 1000.0
 
-    def since_last(self, mark: Mark, ranks: range, back: int = 1) -> Value:
-        """Seconds since the `back`-th latest mark, or the lookback if that is sooner."""
+    def since_last(
+        self, mark: Mark, ranks: range, back: int = 1, most_seconds: float = LOOKBACK_SECONDS
+    ) -> Value:
+        """Seconds since the `back`-th latest mark, or `most_seconds` if that is sooner."""
         tally, end = self.position(mark, ranks)
         index = (end - back + 1) * (end >= back)
-        return self.smaller(self.now - tally.times[index], LOOKBACK_SECONDS)
+        return self.smaller(self.now - tally.times[index], most_seconds)
+
+    def silence_seconds(self) -> Value:
+        """For how long the whole centre has answered nothing, if many calls were due; else zero."""
+        centre = range(len(self.layout))
+        seconds = self.since_last(Mark.ANSWERED, centre, 1, HISTORY_SECONDS - _PACE_SECONDS)
+        is_long = seconds >= _SILENCE_SECONDS
+        if not any_of(is_long):
+            return seconds * 0.0
+        due = self.count(Mark.ANSWERED, centre, seconds + _PACE_SECONDS) * seconds / _PACE_SECONDS
+        return seconds * (is_long & (due >= _ANSWERS_DUE))
 
     def last_wait(self, mark: Mark, ranks: range) -> Value:
         """The wait behind the latest mark; zero if none lies within the lookback."""
@@ -200,17 +321,34 @@ class Moment(ABC):
 
     def _roster_of(self, whole_centre: bool) -> tuple[int | None, LineEvidence]:
         """Which queue it is, and what its calls say against the agents' own word."""
-        queue: int | None = self.layout.queue_index[self.rank]
-        ranks = self.layout.queue_of(self.rank)
-        if whole_centre and len(ranks) < len(self.layout):
-            # An agent may well be ready while the line of somebody else's queue stands.
-            queue, ranks = None, range(len(self.layout))
-            since_stood = self.now * 0.0 + LOOKBACK_SECONDS
-        else:
-            longest = self.larger(self.in_turn().longest_wait(ranks), self.waited_seconds)
-            since_stood = self.since_last(Mark.STOOD, ranks) * (longest < STANDING_SECONDS)
-        unnamed_calls = self._between(Mark.UNNAMED, Mark.UNNAMED_ENDED, ranks)
-        return queue, LineEvidence(since_stood, self.since_last(Mark.UNNAMED, ranks), unnamed_calls)
+        layout, silence = self.layout, self.silence_seconds()
+        of_classes = partial(self._evidence, silence_seconds=silence)
+        if not whole_centre or len(layout.queue_ranks) == 1:
+            line = of_classes(layout.queue_of(self.rank))
+            return layout.queue_index[self.rank], line._replace(of_classes=of_classes)
+        # An agent may well be ready while the line of somebody else's queue stands.
+        never = silence * 0.0 + HISTORY_SECONDS
+        unnamed = self._unnamed(range(len(layout)))
+        return None, LineEvidence(never, *unnamed, never, never, silence, of_classes)
+
+    def _evidence(self, ranks: range, silence_seconds: Value) -> LineEvidence:
+        if ranks in self._lines_seen:
+            return self._lines_seen[ranks]
+        held = self.waited_seconds * (self.rank in ranks)
+        stands = self.larger(self.in_turn().longest_wait(ranks), held) >= STANDING_SECONDS
+        once, twice = (self.since_last(Mark.STOOD, ranks, n, HISTORY_SECONDS) for n in (1, 2))
+        self._lines_seen[ranks] = LineEvidence(
+            once * (1 - stands),
+            *self._unnamed(ranks),
+            once * stands + twice * (1 - stands),
+            self.since_last(Mark.ANSWERED, ranks, 1, HISTORY_SECONDS),
+            silence_seconds,
+        )
+        return self._lines_seen[ranks]
+
+    def _unnamed(self, ranks: range) -> tuple[Value, Value]:
+        calls = self._between(Mark.UNNAMED, Mark.UNNAMED_ENDED, ranks)
+        return self.since_last(Mark.UNNAMED, ranks), calls
 
     def _copy(self) -> Self:
         view = object.__new__(type(self))  # `copy.copy` takes several times as long
@@ -219,3 +357,10 @@ class Moment(ABC):
 
     def _between(self, first: Mark, last: Mark, ranks: range) -> Value:
         return self.position(first, ranks)[1] - self.position(last, ranks)[1]
+
+
+def _jumps(callbacks: Tie, of_class: Tie) -> Value:
+    """How far a later call goes first for being a callback, though its class would not."""
+    return callbacks.later_go_first * later_of(
+        of_class.earlier_go_first - of_class.later_go_first, 0.0
+    )

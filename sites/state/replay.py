@@ -1,9 +1,9 @@
 """Replays history: the centre as each of many callers found it, on arrival or while holding."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from heapq import heappushpop
 
 import numpy as np
@@ -12,8 +12,10 @@ from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
 from sites.state.lineup import Lineup
 from sites.state.marks import PASSES, Mark, QueueRules, Tally, Value, departed_at
-from sites.state.moment import Moment
-from sites.state.queue_agents import LineEvidence, QueueAgents, Reading
+from sites.state.moment import Moment, Stream
+from sites.state.outliers import starts_of
+from sites.state.queue_agents import QueueAgents, Reading
+from sites.state.service_order import Contests, Record
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally
@@ -25,11 +27,21 @@ class Timeline:
     def __init__(self, calls: Calls, rules: QueueRules) -> None:
         self.calls, self.rules = calls, rules
         self._tallies: dict[tuple[Mark, range], ArrayTally] = {}
+        self._contests: dict[tuple[Stream, Stream], Contests] = {}
+        self._starts = cache(lambda: starts_of(calls, rules))
 
     def tally(self, mark: Mark, ranks: range) -> ArrayTally:
         if (mark, ranks) not in self._tallies:
-            self._tallies[mark, ranks] = ArrayTally(self.calls, mark, ranks, self.rules)
+            made = ArrayTally(self.calls, mark, ranks, self.rules, self._starts)
+            self._tallies[mark, ranks] = made
         return self._tallies[mark, ranks]
+
+    def contests(self, own: Stream, rival: Stream) -> Contests:
+        if (own, rival) not in self._contests:
+            ours, theirs = self.tally(*own), self.tally(*rival)
+            made = Contests(ours.times, ours.queued_at, theirs.times, theirs.queued_at)
+            self._contests[own, rival] = made
+        return self._contests[own, rival]
 
     def on_arrival(self, rank: int, among: Mask | Ints | None = None) -> "ReplayMoment":
         """What each call of one class found, `among` a mask or rows. See `rows` of the result."""
@@ -47,8 +59,10 @@ class Timeline:
         calls, rows = self.calls, self._rows(rank, among)
         queued_at = calls.queued_at[rows]
         now = queued_at + held_seconds
-        holds = now < departed_at(queued_at, calls.held_until[rows], self.rules)
+        holds = now < np.minimum(calls.held_until[rows], queued_at + self.rules.max_wait_seconds)
         holds &= calls.rank[rows] == rank
+        if (aged := holds & (now >= queued_at + self.rules.lost_seconds)).any():
+            holds[aged] = HoldingMoment(self, rank, now[aged], rows[aged]).is_long_line()
         return HoldingMoment(self, rank, now[holds], rows[holds])
 
     def at(self, rank: int, times: Floats) -> "ReplayMoment":
@@ -63,9 +77,10 @@ class Timeline:
     def passed_at(self) -> Floats:
         """When each call went out of turn: just after `PASSES` later ones were answered."""
         calls, passed_at = self.calls, np.empty(len(self.calls))
+        served = (calls.outcome == Outcome.ANSWERED) & ~calls.took_callback
         for rank in range(len(calls.classes)):
             own = np.flatnonzero(calls.rank == rank)
-            answered = own[calls.outcome[own] == Outcome.ANSWERED]
+            answered = own[served[own]]
             answered = answered[np.argsort(calls.exited_at[answered], kind="stable")]
             served_up_to = _served_up_to(calls.queued_at[answered].tolist())
             passing = np.searchsorted(served_up_to, calls.queued_at[own], "right")
@@ -77,6 +92,18 @@ class Timeline:
         """For its departures alone: here a call departs when it is passed."""
         exited_at = np.minimum(self.calls.exited_at, self.passed_at)
         return Timeline(replace(self.calls, exited_at=exited_at), self.rules)
+
+    @cached_property
+    def long_lines(self) -> "Timeline | None":
+        """For its departures alone: here an aged call stays until it is passed. None if no need."""
+        calls, rules = self.calls, self.rules
+        aged_at = calls.queued_at + rules.lost_seconds
+        if not (rules.follows_line and (calls.exited_at > aged_at).any()):
+            return None
+        exited_at = np.minimum(calls.exited_at, np.maximum(aged_at, self.passed_at))
+        long = Timeline(replace(calls, exited_at=exited_at), replace(rules, follows_line=False))
+        long.passed_at = self.passed_at
+        return long
 
     def _rows(self, rank: int, among: Mask | Ints | None) -> Ints:
         if among is None:
@@ -117,36 +144,80 @@ class ReplayMoment(Moment):
         return tally, self._known(tally)
 
     def waiting(self, ranks: range) -> Ints:
-        arrived = self._known(self.timeline.tally(Mark.QUEUED, ranks))
-        return arrived - self._known(self._departures(ranks))
+        return self._of_line(self._waiting, ranks)
 
     def earlier(self, ranks: range) -> Ints:
-        return self.waiting(ranks)
+        return self._of_line(self._earlier, ranks)
+
+    def callbacks(self, ranks: range, only_earlier: bool = False) -> Ints:
+        count = self._known_earlier if only_earlier else self._known
+
+        def callbacks(line: Timeline, ranks: range) -> Ints:
+            taken, gone = (line.tally(m, ranks) for m in (Mark.CALLBACK, Mark.CALLBACK_DEPARTED))
+            return count(taken) - count(gone)
+
+        return self._of_line(callbacks, ranks)
 
     def longest_wait(self, ranks: range) -> Floats:
-        arrivals = self.timeline.tally(Mark.QUEUED, ranks)
-        arrived, oldest = self._known(arrivals), self._oldest(ranks) + 1
-        seconds = self.now - arrivals.times[np.minimum(oldest, arrived)]
-        return self._while_open(np.where(oldest <= arrived, seconds, 0.0))
+        return self._while_open(self._of_line(self._longest_wait, ranks, np.maximum))
 
     def per_agent(self, read: Reading, whole_centre: bool = False) -> Sequence[Value]:
         queue, evidence = self._roster_of(whole_centre)
         order, parts = np.argsort(self.now, kind="stable"), []
         for callers in np.array_split(order, len(order) // _ROSTER_CALLERS + 1):
-            line = LineEvidence(*(column[callers] for column in evidence))
             now_ms = to_ms(self.now[callers])
             lineup = Lineup.of_queue(self.staff, queue, now_ms)
-            parts.append(read(QueueAgents(lineup, queue, now_ms, line)))
+            parts.append(read(QueueAgents(lineup, queue, now_ms, evidence.of(callers), self.rank)))
         back = np.argsort(order, kind="stable")
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
 
-    def _oldest(self, ranks: range) -> Ints:
-        """In order of arrival, the place of the first call that has not departed."""
-        return np.asarray(self._departures(ranks).latest_so_far.searchsorted(self.now, "right"))
+    def _record(self, own: Stream, rival: Stream, start: Ints, end: Ints) -> Record:
+        return self.timeline.contests(own, rival).between(start, end)
 
-    def _departures(self, ranks: range) -> ArrayTally:
-        timeline = self.timeline.in_turn if self._skips_passed else self.timeline
-        return timeline.tally(Mark.DEPARTED, ranks)
+    def _of_line(
+        self, read: Callable[[Timeline, range], Value], ranks: range, join: Value = np.add
+    ) -> Value:
+        """`read` takes the timeline whose departures hold. In a long line they are other ones."""
+
+        def of(timeline: Timeline, ranks: range) -> Value:
+            return read(timeline.in_turn if self._skips_passed else timeline, ranks)
+
+        if not (long_lines := self.timeline.long_lines):
+            return of(self.timeline, ranks)
+        parts = [
+            (range(start, stop), self.is_long_line(start))
+            for queue in self.layout.queue_ranks
+            if (start := max(queue.start, ranks.start)) < (stop := min(queue.stop, ranks.stop))
+        ]
+        if not any(is_long.any() for _, is_long in parts):
+            return of(self.timeline, ranks)
+        return join.reduce(
+            [
+                np.where(is_long, of(long_lines, own), of(self.timeline, own))
+                for own, is_long in parts
+            ]
+        )
+
+    def _waiting(self, line: Timeline, ranks: range) -> Ints:
+        arrived = self._known(self.timeline.tally(Mark.QUEUED, ranks))
+        return arrived - self._known(line.tally(Mark.DEPARTED, ranks))
+
+    def _earlier(self, line: Timeline, ranks: range) -> Ints:
+        return self._waiting(line, ranks)
+
+    def _longest_wait(self, line: Timeline, ranks: range) -> Floats:
+        arrivals = self.timeline.tally(Mark.QUEUED, ranks)
+        arrived, oldest = self._known(arrivals), self._oldest(line, ranks) + 1
+        seconds = self.now - arrivals.times[np.minimum(oldest, arrived)]
+        return np.where(oldest <= arrived, seconds, 0.0)
+
+    def _oldest(self, line: Timeline, ranks: range) -> Ints:
+        """In order of arrival, the place of the first call that has not departed."""
+        departures = line.tally(Mark.DEPARTED, ranks)
+        return np.asarray(departures.latest_so_far.searchsorted(self.now, "right"))
+
+    def _known_earlier(self, tally: ArrayTally) -> Ints:
+        return self._known(tally)
 
     def _known(self, tally: ArrayTally) -> Ints:
         if tally not in self._positions:
@@ -172,26 +243,29 @@ class HoldingMoment(ReplayMoment):
         own = self._arrived_before(ranks) + 1
         return _TallyWithout(tally, own), index - (index >= own)
 
-    def waiting(self, ranks: range) -> Ints:
-        return super().waiting(ranks) - self._is_counted(ranks)
+    def _waiting(self, line: Timeline, ranks: range) -> Ints:
+        calls, rows = line.calls, self.rows
+        is_counted = self.now < departed_at(
+            calls.queued_at[rows], calls.exited_at[rows], line.rules
+        )
+        return super()._waiting(line, ranks) - (self.rank in ranks) * is_counted
 
-    def earlier(self, ranks: range) -> Ints:
-        before = self._arrived_before(ranks)
-        return before - self._departures(ranks).among_first(before, self.now)
+    def _earlier(self, line: Timeline, ranks: range) -> Ints:
+        return self._arrived_before(ranks) - self._known_earlier(line.tally(Mark.DEPARTED, ranks))
 
-    def _oldest(self, ranks: range) -> Ints:
-        oldest = super()._oldest(ranks)
+    def _known_earlier(self, tally: ArrayTally) -> Ints:
+        return tally.among_first(tally.rows.searchsorted(self.rows), self.now)
+
+    def _oldest(self, line: Timeline, ranks: range) -> Ints:
+        oldest = super()._oldest(line, ranks)
         if self.rank not in ranks:
             return oldest
-        second = self._departures(ranks).second_latest_so_far.searchsorted(self.now, "right")
-        return np.where(oldest == self._arrived_before(ranks), second, oldest)
+        latest = line.tally(Mark.DEPARTED, ranks).second_latest_so_far
+        is_own = oldest == self._arrived_before(ranks)
+        return np.where(is_own, latest.searchsorted(self.now, "right"), oldest)
 
     def _arrived_before(self, ranks: range) -> Ints:
         return self.timeline.tally(Mark.QUEUED, ranks).rows.searchsorted(self.rows)
-
-    def _is_counted(self, ranks: range) -> Value:
-        in_turn = not self._skips_passed or self.timeline.passed_at[self.rows] > self.now
-        return (self.rank in ranks) & in_turn
 
 
 class _TallyWithout:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sites.records.agents import AgentEvent
-from sites.records.calls import NO_AGENT, Calls, Floats, Ints
+from sites.records.calls import NO_AGENT, Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.duty import duty_steps
+from sites.state.habits import calls_at_once, gaps_ms
 from sites.state.steps import LONG_AGO_MS, NEVER_MS, AgentSteps, Steps, to_ms
 
 
@@ -21,6 +22,8 @@ class Answers(NamedTuple):
     queued_at: Floats
     ended_at: Floats
     queue: Ints  # a place in `Layout.queue_names`
+    rank: Ints | None = None
+    is_callback: Mask | None = None
 
     @classmethod
     def none(cls) -> "Answers":
@@ -34,9 +37,20 @@ class Answers(NamedTuple):
         answered_ms = np.append(LONG_AGO_MS, answered_ms[order])
         ended_ms = np.append(NEVER_MS, to_ms(self.ended_at)[order])
         queue = np.append(-1, self.queue[order])
-        return AgentSteps(
-            answered_ms, {"answered_ms": answered_ms, "ended_ms": ended_ms, "queue": queue}
+        rank = queue if self.rank is None else np.append(-1, self.rank[order])
+        # When a callback is made says nothing of how soon the agent could have taken a call.
+        held_from = np.where(
+            False if self.is_callback is None else self.is_callback, np.inf, self.queued_at
         )
+        columns = {
+            "answered_ms": answered_ms,
+            "ended_ms": ended_ms,
+            "queue": queue.astype(np.int16),
+            "rank": rank.astype(np.int16),
+            "gap_ms": gaps_ms(answered_ms, ended_ms, to_ms(held_from)[order]),
+            "at_once": calls_at_once(answered_ms, ended_ms),
+        }
+        return AgentSteps(answered_ms, columns)
 
 
 class Staff:
@@ -89,7 +103,14 @@ def _answers_by_agent(calls: Calls) -> dict[str, Answers]:
     codes, starts = np.unique(calls.agent[rows], return_index=True)
     ended_at = np.full(len(calls), np.inf) if calls.ended_at is None else calls.ended_at
     queue = np.array(calls.layout.queue_index)[calls.rank]
-    columns: tuple[Any, ...] = calls.exited_at, calls.queued_at, ended_at, queue
+    columns: tuple[Any, ...] = (
+        calls.exited_at,
+        calls.queued_at,
+        ended_at,
+        queue,
+        calls.rank,
+        calls.took_callback,
+    )
     return {
         calls.agents[code]: Answers(*(column[own] for column in columns))
         for code, own in zip(codes.tolist(), np.split(rows, starts)[1:], strict=True)

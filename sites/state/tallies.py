@@ -2,20 +2,36 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from sites.records.calls import NO_AGENT, Calls, Floats, Ints
 from sites.state.marks import Details, Mark, QueueRules, wait_ms
+from sites.state.outliers import Starts
 from sites.state.prefix_counter import PrefixCounter
 
 
 class ArrayTally:
     """Only `times` is made at once: the paper's state needs no more, and studies need speed."""
 
-    def __init__(self, calls: Calls, mark: Mark, ranks: range, rules: QueueRules) -> None:
-        columns = calls.queued_at, calls.exited_at, calls.outcome
+    def __init__(
+        self,
+        calls: Calls,
+        mark: Mark,
+        ranks: range,
+        rules: QueueRules,
+        starts: Callable[[], Starts] | None = None,
+    ) -> None:
+        """Without `starts`, every call counts with its own times."""
+        self._starts = starts or (lambda: Starts(calls.queued_at, calls.exited_at))
+        by_wait = mark.is_exit and mark is not Mark.ANSWERED
+        columns = (
+            self._starts().wait if by_wait else calls.queued_at,
+            calls.exited_at,
+            calls.outcome,
+        )
         in_ranks, details = (calls.rank >= ranks.start) & (calls.rank < ranks.stop), _details(calls)
         if rules.hours and mark.is_exit:
             is_open, opened_at = rules.hours.at_each(calls, calls.exited_at, in_ranks)
@@ -41,7 +57,9 @@ class ArrayTally:
         return np.concatenate(([0], np.cumsum(wait_ms(since, self.times[1:]))))
 
     def _began(self) -> Floats:
-        return self._mark.counts_from(self._calls.queued_at, self._calls.exited_at)[self.rows]
+        if self._mark.is_exit or self._mark is Mark.ENDED:
+            return self._mark.counts_from(*self._starts())[self.rows]
+        return self._calls.queued_at[self.rows]
 
     @cached_property
     def latest_so_far(self) -> Floats:
@@ -91,6 +109,7 @@ class LiveTally:
         self.times = array("d", start.times.tobytes())
         self.queued_at = array("d", start.queued_at.tobytes())
         self.totals_ms = array("q", start.totals_ms.tobytes())
+        self.version = 0  # rises with each change
 
     def add(self, at: float, queued_at: float, waited_ms: int) -> None:
         index = self._find(at, queued_at)
@@ -111,6 +130,7 @@ class LiveTally:
         self.times[:end] = array("d", kept.times[:count].tobytes())
         self.queued_at[:end] = array("d", kept.queued_at[:count].tobytes())
         self.totals_ms[:end] = array("q", totals_ms.tobytes())
+        self.version += 1
 
     def _find(self, at: float, queued_at: float) -> int:
         start, end = bisect_left(self.times, at), bisect_right(self.times, at)
@@ -118,3 +138,4 @@ class LiveTally:
 
     def _shift_totals(self, index: int, change_ms: int) -> None:
         np.frombuffer(self.totals_ms, np.int64)[index:] += change_ms
+        self.version += 1

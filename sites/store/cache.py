@@ -181,6 +181,11 @@ class LiveSite:
         with self._memory.lock:
             return self._recent_calls(now).latest_visit(call_id)
 
+    def is_in_line(self, visit: LiveVisit, now: float) -> bool:
+        """It has not left, and is not so old that its exit must have been lost."""
+        with self._memory.lock:
+            return self._recent_calls(now).timeline.is_in_line(visit, now)
+
     def _recent_calls(self, now: float) -> RecentCalls:
         memory, marker = self._memory, self.marker
         basis = marker.generation, self._settings.basis

@@ -6,7 +6,7 @@ from typing import Any
 
 from sites.state.duty import ANSWER_MEMORY_SECONDS
 from sites.state.live import LiveTimeline, LiveVisit, VisitKey
-from sites.state.marks import LONGEST_CALL_SECONDS, QueueRules
+from sites.state.marks import LONGEST_CALL_SECONDS, LOOKBACK_SECONDS, QueueRules
 from sites.store.agents import as_agent_events, load_agent_events
 from sites.store.directory import Directory
 from sites.store.rows import CallRow, selected
@@ -14,15 +14,19 @@ from sites.store.sql import fetch
 
 _OF_SITE = "WHERE site_id = (SELECT %(site)s::bigint)"
 _CALL = f"id, {selected(CallRow)}"
+# Whether an open call is in turn depends on all that came after it, however long ago.
 # The last part gives each agent's last answer in each class, which shows who serves which queue.
 _RECENT_CALLS = f"""
+    WITH waiting AS (
+        SELECT * FROM centres_call {_OF_SITE} AND exited_at IS NULL
+        AND queued_at > to_timestamp(%(open_since)s)
+    ), reach AS (SELECT least(to_timestamp(%(since)s), min(queued_at)) AS since FROM waiting)
     SELECT {_CALL} FROM (
         SELECT * FROM centres_call {_OF_SITE}
-        AND exited_at > to_timestamp(%(since)s - {LONGEST_CALL_SECONDS})
-        AND greatest(exited_at, ended_at) > to_timestamp(%(since)s)
+        AND exited_at > (SELECT since FROM reach) - interval '{LONGEST_CALL_SECONDS} seconds'
+        AND greatest(exited_at, ended_at) > (SELECT since FROM reach)
         UNION ALL
-        SELECT * FROM centres_call {_OF_SITE} AND exited_at IS NULL
-        AND queued_at > to_timestamp(%(since)s - %(max_wait)s)
+        SELECT * FROM waiting
         UNION ALL (
             SELECT DISTINCT ON (agent, call_class_id) * FROM centres_call {_OF_SITE}
             AND agent <> '' AND exited_at <= to_timestamp(%(since)s)
@@ -56,7 +60,8 @@ class RecentCalls:
         self._site_id, self._directory, self._rules = site_id, directory, rules
         self.version, self._as_of = version, now
         since = self._kept_since(now)
-        span = {"site": site_id, "since": since, "max_wait": rules.max_wait_seconds}
+        open_since = now - max(rules.max_wait_seconds, LOOKBACK_SECONDS) - _CLOCK_SLACK_SECONDS
+        span = {"site": site_id, "since": since, "open_since": open_since}
         visits = dict(self._visit(row[0], row[1:]) for row in fetch(_RECENT_CALLS, span))
         events = load_agent_events(site_id, directory, since)
         layout = directory.layout
@@ -95,7 +100,8 @@ class RecentCalls:
     def latest_visit(self, call_id: str) -> LiveVisit | None:
         """If it is open, or ended lately."""
         visit = self.timeline.visits.get((call_id, self.latest.get(call_id, 0)))
-        return visit if visit and visit.exited_at > self._kept_since(self._as_of) else None
+        lately = max(LOOKBACK_SECONDS, self._rules.lost_seconds) + _CLOCK_SLACK_SECONDS
+        return visit if visit and visit.exited_at > self._as_of - lately else None
 
     def _kept_since(self, now: float) -> float:
         return now - self._rules.memory_seconds - _CLOCK_SLACK_SECONDS

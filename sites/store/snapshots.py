@@ -26,7 +26,7 @@ def catch_up(site: Site, now: datetime) -> None:
 def take(site: Site, times: Sequence[float]) -> None:
     """Writes, or rewrites, the snapshots at these Unix times, which are in order."""
     window = site.window_seconds
-    since = times[0] - window - site.max_wait_seconds
+    since = times[0] - window - site.rules.max_wait_seconds
     calls = load_calls(site, since, times[-1] + 1, agent_events=False).without_agents()
     layout = calls.layout
     moment = Timeline(calls, site.rules).at(0, np.array(times))

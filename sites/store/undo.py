@@ -47,7 +47,7 @@ def undo_import(entry: Import) -> int:
         start_new_generation(site.pk)
     for queue in entry.added_queues.order_by("-pk"):
         _remove_if_unused(queue)
-    reach = timedelta(seconds=site.window_seconds + site.max_wait_seconds)
+    reach = timedelta(seconds=site.window_seconds + site.rules.max_wait_seconds)
     retake_snapshots(site, site.snapshots.filter(at__range=(span[0], span[1] + reach)))
     import_undone.send(Site, site=site, since=span[0].timestamp(), until=span[1].timestamp())
     entry.undone_at = timezone.now()

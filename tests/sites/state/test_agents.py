@@ -63,7 +63,10 @@ CASES = {
     # Without logins
     "an answer": ([takes("ann", 60)], "1 busy"),
     "an ended call may be followed by a break": ([takes("ann", 1799, 9)], "1 ready"),
-    "an answer half an hour ago": ([takes("ann", 1800, 1700)], UNKNOWN),
+    "an answer half an hour ago": ([takes("ann", 1800)], UNKNOWN),
+    "an end half an hour ago": ([takes("ann", 1900, 1800)], UNKNOWN),
+    "a long call that has just ended": ([takes("ann", 2400, 60)], "1 ready"),
+    "a long call that goes on": ([takes("ann", 2500, 2450), takes("ann", 2400)], "1 busy"),
     "a quiet agent who never logs in": (
         [takes("bob", 2 * HOUR), says("ann", "offline", 9, "sales")],
         UNKNOWN,
@@ -97,7 +100,11 @@ CASES = {
     "a line that stood": ([IN, holds(660, gives_up=600)], "1 away"),
     "a short wait": ([IN, holds(659, gives_up=600)], READY),
     "just free, beside a line": ([IN, takes("ann", 600, 59), holds(300)], READY),
-    "back after a line stood": ([IN, holds(700, 600), says("ann", "ready", 500)], READY),
+    "back after a line stood": (
+        [IN, holds(700, 600), says("ann", "paused", 550), says("ann", "ready", 500)],
+        READY,
+    ),
+    "ready repeated after a line stood": ([IN, holds(700, 600), says("ann", "ready", 5)], "1 away"),
     "a lost exit is no line": (
         [IN, holds(900), *(takes("ann", 800 - 60 * n, 790 - 60 * n) for n in range(5))],
         READY,

@@ -24,7 +24,10 @@ RULES = QueueRules(window_seconds=60, ring_seconds=10, max_wait_seconds=120)
 MINUTES = range(0, 160, 10), [0, 10, 0, 20, 60, 130]
 HOURS = range(0, 15000, 300), [0, 300, 0, 600, 900, 3600, 4500]
 DAYS = [day * 43200 + at for day in (0, 1, 2, 8, 9) for at in (0, 3, 60, 1800, 3660)], HOURS[1]
-HELD_SECONDS = [10, 60, 120, 300]
+BUSY = range(0, 900, 10), [0, 10, 40, 60, 130, 200, 700]
+SURGE = range(0, 24000, 300), [300, 1800, 2400, 3600, 4500, 9000, 30000]
+HELD_SECONDS = [10, 60, 120, 300, 3600, 5000]
+WAITS = Mark.ANSWERED, Mark.DELAYED, Mark.UNANSWERED, Mark.ENDED
 
 
 def questions(calls, rules, read):
@@ -55,7 +58,7 @@ def line(moment):
         moment.count(Mark.ABANDONED, moment.centre, 60),
         moment.total_wait(Mark.UNANSWERED, moment.queue, 60),
         moment.total_wait(Mark.ENDED, moment.centre, 60),
-        in_turn.ahead(),
+        in_turn.waiting(moment.higher) + in_turn.earlier(moment.level),
         in_turn.waiting(moment.centre),
         in_turn.longest_wait(moment.centre),
     ]
@@ -77,10 +80,11 @@ def line_by_definition(calls, now, is_holding, row):
     gone = {n for n in others if now - 60 < went[n] <= now}
     ended = [n for n in answered if now - 60 < calls.ended_at[n] <= now]
     arrivals = sorted(now - came[n] for n in queue)
+    held = [n for n in answered if calls.callback_at[n] == np.inf]
     in_turn = [
         n
         for n in waiting
-        if sum(rank[m] == rank[n] and came[m] > came[n] and went[m] < now for m in answered) < 5
+        if sum(rank[m] == rank[n] and came[m] > came[n] and went[m] < now for m in held) < 5
     ]
     return [
         len(before.intersection(waiting)),
@@ -131,6 +135,10 @@ def per_agent(roster):
         (roster.idle_seconds * roster.is_working).sum(0),
         (roster.seconds_since_answer * roster.is_working).sum(0),
         (roster.duty_before(600) * serves).sum(0),
+        (roster.wrap_up_left_seconds * serves).sum(0),
+        (roster.calls_in_hand * serves).sum(0),
+        (roster.is_in_team * serves).sum(0),
+        *roster.habits,
     ]
 
 
@@ -138,6 +146,11 @@ def everything(moment):
     return [
         *line(moment),
         moment.mean_of_last_waits(Mark.ENDED, moment.centre, 3),
+        moment.in_turn().ahead(),
+        moment.in_turn().callbacks(moment.centre, only_earlier=True),
+        moment.overtaking(900),
+        moment.silence_seconds(),
+        *(moment.total_wait(mark, moment.centre, 3 * 3600) for mark in WAITS),
         *moment.agents(),
         *moment.agents(whole_centre=True),
         moment.staffing_ratio(3600),
@@ -146,12 +159,14 @@ def everything(moment):
     ]
 
 
-@pytest.mark.parametrize("times", [MINUTES, HOURS, DAYS], ids=["minutes", "hours", "days"])
+@pytest.mark.parametrize(
+    "times", [MINUTES, BUSY, HOURS, SURGE, DAYS], ids=["minutes", "busy", "hours", "surge", "days"]
+)
 def test_live_equals_the_replay_whatever_the_order_of_changes_and_whatever_is_forgotten(times):
-    for seed in range(12):
+    for seed in range(9):
         random = Random(seed)
-        calls = random_centre(random, *times)
-        rules = RULES if times is MINUTES else QueueRules(max_wait_seconds=3600 + seed % 2 * 3600)
+        calls = random_centre(random, *times, most=90 if times is BUSY else 40)
+        rules = RULES if times is MINUTES else QueueRules(max_wait_seconds=(seed % 3 == 2) * 7200)
         follower = Follower(calls, rules, random)
         for now, is_holding, row, expected in questions(calls, rules, everything):
             follower.catch_up(
