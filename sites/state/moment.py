@@ -165,6 +165,11 @@ class Moment(ABC):
         queue = self.layout.queue_of(self.rank if rank is None else rank)
         return self.since_last(Mark.LONG_WAIT, queue, back=2) < LOOKBACK_SECONDS
 
+    def reach_seconds(self) -> Value:
+        """The longest that a call may have waited and still count as in line."""
+        usual, longest = self.rules.lost_seconds, self.rules.max_wait_seconds
+        return usual + (longest - usual) * self.is_long_line()
+
     def ahead(self) -> Value:
         """The paper's n, by the site's priorities. In turn, it need not be a whole number."""
         if not self._skips_passed:
