@@ -1,1 +1,1 @@
-"""Judges a site's feed. `judging` is the way in; each other module makes one check."""
+"""Judges a site's feed. `verdicts` is the way in, and `diagnosis` puts the checks in order."""

@@ -10,6 +10,8 @@ from sites.records.events import Outcome
 _WITNESSES = 4
 _MOST_CALLS = 100
 _ANSWERS_WITHOUT_QUEUEING = 30  # at a quiet desk, many in a row may be true
+# A feed that sends arrivals may also report those who hang up in the IVR, before they queue.
+_STRAYS_OF_A_PROVEN_FEED = 20
 
 
 def unpaired_exits(evidence: Evidence) -> Problem | None:
@@ -25,12 +27,17 @@ def unpaired_exits(evidence: Evidence) -> Problem | None:
             f"The last {len(strays)} exits are of calls that never arrived, and the calls that did "
             "arrive never leave.",
             since,
-            "Arrivals and exits carry different call ids, such as those of a call's two legs.",
+            "Arrivals and exits carry different call ids, such as those of a call's two legs. "
+            "Or the feed was connected while a line stood, in which case this ends by itself.",
             "Send the same call id in all events of a call, and with `enqueue`.",
             withholds=True,
         )
     hang_ups = sum(stray.type != "answered" for stray in strays)
-    if waiting.any() or (hang_ups < 2 and len(strays) < _ANSWERS_WITHOUT_QUEUEING):
+    has_waits = hang_ups >= 2
+    if has_waits and evidence.has_sent_arrivals:
+        answers = len(strays) - hang_ups
+        has_waits = len(strays) >= _STRAYS_OF_A_PROVEN_FEED and min(hang_ups, answers) >= _WITNESSES
+    if waiting.any() or not (has_waits or len(strays) - hang_ups >= _ANSWERS_WITHOUT_QUEUEING):
         return None
     return Problem(
         Code.MISSING_ARRIVALS,
@@ -38,7 +45,7 @@ def unpaired_exits(evidence: Evidence) -> Problem | None:
         since,
         "The phone system does not send `queued` events, or they are refused.",
         "Send `queued` when a caller joins the queue, or ask for announcements with `enqueue`.",
-        withholds=hang_ups >= 2,
+        withholds=has_waits,
     )
 
 

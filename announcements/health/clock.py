@@ -40,16 +40,22 @@ def wrong_clock(deliveries: Iterable[EventBatch], is_known: bool) -> Problem | N
 
 
 def refused_for_time(
-    refusals: Sequence[Refusal], deliveries: Iterable[EventBatch]
+    refusals: Sequence[Refusal], deliveries: Iterable[EventBatch], is_silent: bool = False
 ) -> Problem | None:
-    """A clock can be so far out that its events are never stored."""
-    run = next((r for r in refusals if r.skew_seconds and r.requests >= _WITNESSES), None)
+    """A clock can be so far out that its events are never stored. It then misdates call after
+    call. While the feed `is_silent`, one is enough.
+    """
+    fewest = 1 if is_silent else _WITNESSES
+    run = next((r for r in refusals if r.skew_seconds and len(r.call_digests) >= fewest), None)
     if run is None or not run.skew_seconds:
         return None
-    since = run.first_at.timestamp()
-    if any(d.received_at > since and _is_on_time(d) for d in islice(deliveries, 1)):
+    since, until = run.first_at.timestamp(), run.last_at.timestamp()
+    on_time_at = max((d.received_at for d in islice(deliveries, 1) if _is_on_time(d)), default=0.0)
+    if on_time_at > until:
         return None
-    return _problem(run.skew_seconds, since)
+    found = _problem(run.skew_seconds, since)
+    is_partial = on_time_at > max(since, until - WITHHELD_SKEW_SECONDS)  # one sender of several
+    return found._replace(withholds=found.withholds and not is_partial)
 
 
 def _is_on_time(delivery: EventBatch) -> bool:

@@ -6,18 +6,23 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import F, FloatField, Func, OuterRef, QuerySet, Subquery, Value
+from django.db.models import F, FloatField, Func, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.lookups import IsNull
 
+from announcements.health import exits
+from announcements.health.problems import instant
 from announcements.models.log import Status
-from sites.models import Call
+from sites.models import Call, CallEvent
 from sites.models.health import Refusal
-from sites.records.calls import Calls
+from sites.models.keys import Scope
+from sites.records.calls import Calls, Floats
 from sites.records.events import OUTCOMES
 from sites.store.cache import LiveSite
+from sites.store.call_events import MAX_CLOCK_LEAD_SECONDS
 
 _RECENT = timedelta(hours=1)
 _REFUSALS_COUNT_FOR = timedelta(minutes=5)
@@ -29,7 +34,15 @@ _MOST_ASKS = 20
 _CALLS_A_PAGE = 20
 # Events skipped before each page, so that a few pages reach minutes back at the busiest site.
 _SKIPS = (0, 0, 100, 400, 1600, 6400, 25600)
-_UNDATED_SECONDS = 0.01
+_PACE_OVER = timedelta(minutes=10)
+_DUE_EVENTS = 10  # a lull in which so many were due is no chance
+_TEST_CALLS = Q(call_id__in=("test-1", "test-2"))  # the Connect page's recipe sends these by hand
+# The IVR sends these two without a time, which says nothing of the feed's clock.
+_UNDATED = Q(
+    type__in=("queued", "callback"),
+    at__gt=F("received_at") - timedelta(seconds=0.01),
+    at__lt=F("received_at") + timedelta(seconds=0.01),
+)
 
 
 class EventBatch(NamedTuple):
@@ -56,29 +69,65 @@ class Exit(NamedTuple):
 class Evidence:
     def __init__(self, live: LiveSite, now: datetime) -> None:
         self.live, self.site, self.now = live, live.site, now
+        # Anything later was stored while the server's own clock was wrong.
+        self._until = now + timedelta(seconds=MAX_CLOCK_LEAD_SECONDS)
+
+    @cached_property
+    def events(self) -> QuerySet[CallEvent]:
+        """What the phone system itself has sent of late."""
+        times = self.now - _DELIVERIES_COUNT_FOR, self._until
+        return self.site.events.filter(at__range=times, added_by=None).exclude(_TEST_CALLS)
+
+    @cached_property
+    def dated_events(self) -> QuerySet[CallEvent]:
+        """Those that show how far the feed has come. `ended` may come from late call records."""
+        return self.events.exclude(_UNDATED).exclude(type="ended")
 
     @cached_property
     def calls(self) -> Calls:
-        """The latest arrivals."""
+        """The latest arrivals, the latest exits, and the first who hold since the last answer.
+
+        In a surge those are hours apart.
+        """
         ranks, layout = self.live.directory.rank_by_id, self.live.directory.layout
-        recent = self.site.calls.filter(queued_at__gt=self.now - _RECENT, call_class__in=ranks)
         times = map(_seconds, ("queued_at", "exited_at", "callback_at"))
-        newest = recent.order_by("-queued_at").values_list(
-            "call_id", "call_class", "outcome", *times
+        own = self.site.calls.filter(call_class__in=ranks, queued_at__lt=self._until)
+        own = own.exclude(exited_at__gt=self._until)
+        found: QuerySet[Any, Any] = own.values_list(
+            "pk", "call_id", "call_class", "outcome", *times
         )
-        rows = list(newest[:_MOST_CALLS])[::-1]
+        start, stuck_start = (
+            self.now - _RECENT,
+            self.now.timestamp() - exits.STUCK_FOR_AT_MOST_SECONDS,
+        )
+        stuck_since = instant(self.answered_at.max(initial=stuck_start))
+        parts = (
+            found.filter(queued_at__gt=start).order_by("-queued_at")[:_MOST_CALLS],
+            found.filter(exited_at__gt=start).order_by("-exited_at")[: exits.USUAL_WAITS],
+            found.filter(queued_at__gte=stuck_since, exited_at=None).order_by("queued_at")[
+                :_MOST_EVENTS
+            ],
+        )
+        rows = sorted({row for part in parts for row in part}, key=itemgetter(4, 0))
         calls = Calls.from_rows(
             layout.classes,
-            ((i, ranks[c], at, until or math.inf, how) for i, c, how, at, until, _ in rows),
+            ((i, ranks[c], at, until or math.inf, how) for _, i, c, how, at, until, _ in rows),
             layout.queues,
             layout.priorities,
         )
         return replace(calls, callback_at=np.array([row[-1] or math.inf for row in rows]))
 
     @cached_property
+    def answered_at(self) -> Floats:
+        """The feed's latest answers, oldest first."""
+        answers = self.events.filter(type="answered").order_by("-at")[: exits.ANSWERS_NEEDED]
+        return np.array(answers.values_list(_seconds("at"), flat=True), float)[::-1]
+
+    @cached_property
     def refusals(self) -> list[Refusal]:
         """Newest first."""
-        return list(self.site.refusals.filter(last_at__gt=self.now - _REFUSALS_COUNT_FOR))
+        times = self.now - _REFUSALS_COUNT_FOR, self._until
+        return list(self.site.refusals.filter(last_at__range=times))
 
     @cached_property
     def settled_asks(self) -> list[Asked]:
@@ -102,19 +151,32 @@ class Evidence:
         return self.site.announcements.filter(call_id__in=call_ids).exists()
 
     def sends_answers(self) -> bool:
-        recent = self.site.events.filter(at__gt=self.now - _DELIVERIES_COUNT_FOR, added_by=None)
-        return recent.filter(type="answered").exists()
+        return bool(len(self.answered_at))
+
+    @cached_property
+    def has_sent_arrivals(self) -> bool:
+        return self.events.filter(type="queued")[_DUE_EVENTS - 1 :].exists()
 
     def has_arrival_since(self, since: datetime) -> bool:
-        return self.site.events.filter(type="queued", at__gt=since).exists()
+        return self.events.filter(type="queued", at__gt=since).exists()
+
+    def were_events_due(self, since: datetime, until: datetime) -> bool:
+        """Between these times, at the pace of the events before."""
+        before = self.events.filter(at__range=(since - _PACE_OVER, since)).count()
+        return before * ((until - since) / _PACE_OVER) >= _DUE_EVENTS
+
+    def may_outsider_have_asked(self, since: datetime) -> bool:
+        """Whether a key that may announce but not report calls has been in use."""
+        keys = self.site.keys.filter(scopes__contains=[Scope.ANNOUNCE])
+        used = keys.filter(last_used_at__gte=since - _ASK_SETTLES)  # use is noted once a minute
+        return used.exclude(scopes__contains=[Scope.EVENTS]).exists()
 
     @cached_property
     def stray_exits(self) -> list[Exit]:
         """Newest first: the exits with no arrival, back to the latest that had one."""
-        events = self.site.events.filter(at__gt=self.now - _RECENT, added_by=None)
         arrivals = self.site.events.filter(call_id=OuterRef("call_id"), type="queued")
-        exits = events.filter(type__in=OUTCOMES).order_by("-at")
-        found = exits.values_list("type", "at", _any(arrivals))
+        recent = self.events.filter(type__in=OUTCOMES, at__gt=self.now - _RECENT)
+        found = recent.order_by("-at").values_list("type", "at", _any(arrivals))
         if not (latest := found.first()) or latest[2]:
             return []
         return [Exit(*row[:2]) for row in takewhile(lambda r: not r[2], found[:_MOST_EVENTS])]
@@ -123,7 +185,8 @@ class Evidence:
         """Newest first. Events have no index by receipt, so it goes by the calls they changed."""
         version, received_at = 2**62, math.inf
         for skip in _SKIPS:
-            changed = self.site.calls.filter(version__lt=version - skip).order_by("-version")
+            changed = self.site.calls.filter(version__lt=version - skip)
+            changed = changed.order_by("-version", "-queued_at")
             page = list(changed.values_list("version", "call_id")[:_CALLS_A_PAGE])
             for delivery in self._deliveries({call_id for _, call_id in page}):
                 if delivery.received_at < received_at:
@@ -134,17 +197,19 @@ class Evidence:
             version = page[-1][0]
 
     def _deliveries(self, call_ids: set[str]) -> list[EventBatch]:
+        """Exits may be reported late, so the requests with arrivals speak for the clock, if any."""
+        times = self.now - _DELIVERIES_COUNT_FOR, self._until
         events = self.site.events.filter(call_id__in=call_ids, added_by=None)
+        events = events.filter(received_at__range=times).exclude(_UNDATED | Q(type="ended"))
         lags: dict[float, float] = {}
-        oldest = (self.now - _DELIVERIES_COUNT_FOR).timestamp()
+        with_arrivals = set()
         for kind, at, received_at in events.values_list(
             "type", _seconds("at"), _seconds("received_at")
         ):
-            # The IVR sends these two without a time, which says nothing of the feed's clock.
-            is_undated = kind in ("queued", "callback") and abs(at - received_at) < _UNDATED_SECONDS
-            if received_at > oldest and not is_undated:
-                lags[received_at] = min(received_at - at, lags.get(received_at, math.inf))
-        return sorted(map(EventBatch._make, lags.items()), reverse=True)
+            lags[received_at] = min(received_at - at, lags.get(received_at, math.inf))
+            if kind == "queued":
+                with_arrivals.add(received_at)
+        return [EventBatch(at, lags[at]) for at in sorted(with_arrivals or lags, reverse=True)]
 
 
 def _seconds(field: str) -> Func:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.health.problems import Code, Problem, instant
+from announcements.health.problems import Code, Problem, instant, quoted
 from sites.records.calls import Calls, Floats
 from sites.records.events import Outcome
 
@@ -60,7 +60,7 @@ def _ranked(calls: Calls, high: int, low: int, is_known: bool) -> Problem | None
     """Looks at what has happened since the higher class last passed the lower."""
     last_in_order = _wins(calls, high, low, clear=False).passes.at.max(initial=-np.inf)
     wins = _wins(calls, low, high).since(last_in_order)
-    first, second = (calls.layout.labels[rank] for rank in (high, low))
+    first, second = (_name(calls, rank) for rank in (high, low))
     if wins.passes.are_many(1 if is_known else _REVERSED_RUN):
         cause = f"The phone system serves {second} before {first}."
         remedy = f"Give {second} the lower priority number in the site's classes."
@@ -74,8 +74,8 @@ def _ranked(calls: Calls, high: int, low: int, is_known: bool) -> Problem | None
         f"Class {first} is ranked above {second}. Yet {len(wins.at)} calls of {second} were "
         f"answered while a caller of {first} waited, and none was passed by one of {first}.",
         instant(wins.at.min()),
-        cause,
-        f"{remedy} Or correct the priorities in the phone system.",
+        f"{cause} Or each class has agents of its own.",
+        f"{remedy} If each has its own agents, give each its own queue.",
     )
 
 
@@ -84,7 +84,7 @@ def _tied(calls: Calls, one: int, other: int) -> Problem | None:
     passes = _wins(calls, one, other).since(last_in_turn).passes
     if not passes.are_many(_UNRANKED_RUN):
         return None
-    first, second = (calls.layout.labels[rank] for rank in (one, other))
+    first, second = (_name(calls, rank) for rank in (one, other))
     return Problem(
         Code.PRIORITY_ORDER,
         f"Classes {first} and {second} have the same priority. Yet {len(passes.at)} calls of "
@@ -93,6 +93,12 @@ def _tied(calls: Calls, one: int, other: int) -> Problem | None:
         f"The phone system serves {first} before {second}.",
         f"Give {first} the lower priority number in the site's classes.",
     )
+
+
+def _name(calls: Calls, rank: int) -> str:
+    """A sender may have named the queue, at a site that adds queues as they appear."""
+    label = calls.layout.labels[rank]
+    return label if label.isalnum() else quoted(label)
 
 
 def _wins(calls: Calls, winner: int, loser: int, clear: bool = True) -> _Wins:

@@ -5,14 +5,17 @@ Requests from the phone system renew a verdict that has grown old, so this needs
 
 import logging
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from announcements.estimators.archive import Span
-from announcements.health import call_ids, clock, exits, priorities, refusals, silence
+from announcements.health import backlog, silence
+from announcements.health.diagnosis import diagnose, missed_heartbeat_seconds
 from announcements.health.evidence import Evidence
 from announcements.health.problems import Code, Problem
 from announcements.models.health import FeedProblem
@@ -25,6 +28,8 @@ logger = logging.getLogger(__name__)
 VERDICT_LASTS = timedelta(seconds=30)
 _WITHHOLDING_LASTS = timedelta(seconds=10)  # so that figures soon return
 _A_MOMENT = timedelta(seconds=1)
+_SERVERS_AGREE_WITHIN = timedelta(minutes=1)
+_TRACES_LAST = timedelta(hours=2)  # of a fault, in the calls that the checks read
 _LONGEST_UNTRUSTED_SILENCE = timedelta(days=1)  # calls from later on were sent late, or imported
 
 
@@ -64,84 +69,73 @@ def is_withheld(live: LiveSite, rank: int, now: datetime) -> bool:
     """Whether callers of this class should hear no figure."""
     keep_judged(live)
     is_listed = live.classes[rank].queue_id in (live.marker.withheld_queue_ids or ())
-    return is_listed or bool(live.marker.heartbeat_at and _silent_seconds(live, now))
+    return is_listed or bool(missed_heartbeat_seconds(live, now))
 
 
 def untrusted_spans(site: Site, since: float = -math.inf) -> list[Span]:
-    """When the site's feed could not be trusted. Fits and the correction leave these out."""
-    # Calls served in an unexpected order are still recorded truly.
-    rows = site.feed_problems.filter(withholds=True).exclude(code=Code.PRIORITY_ORDER)
-    spans = []
-    for code, start, end, skew in rows.values_list("code", "since", "until", "skew_seconds"):
+    """When the site's feed could not be trusted. Nothing is learned or replayed from them."""
+    return untrusted_spans_by_site([site], since)[site.pk]
+
+
+def untrusted_spans_by_site(sites: Sequence[Site], since: float) -> dict[int, list[Span]]:
+    # Release d1044ff withheld for `priority_order` too, though its calls are recorded truly.
+    rows = FeedProblem.objects.filter(site__in=sites, withholds=True)
+    found: dict[int, list[Span]] = {site.pk: [] for site in sites}
+    for site_id, code, start, end, skew in rows.exclude(code=Code.PRIORITY_ORDER).values_list(
+        "site", "code", "since", "until", "skew_seconds"
+    ):
         if code == Code.SILENT:
             end = min(filter(None, (end, start + _LONGEST_UNTRUSTED_SILENCE)))
         span = start.timestamp(), end.timestamp() if end else math.inf
         # A wrong clock dates its calls outside the spell.
-        spans += sorted({span, (span[0] - skew, span[1] - skew)})
-    return [span for span in spans if span[1] > since]
+        spans = sorted({span, (span[0] - skew, span[1] - skew)})
+        found[site_id] += [each for each in spans if each[1] > since]
+    return found
 
 
 def _judge(live: LiveSite, now: datetime, wait: bool) -> list[Problem] | None:
     """None if another process is at it, and we are not to wait."""
-    if live.marker.judged_at is None:
+    if live.marker.withheld_queue_ids is None:
         Verdict.objects.bulk_create([Verdict(site_id=live.site.pk)], ignore_conflicts=True)
     with transaction.atomic():
         verdicts = Verdict.objects.filter(site=live.site)
         if not verdicts.select_for_update(skip_locked=not wait).values_list("pk"):
             return None
-        spells = {row.code: row for row in live.site.feed_problems.filter(until=None)}
-        found = list(_find(Evidence(live, now), spells))
+        _forget_the_future(live)
+        rows = live.site.feed_problems.filter(Q(until=None) | Q(until__gt=now - _TRACES_LAST))
+        spells = {row.code: row for row in rows if row.until is None}
+        ends = (row.until.timestamp() for row in rows if row.until and row.withholds)
+        known = {code: row.since for code, row in spells.items()}
+        found = diagnose(Evidence(live, now), known, max(ends, default=-math.inf))
         problems = _store(live, spells, found, now)
-        withheld = _withheld_queue_ids(live, found)
-        verdicts.update(judged_at=now, withheld_queue_ids=withheld)
-    live.marker = live.marker._replace(judged_at=now, withheld_queue_ids=withheld)
+        codes = {problem.code for problem in found if problem.withholds}
+        if missed_heartbeat_seconds(live, now):  # each request sees for itself when they are back
+            codes.discard(Code.SILENT)
+        verdict: dict[str, Any] = {
+            "judged_at": None if Code.SILENT in codes else now,  # any event may end it
+            "withheld_queue_ids": list(live.directory.queue_names) if codes else [],
+        }
+        verdicts.update(**verdict)
+    live.marker = live.marker._replace(**verdict)
     return problems
 
 
-def _find(evidence: Evidence, known: Collection[str]) -> Iterator[Problem]:
-    """One fault often has the look of others, so only the first of those is named."""
-    found = refusals.refused_requests(evidence), _silence(evidence)
-    yield from filter(None, found)
-    if not evidence.live.marker.version and not evidence.refusals:
+def _forget_the_future(live: LiveSite) -> None:
+    """A sign of life that was dated while this server's clock ran fast would hide a silence."""
+    now = timezone.now()
+    ahead = now + _SERVERS_AGREE_WITHIN
+    feed = Feed.objects.filter(Q(heard_at__gt=ahead) | Q(heartbeat_at__gt=ahead), site=live.site)
+    if not feed.select_for_update(skip_locked=True):
         return
-    skew = clock.refused_for_time(evidence.refusals, evidence.deliveries()) or clock.wrong_clock(
-        evidence.deliveries(), Code.CLOCK in known
-    )
-    if skew:
-        yield skew
-    if not found[1] and not (skew and skew.withholds):
-        yield from filter(None, _faults_of_calls(evidence, known))
-
-
-def _faults_of_calls(evidence: Evidence, known: Collection[str]) -> Iterator[Problem | None]:
-    unpaired = call_ids.unpaired_exits(evidence)
-    unmatched = None if unpaired else call_ids.unmatched_announcements(evidence)
-    yield from (unpaired, unmatched)
-    if unpaired or (unmatched and unmatched.withholds):
-        return
-    calls = evidence.calls
-    unanswered = exits.missing_answers(calls, evidence.site.hours)
-    if unanswered and not evidence.sends_answers():
-        yield unanswered
-    else:
-        yield exits.missing_exits(calls, Code.MISSING_EXITS in known)
-    yield priorities.priority_order(calls, Code.PRIORITY_ORDER in known)
-
-
-def _silence(evidence: Evidence) -> Problem | None:
-    live, now = evidence.live, evidence.now
-    if not (live.heard_at and (seconds := _silent_seconds(live, now))):
-        return None
-    if live.marker.heartbeat_at:
-        return silence.missed_heartbeats(seconds, now)
-    found = silence.unreported_callers(evidence.asks_before(now), seconds, now)
-    used_to_match = found and any(ask.has_call for ask in evidence.asks_before(live.heard_at))
-    return found if used_to_match else None
-
-
-def _silent_seconds(live: LiveSite, now: datetime) -> float:
-    queues = live.directory.layout.queue_names
-    return silence.silent_seconds(live.site, queues, live.heard_at or now, now)
+    heard_at = live.heard_at
+    if not heard_at or heard_at > ahead:
+        sound = live.site.events.filter(at__lte=now, received_at__lte=now, added_by=None)
+        heard_at = sound.order_by("-at").values_list("received_at", flat=True).first() or now
+    heartbeat_at = live.marker.heartbeat_at and min(live.marker.heartbeat_at, heard_at)
+    feed.update(heard_at=heard_at, heartbeat_at=heartbeat_at)
+    live.site.feed_problems.filter(since__gt=now).delete()
+    live.site.feed_problems.filter(until__gt=now).update(until=now)
+    live.refresh()
 
 
 def _with_silence(
@@ -150,9 +144,13 @@ def _with_silence(
     feed: Feed | None = getattr(site, "feed", None)
     if not (feed and feed.heard_at and feed.heartbeat_at):
         return stored
-    others = [problem for problem in stored if problem.code != Code.SILENT]
+    others = [each for each in stored if each.code != Code.SILENT or each.cause == backlog.CAUSE]
     seconds = silence.silent_seconds(site, queues, feed.heard_at, now)
-    return [silence.missed_heartbeats(seconds, now), *others] if seconds else others
+    if any(problem.withholds for problem in others):  # the cause of any silence
+        return others
+    if seconds and silence.is_heartbeat_missed(site, seconds):
+        return [silence.missed_heartbeats(seconds, now)]
+    return others
 
 
 def _store(
@@ -184,13 +182,3 @@ def _end(live: LiveSite, spell: FeedProblem, now: datetime) -> None:
         stale = Feed.objects.filter(site=live.site, heartbeat_at__lte=spell.since + _A_MOMENT)
         if stale.select_for_update(skip_locked=True):
             stale.update(heartbeat_at=None)
-
-
-def _withheld_queue_ids(live: LiveSite, found: Sequence[Problem]) -> list[int]:
-    """Missed heartbeats are left out: each request sees at once when those stop and start."""
-    lasting = [p for p in found if not (p.code == Code.SILENT and live.marker.heartbeat_at)]
-    return [
-        pk
-        for pk, name in live.directory.queue_names.items()
-        if any(p.withholds and (not p.queues or name in p.queues) for p in lasting)
-    ]

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from django.conf import settings
+from django.dispatch import Signal
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -17,6 +18,9 @@ from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.agents import AGENT_STATES, MAX_AGENT_LENGTH, AgentEvent
 from sites.records.events import EVENT_TYPES, Event
 from sites.store.call_events import NOW, EventError, Receipt
+
+# Sent with `live`, the `LiveSite` as it was before the heartbeat.
+heartbeat_received = Signal()
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 _MAX_QUEUES_OF_AN_AGENT = 200
@@ -100,10 +104,11 @@ class EventsView(KeyView):
         An empty batch tells Holdcast that the feed is alive. One event may stand alone as the body.
         """
         items, alone = _items(request.data, "type", EventSerializer, BatchSerializer)
-        events = list(map(_event, items))
-        return _reply(
-            partial(self.live.record, events) if events else self.live.record_heartbeat, alone
-        )
+        events = list(map(as_event, items))
+        if events:
+            return _reply(partial(self.live.record, events), alone)
+        heartbeat_received.send(None, live=self.live)
+        return _reply(self.live.record_heartbeat, alone)
 
 
 class AgentEventsView(KeyView):
@@ -127,7 +132,7 @@ class AgentEventsView(KeyView):
         One event may stand alone as the body.
         """
         items, alone = _items(request.data, "state", AgentEventSerializer, AgentBatchSerializer)
-        return _reply(lambda: self.live.record_agents(list(map(_agent_event, items))), alone)
+        return _reply(lambda: self.live.record_agents(list(map(as_agent_event, items))), alone)
 
 
 def _items(data: Any, mark: str, one: type[Any], batch: type[Any]) -> tuple[list[Any], bool]:
@@ -146,12 +151,12 @@ def _reply(record: Callable[[], Receipt], alone: bool) -> Response:
         raise serializers.ValidationError(located) from error
 
 
-def _event(item: dict[str, Any]) -> Event:
+def as_event(item: dict[str, Any]) -> Event:
     names = (item.get(field) or "" for field in ("class", "queue", "agent"))
     return Event(item["call_id"], item["type"], _time(item), *names)
 
 
-def _agent_event(item: dict[str, Any]) -> AgentEvent:
+def as_agent_event(item: dict[str, Any]) -> AgentEvent:
     return AgentEvent(item["agent"], item["state"], _time(item), tuple(item.get("queues") or ()))
 
 

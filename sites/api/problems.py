@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from http import HTTPStatus
 from itertools import islice
 from typing import Any
+from uuid import uuid4
 
 from django.conf import settings
 from django.core.exceptions import (
@@ -82,23 +83,31 @@ def cause_of(error: Exception) -> str:
 
 def _note(request: Any, error: Exception, reply: Mapping[str, Any], is_own: bool) -> None:
     cause = cause_of(error) or reply["detail"]
-    events, skew_seconds = 0, None
-    if request.path.endswith("/events") and reply["status"] == 400:
-        events = _event_count(getattr(request, "_full_data", None))
+    call_ids, skew_seconds = [], None
+    if reply["status"] == 400 and (
+        request.path.endswith("/events") or "/webhooks/" in request.path
+    ):
+        call_ids = _call_ids(request)
         skew_seconds = getattr(error.__cause__ or error, "skew_seconds", None)
     note_refusal(
         request._request,
         reply["status"],
         cause,
         is_own=is_own,
-        call_events=events,
+        call_events=len(call_ids),
         skew_seconds=skew_seconds,
+        call_ids=call_ids,
     )
 
 
-def _event_count(body: Any) -> int:
-    batch = body.get("events") if isinstance(body, dict) else body
-    return len(batch) if isinstance(batch, list) else 1
+def _call_ids(request: Any) -> list[str]:
+    """One for each event. The event stands in for an id that it lacks; an unreadable one is new."""
+    body = getattr(request, "_full_data", None) or None
+    batch = body.get("events", body) if isinstance(body, dict) else body
+    return [
+        str((isinstance(event, dict) and event.get("call_id")) or event or uuid4())
+        for event in (batch if isinstance(batch, list) else [batch])
+    ]
 
 
 def _outage(error: BaseException | None) -> DatabaseAway | None:

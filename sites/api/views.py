@@ -41,6 +41,11 @@ class KeyView(APIView):
     key_parameter = False
 
     @property
+    def serves_phone_system(self) -> bool:
+        """Only such a view's refusals bear on the feed's health. A view may set it outright."""
+        return self.scope in (Scope.EVENTS, Scope.ANNOUNCE)
+
+    @property
     def holder(self) -> KeyHolder:
         return cast(KeyHolder, self.request.user)
 

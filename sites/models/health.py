@@ -13,9 +13,11 @@ class Verdict(models.Model):
     """The latest judgement of a site's feed. It is apart from `Feed`, which writers lock."""
 
     site = models.OneToOneField(Site, models.CASCADE, primary_key=True, related_name="verdict")
-    judged_at = models.DateTimeField(null=True)
+    judged_at = models.DateTimeField(null=True)  # empty: the next question judges afresh
     # The queues whose callers hear no figure.
     withheld_queue_ids = ArrayField(models.BigIntegerField(), default=list)
+    # Before each of the last two heartbeats. Some phone systems send one only every few minutes.
+    heartbeat_gaps_seconds = ArrayField(models.FloatField(), default=list, db_default=[])
 
     objects = ScopedQuerySet.as_manager()
 
@@ -39,6 +41,8 @@ class Refusal(models.Model):
     last_at = models.DateTimeField()
     # Set where a call event's time was the cause: how slow its clock is. Negative means fast.
     skew_seconds = models.FloatField(null=True)
+    # One for each of the latest different sets of call ids, so that a retry is no new evidence.
+    call_digests = ArrayField(models.IntegerField(), default=list, db_default=[])
 
     objects = ScopedQuerySet.as_manager()
 

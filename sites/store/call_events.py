@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from django.db import transaction
 from django.utils import timezone
 
-from sites.models import CallClass, Site
+from sites.models import CallClass, Site, Verdict
 from sites.records.events import Event, Outcome
 from sites.records.visits import pair_visits
 from sites.store import repeats, rows
@@ -21,6 +21,8 @@ from sites.store.rows import CallHistory, EventRow
 T = TypeVar("T")
 
 MAX_CLOCK_LEAD_SECONDS = 300.0
+# Events that come later than this may be the start of a backlog.
+LATE_SECONDS = 60.0
 # Events without a time that repeat a call's latest ones within this long are a retry.
 UNTIMED_RETRY_SECONDS = 300.0
 NOW = math.nan  # as an event's `at`: when it is received
@@ -68,9 +70,14 @@ def record_events(
 
 def record(site: Site, directory: Directory, events: Sequence[Event], origin: Origin) -> Recorded:
     named = ((index, event.queue) for index, event in enumerate(events))
-    return with_new_queues(
+    recorded = with_new_queues(
         site, directory, named, "queue", lambda known: _record(site, known, events, origin)
     )
+    due_at = origin.received_at.timestamp() - LATE_SECONDS
+    is_late = all(e.at < due_at for e in events) and any(e.type != "ended" for e in events)
+    if origin.live and recorded.written and is_late:
+        Verdict.objects.filter(site=site, withheld_queue_ids=[]).update(judged_at=None)
+    return recorded
 
 
 def with_new_queues(
@@ -162,7 +169,12 @@ def _checked(events: Sequence[Event], directory: Directory, origin: Origin) -> l
         except ChoiceError as error:
             raise EventError(index, error.field, str(error)) from None
         agent = event.agent if event.type in ("answered", "ended") else ""
-        at = checked_time(event.at, index, now)
+        try:
+            at = checked_time(event.at, index, now)
+        except EventError as error:
+            if 2 * sum(each.at > now for each in events) <= len(events):
+                error.skew_seconds = None  # the rest of the batch clears the clock
+            raise
         checked.append(Event(event.call_id, event.type, at, *names, agent))
     return checked
 

@@ -3,12 +3,13 @@
 import hashlib
 import re
 import threading
+import zlib
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.db.models import Case, F, Value, When
-from django.db.models.functions import Least
+from django.db import transaction
 from django.utils.text import Truncator
 
 from sites.models.health import MAX_CAUSE_LENGTH, Refusal
@@ -18,6 +19,7 @@ MOST_KINDS = {True: 20, False: 5}
 RUN_GAP = timedelta(minutes=10)  # after a longer pause, the count starts again
 BURST_WRITES = 100  # by one process for one site. After these it writes once a second.
 _MOST_COUNTED = 10**9
+_MOST_DIGESTS = 8
 
 _KEY = re.compile(r"hc_[0-9a-f]{4,}\w*|[0-9a-f]{32,}", re.IGNORECASE)
 _QUERY = re.compile(r"(?<=[\w/])\?\S+")
@@ -32,6 +34,7 @@ class Refused(NamedTuple):
     is_own: bool
     call_events: int = 0
     skew_seconds: float | None = None
+    call_ids: Collection[str] = ()
 
 
 @dataclass
@@ -63,30 +66,23 @@ def note(site_id: int, refused: Refused, now: datetime) -> None:
     route, cause = without_secrets(refused.route)[:100], without_secrets(refused.cause)
     alike = _FIGURE.sub("", f"{route} {cause}") + f"{refused.status} {refused.is_own}"
     kind = hashlib.sha256(alike.encode()).hexdigest()[:32]
-    latest = {"cause": cause, "last_at": now, "skew_seconds": refused.skew_seconds}
-    first = {"requests": 1, "call_events": refused.call_events, "first_at": now}
-    rows = Refusal.objects.filter(site=site_id)
-    later = {
-        "requests": Least(F("requests") + 1, _MOST_COUNTED),
-        "call_events": Least(F("call_events") + refused.call_events, _MOST_COUNTED),
-        "first_at": F("first_at"),
-    }
-    counts = {
-        name: Case(
-            When(last_at__gt=now - RUN_GAP, then=later[name]),
-            default=Value(value),
-            output_field=Refusal._meta.get_field(name),  # type: ignore[arg-type]
-        )
-        for name, value in first.items()
-    }
-    if rows.filter(kind=kind).update(**latest, **counts):
-        return
-    fixed = {"kind": kind, "route": route, "status": refused.status, "is_own": refused.is_own}
-    Refusal.objects.bulk_create(
-        [Refusal(site_id=site_id, **fixed, **latest, **first)], ignore_conflicts=True
-    )
-    kept = rows.filter(is_own=refused.is_own).order_by("-last_at", "-pk")
-    rows.filter(pk__in=kept.values("pk")[MOST_KINDS[refused.is_own] :]).delete()
+    rows = Refusal.objects.filter(site=site_id, is_own=refused.is_own)
+    fixed = {"site_id": site_id, "route": route, "status": refused.status, "is_own": refused.is_own}
+    empty = {"requests": 0, "call_events": 0, "first_at": now, "last_at": now}
+    with transaction.atomic():
+        run, is_new = rows.select_for_update().get_or_create(kind=kind, defaults=fixed | empty)
+        if abs(now - run.last_at) >= RUN_GAP:
+            run.requests, run.call_events, run.first_at, run.call_digests = 0, 0, now, []
+        run.requests = min(run.requests + 1, _MOST_COUNTED)
+        run.call_events = min(run.call_events + refused.call_events, _MOST_COUNTED)
+        run.cause, run.last_at, run.skew_seconds = cause, now, refused.skew_seconds
+        if refused.call_ids:  # 16 bits tell requests apart, and give no id away
+            digest = zlib.crc32(ascii(sorted(set(refused.call_ids))).encode()) & 0xFFFF
+            run.call_digests = [*dict.fromkeys([digest, *run.call_digests])][:_MOST_DIGESTS]
+        run.save()
+    if is_new:
+        kept = rows.order_by("-last_at", "-pk")
+        rows.filter(pk__in=kept.values("pk")[MOST_KINDS[refused.is_own] :]).delete()
 
 
 def without_secrets(text: str) -> str:

@@ -1,24 +1,15 @@
 """Each miswiring is named within three minutes of traffic, and a sound feed raises nothing."""
 
 import time
-from datetime import UTC, datetime
 
 import pytest
 
 from announcements.health.verdicts import untrusted_spans
 from announcements.models.health import FeedProblem
-from tests.announcements.health.phone_system import PhoneSystem
+from tests.announcements.health.phone_system import problems
 from tests.support.api_client import answered_calls, event
 
-
-@pytest.fixture
-def phones(api, time_machine):
-    time_machine.move_to(datetime(2026, 3, 2, 9, tzinfo=UTC), tick=False)
-    return lambda **faults: PhoneSystem(api, time_machine, **faults)
-
-
-def problems(api):
-    return {each["code"]: each for each in api.get(f"{api.base}/health").json()["problems"]}
+EXITS = ("answered", "abandoned")
 
 
 @pytest.mark.parametrize(
@@ -39,10 +30,13 @@ def test_a_sound_feed_and_the_quiet_night_after_it_raise_nothing(phones, api, wi
     [
         ({"sends": ("queued", "answered")}, "missing_exits", "no hang-up", False),
         ({"sends": ("queued", "abandoned")}, "missing_exits", "no answer", True),
-        ({"sends": ("answered", "abandoned")}, "missing_arrivals", "never arrived", True),
+        ({"sends": EXITS}, "missing_arrivals", "never arrived", True),
         ({"slow_seconds": 1800}, "clock", "30 min slow", True),
         ({"slow_seconds": -120}, "clock", "2 min fast", True),
         ({"slow_seconds": -3600}, "clock", "1 h fast", True),
+        ({"slow_seconds": -3600, "heartbeats": True}, "clock", "1 h fast", True),
+        ({"slow_seconds": -7200, "enqueue": True}, "clock", "2 h fast", True),
+        ({"slow_seconds": 1800, "enqueue": True, "sends": EXITS}, "clock", "30 min slow", True),
         ({"asks_under": "leg-{}"}, "unmatched_announcements", "none of them can be scored", False),
         ({"class_sent": "Z"}, "refused_requests", "no class “Z”", True),
         ({"classes": "BA"}, "priority_order", "A is ranked above B", False),
@@ -53,6 +47,7 @@ def test_a_miswiring_is_named_within_three_minutes(phones, api, wiring, code, wo
     system = phones(**wiring)
     system.play(180)
     problem = problems(api)[code]
+    assert {spell.code for spell in FeedProblem.objects.all()} == {code}
     assert (words in problem["detail"], problem["withholds"]) == (True, withholds)
     assert problem["cause"]
     assert problem["remedy"]

@@ -1,0 +1,83 @@
+"""Makes the checks in order of cause, so that one mistake is named as one problem."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime
+
+from announcements.health import backlog, call_ids, clock, exits, priorities, refusals, silence
+from announcements.health.evidence import Evidence
+from announcements.health.problems import Code, Problem
+from sites.store.cache import LiveSite
+
+
+def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float) -> list[Problem]:
+    """`known` says when each present problem began. `mended_at` is when figures last returned.
+
+    A wrong clock gets events refused, refusals make a feed silent, and any of those makes calls
+    look lost. The earliest of that chain is named, and withholds if anything after it would.
+    """
+    silent = _silence(evidence)
+    is_silent = bool(silent and silent.withholds)
+    if not (silent or evidence.live.marker.version or evidence.refusals):
+        return []
+    refused = refusals.refused_requests(evidence, is_silent)
+    cause = (
+        clock.refused_for_time(evidence.refusals, evidence.deliveries(), is_silent)
+        or clock.wrong_clock(evidence.deliveries(), Code.CLOCK in known)
+        or refused
+    )
+    if cause and (cause.withholds or (refused and refused.withholds)):
+        return [cause if cause.withholds else refused or cause]
+    if stopped := silent or backlog.catching_up(evidence):
+        return [_withholding(refused) if refused and is_silent else stopped]
+    effects = _faults_of_calls(evidence, known, mended_at)
+    if cause and any(run.call_events for run in evidence.refusals if run.is_own):
+        return [_withholding(cause) if any(each.withholds for each in effects) else cause]
+    return [cause, *effects] if cause else effects
+
+
+def missed_heartbeat_seconds(live: LiveSite, now: datetime) -> float:
+    """0 unless one is overdue. It runs no query while the feed is heard."""
+    seconds = _silent_seconds(live, now) if live.marker.heartbeat_at else 0.0
+    return seconds if seconds and silence.is_heartbeat_missed(live.site, seconds) else 0.0
+
+
+def _withholding(problem: Problem) -> Problem:
+    return problem._replace(withholds=True)
+
+
+def _faults_of_calls(
+    evidence: Evidence, known: Mapping[str, datetime], mended_at: float
+) -> list[Problem]:
+    if unpaired := call_ids.unpaired_exits(evidence):
+        return [unpaired]
+    unmatched = call_ids.unmatched_announcements(evidence)
+    if unmatched and unmatched.withholds:
+        return [unmatched]
+    # The calls that an earlier fault left behind are no sign of a new one.
+    calls, since = evidence.calls, known.get(Code.MISSING_EXITS)
+    fresh = calls[(calls.queued_at > mended_at) | (calls.exited_at < math.inf)]
+    known_since = since.timestamp() if since else math.inf
+    lost = exits.missing_answers(calls, evidence.site.hours, evidence.answered_at, known_since)
+    if not lost and not evidence.live.marker.withheld_queue_ids:
+        lost = exits.missing_exits(fresh, bool(since))
+    order = None if lost else priorities.priority_order(fresh, Code.PRIORITY_ORDER in known)
+    return list(filter(None, (unmatched, lost, order)))
+
+
+def _silence(evidence: Evidence) -> Problem | None:
+    live, now = evidence.live, evidence.now
+    if seconds := missed_heartbeat_seconds(live, now):
+        return silence.missed_heartbeats(seconds, now)
+    if not (live.heard_at and (seconds := _silent_seconds(live, now))):
+        return None
+    found = silence.unreported_callers(evidence.asks_before(now), seconds, now)
+    if not (found and any(ask.has_call for ask in evidence.asks_before(live.heard_at))):
+        return None
+    # A key that cannot report a call must not be able to take every caller's figure away.
+    return found._replace(withholds=not evidence.may_outsider_have_asked(found.since))
+
+
+def _silent_seconds(live: LiveSite, now: datetime) -> float:
+    queues = live.directory.layout.queue_names
+    return silence.silent_seconds(live.site, queues, live.heard_at or now, now)
