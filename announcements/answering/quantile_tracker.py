@@ -5,7 +5,7 @@ logarithm rises by step × γ when a caller outlasts the figure, and falls by st
 is answered within it. It therefore comes to rest only where coverage is γ (quantile tracking:
 Gibbs and Candès, 2021).
 
-Factors change at ticks of the clock, and learn only from calls whose exit is known. So an outage
+Factors change at ticks of the clock, and learn only from waits whose end is known. So an outage
 teaches nothing, and the live path and a replay can arrive at the very same factors.
 """
 
@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from announcements.estimators.archive import Span, trusted
-from announcements.evaluation.patience import LEAST_PATIENCE
 from announcements.measures.groups import split
+from announcements.measures.outcomes import Span, trusted
+from announcements.measures.patience import LEAST_PATIENCE
 from sites.records.calls import Floats, Ints, Mask
 from sites.state.moment import QueueRules, Value
 
@@ -32,11 +32,12 @@ _LIMIT = math.log(2.0)
 # A factor stays this near its own average over the last hours, so a bad hour cannot take it far.
 _REACH, _AVERAGE_SECONDS = 0.15, 4 * 3600.0
 
-# Patience is a rate of giving up in each of these spans after the announcement.
-_SPAN_EDGES = np.array([0, 10, 20, 40, 60, 90, 120, 180, 240, 360, 600, 900, 1800, math.inf])
-_SPAN_STARTS, _SPAN_SECONDS = _SPAN_EDGES[:-1], np.diff(_SPAN_EDGES)
+# Patience is a life table over these spans after the announcement. They are short, because many
+# callers take a callback at the very moment that it is offered.
+_SPAN_STARTS = np.r_[0:200:10, 200:400:20, 400:600:50, 600, 750, 900, 1200, 1800]
+_SPAN_SECONDS = np.diff(_SPAN_STARTS, append=3600)
 _PATIENCE_CALLERS = 3000.0  # that it remembers
-_CREDITED_SECONDS = 5 * np.minimum(_SPAN_SECONDS, 900)  # as if five callers had held throughout
+_CREDITED_CALLERS = 5.0  # as if so many had held throughout
 
 
 def tick_at(now: Value) -> Value:
@@ -55,7 +56,7 @@ class Observations(NamedTuple):
     gamma: Floats
     told_seconds: Floats
     since: Floats  # when the wait that the figure was about began
-    exited_at: Floats
+    exited_at: Floats  # or took a callback
     answered: Mask
 
     def take(self, rows: Any) -> "Observations":
@@ -77,7 +78,7 @@ class Correction:
     def __init__(self, class_count: int) -> None:
         tracks = class_count * BANDS
         self.log_factor, self.average, self.callers, self.learned_at = np.zeros((4, tracks))
-        self.held_seconds, self.gave_up = np.zeros((2, tracks, len(_SPAN_STARTS)))
+        self.ended, self.unanswered = np.zeros((2, tracks, len(_SPAN_STARTS)))
 
     def factor(self, track: Value) -> Value:
         return np.exp(self.log_factor[track])
@@ -86,10 +87,13 @@ class Correction:
         tracks, own = np.unique(lessons.track, return_inverse=True)
         counts, elapsed = np.bincount(own), tick - self.learned_at[tracks]
         waits = np.maximum(lessons.exited_at - lessons.since, 0.0)
-        self._learn_patience(lessons, waits, tracks, counts)
+        kept, ends = np.exp(-counts / _PATIENCE_CALLERS)[:, None], (lessons.track, _span(waits))
+        for table, count in ((self.ended, 1.0), (self.unanswered, 1.0 - lessons.answered)):
+            table[tracks] *= kept
+            np.add.at(table, ends, count)
         missed = waits > lessons.told_seconds
         # One who gave up sooner shows nothing. Those who held on stand in for such callers.
-        weights = self._weights(lessons.track, np.minimum(waits, lessons.told_seconds))
+        weights = self._weights(tracks, own, np.minimum(waits, lessons.told_seconds))
         pulls = weights * np.where(missed, lessons.gamma, (lessons.gamma - 1) * lessons.answered)
         callers = self.callers[tracks] * np.exp(-elapsed / _RECENT_SECONDS) + counts
         steps = np.minimum(_STEP_SCALE / np.sqrt(callers), _LARGEST_STEP)
@@ -100,21 +104,14 @@ class Correction:
         self.log_factor[tracks] = np.minimum(np.maximum(moved, least), most)
         self.average[tracks], self.callers[tracks], self.learned_at[tracks] = average, callers, tick
 
-    def _learn_patience(
-        self, lessons: Observations, waits: Floats, tracks: Ints, counts: Ints
-    ) -> None:
-        kept = np.exp(-counts / _PATIENCE_CALLERS)[:, None]
-        self.held_seconds[tracks] *= kept
-        self.gave_up[tracks] *= kept
-        np.add.at(self.held_seconds, lessons.track, _seconds_by_span(waits))
-        spans = _SPAN_STARTS.searchsorted(waits, "right") - 1
-        np.add.at(self.gave_up, (lessons.track, spans), 1.0 - lessons.answered)
-
-    def _weights(self, tracks: Ints, seconds: Floats) -> Floats:
-        """One over the share of callers who would hold for so long."""
-        rates = self.gave_up[tracks] / (self.held_seconds[tracks] + _CREDITED_SECONDS)
-        hazards = (rates * _seconds_by_span(seconds)).sum(axis=1)
-        return np.exp(np.minimum(hazards, -math.log(LEAST_PATIENCE)))
+    def _weights(self, tracks: Ints, own: Ints, seconds: Floats) -> Floats:
+        """As `Outcomes.weight`, from running counts. `own` is each caller's place in `tracks`."""
+        ended, gave_up = self.ended[tracks], self.unanswered[tracks]
+        holding = ended[:, ::-1].cumsum(axis=1)[:, ::-1] - (ended - gave_up) / 2
+        hazards, span = -np.log1p(-gave_up / (holding + _CREDITED_CALLERS)), _span(seconds)
+        unspent = 1.0 - (seconds - _SPAN_STARTS[span]) / _SPAN_SECONDS[span]
+        hazard = hazards.cumsum(axis=1)[own, span] - unspent * hazards[own, span]
+        return np.exp(np.minimum(hazard, -math.log(LEAST_PATIENCE)))
 
     def as_numbers(self, keys: Sequence[str]) -> dict[str, Any]:
         """For JSON, under a key for each rank. A class that has taught nothing is left out."""
@@ -129,7 +126,9 @@ class Correction:
         correction = cls(len(keys))
         for rank, key in enumerate(keys):
             for name, values in numbers.get(key, {}).items():
-                getattr(correction, name)[_tracks(rank)] = values
+                # Release d1044ff kept patience under other names. It is soon learned again.
+                if hasattr(correction, name):
+                    getattr(correction, name)[_tracks(rank)] = values
         return correction
 
 
@@ -137,5 +136,5 @@ def _tracks(rank: int) -> slice:
     return slice(rank * BANDS, (rank + 1) * BANDS)
 
 
-def _seconds_by_span(seconds: Floats) -> Floats:
-    return np.minimum(np.maximum(seconds[:, None] - _SPAN_STARTS, 0.0), _SPAN_SECONDS)
+def _span(seconds: Floats) -> Ints:
+    return _SPAN_STARTS.searchsorted(seconds, "right") - 1

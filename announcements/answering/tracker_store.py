@@ -4,12 +4,12 @@ The first request after a tick brings it up to date, so it needs no worker and n
 """
 
 import math
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import numpy as np
+from django.db.models import Q
 
+from announcements.answering.outcome_store import outcomes_by_site
 from announcements.answering.quantile_tracker import (
     FEED_DELAY_SECONDS,
     TICK_SECONDS,
@@ -18,11 +18,8 @@ from announcements.answering.quantile_tracker import (
     tick_at,
     track_of,
 )
-from announcements.estimators.paper import fractile
-from announcements.health.verdicts import untrusted_spans
 from announcements.models.calibrations import CoverageCorrection
 from announcements.models.log import ASKED_BEFORE_QUEUEING, Status
-from sites.records.events import Outcome
 from sites.store.cache import LiveSite
 
 # Of the calls that ended since the last tick. It bounds the work that one request may have to do.
@@ -63,40 +60,22 @@ def _as_of(live: LiveSite, tick: datetime) -> Correction:
 
 def _lessons(live: LiveSite, last_tick: datetime, tick: datetime) -> Observations:
     site, delay = live.site, timedelta(seconds=FEED_DELAY_SECONDS)
-    longest = timedelta(seconds=site.max_wait_seconds) + ASKED_BEFORE_QUEUEING
+    longest = timedelta(seconds=site.rules.max_wait_seconds) + ASKED_BEFORE_QUEUEING
     # Any later announcement would have moved `last_tick` on.
     until = min(tick - delay, last_tick + timedelta(seconds=TICK_SECONDS) + longest)
-    table = np.fromiter(_ended_waits(live, last_tick - delay, until), "i8,f8,f8,f8,f8,?")
-    lessons = Observations(*(table[f"f{column}"] for column in range(len(Observations._fields))))
-    if not len(table):
-        return lessons
-    return lessons.take(lessons.usable(site.rules, untrusted_spans(site, lessons.since.min())))
-
-
-def _ended_waits(live: LiveSite, since: datetime, until: datetime) -> Iterator[tuple]:
-    """Rows of `Observations`, for the calls that ended in (since, until]."""
-    calls = live.site.calls.filter(exited_at__gt=since, exited_at__lte=until, callback_at=None)
-    visits: dict[tuple[str, int], list[list[Any]]] = {}
-    for call_id, class_id, *visit in calls.order_by("exited_at").values_list(
-        "call_id", "call_class_id", "queued_at", "exited_at", "outcome"
-    )[:_MOST_CALLS]:
-        visits.setdefault((call_id, class_id), []).append(visit)
-    if not visits:
-        return
-    figures = live.site.announcements.filter(
-        call_id__in={call_id for call_id, _ in visits},
-        number__lte=_MOST_FIGURES,
-        status=Status.ESTIMATE,
-        correction__isnull=False,
-    ).values_list(
-        *("call_id", "call_class_id", "asked_at", "waited_seconds"),
-        *("alpha", "beta", "estimate_seconds"),
-    )
+    since = last_tick - delay
+    ended = Q(exited_at__gt=since, exited_at__lte=until, callback_at=None)
+    ended |= Q(callback_at__gt=since, callback_at__lte=until, queued_at__gt=since - longest)
+    calls = site.calls.filter(ended).order_by("exited_at")[:_MOST_CALLS]
+    corrected = Q(number__lte=_MOST_FIGURES, status=Status.ESTIMATE, correction__isnull=False)
+    rows = outcomes_by_site([site], calls, corrected, ["call_class", "waited_seconds"])[site.pk]
     ranks = live.directory.rank_by_id
-    for call_id, class_id, asked_at, held, alpha, beta, seconds in figures:
-        for queued_at, exited_at, outcome in visits.get((call_id, class_id), ()):
-            if class_id in ranks and queued_at - ASKED_BEFORE_QUEUEING <= asked_at <= exited_at:
-                wait = max(asked_at, queued_at).timestamp(), exited_at.timestamp()
-                track = track_of(ranks[class_id], held or 0.0)
-                yield track, fractile(alpha, beta), seconds, *wait, outcome == Outcome.ANSWERED
-                break
+    is_own = (rows.extra["call_class"] == rows.extra["class_id"]).astype(bool)
+    rows = rows[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
+    # The live site's ranks, which a class added this instant has not changed.
+    rank = np.array([ranks[pk] for pk in rows.extra["class_id"].tolist()], int)
+    track = track_of(rank, np.nan_to_num(rows.extra["waited_seconds"].astype(float)))
+    lessons = Observations(
+        track, rows.gamma, rows.estimate_seconds, rows.at, rows.held_until, rows.answered
+    )
+    return lessons.take(lessons.usable(site.rules, ()))

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.answering.decision import Ask, Outlook, hear
-from announcements.estimators.archive import Archive, trusted
+from announcements.estimators.archive import Archive
 from announcements.estimators.base import StoredFits
 from announcements.estimators.table import ESTIMATORS, PREFERRED
-from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import daily_forecasters
 from announcements.measures.groups import split, spread
-from announcements.measures.scoring import exited
+from announcements.measures.outcomes import Outcomes
 from sites.records.calls import Floats, Ints
-from sites.records.events import Outcome
 from sites.state.replay import ReplayMoment, Timeline
 
 _CANDIDATES = tuple(ESTIMATORS)
@@ -63,25 +61,22 @@ def run_trials(
     }
 
 
-def _callers(past: Archive, day: date) -> Iterator[tuple[ReplayMoment, Callers]]:
+def _callers(past: Archive, day: date) -> Iterator[tuple[ReplayMoment, Outcomes]]:
     """By class, a sample of the day's answered callers, whether they waited or not."""
-    calls, start, end = past.day(day)
-    timeline, waits = Timeline(calls, past.rules), calls.wait_seconds
-    usable = exited(calls) & (waits <= past.rules.max_wait_seconds) & (calls.exited_at < end)
-    usable &= (calls.queued_at >= start) & trusted(calls.queued_at, calls.exited_at, past.untrusted)
-    usable &= past.rules.hours.waited_while_open(calls)
-    rows, answered = np.flatnonzero(usable), calls.outcome == Outcome.ANSWERED
-    for rank, places in split(calls.rank[rows]):
-        own = rows[places]
-        if len(sample := spread(own[answered[own]], _MOST_CALLS_A_DAY)):
-            patience = Patience(waits[own], answered[own])
-            callers = Callers(waits[sample], answered[sample], patience, past.rules.ring_seconds)
-            yield timeline.on_arrival(rank, sample), callers
+    (calls, start, end), rules = past.day(day), past.rules
+    usable = (calls.queued_at >= start) & (calls.held_until < end)
+    usable &= calls.held_until - calls.queued_at <= rules.max_wait_seconds
+    timeline, rows = Timeline(calls, rules), np.flatnonzero(usable)
+    visits = Outcomes.of(calls[rows], rules, past.untrusted)
+    answered = np.flatnonzero(visits.answer_weight)
+    for rank, places in split(visits.rank[answered]):
+        sample = spread(answered[places], _MOST_CALLS_A_DAY)
+        yield timeline.on_arrival(rank, rows[sample]), visits[sample]
 
 
-def _trial(outlooks: Sequence[Outlook], callers: Callers, gamma: float) -> EstimatorTrial:
-    told = (np.nan_to_num(hear(outlook, Ask(gamma)).estimate_seconds) for outlook in outlooks)
-    costs = np.column_stack([callers.costs(seconds, gamma) for seconds in told])
+def _trial(outlooks: Sequence[Outlook], callers: Outcomes, gamma: float) -> EstimatorTrial:
+    told = (hear(outlook, Ask(gamma)).estimate_seconds for outlook in outlooks)
+    costs = np.column_stack([callers.having(gamma=gamma, told_seconds=s).costs for s in told])
     moment = outlooks[0].moment
     return EstimatorTrial(np.full(len(costs), moment.rank), moment.now, costs)
 

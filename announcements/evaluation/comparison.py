@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from announcements.evaluation.censoring import censored_scores, held
 from announcements.evaluation.replay import Replay
 from announcements.measures.groups import breakdowns, by_class, split
+from announcements.measures.measure import Measure, Sums
 from announcements.measures.scoring import Row, best_multiplier, cost, mean, ratio, scored, scores
 from sites.records.calls import Floats, Ints, Mask
 from sites.records.events import Outcome
@@ -19,19 +19,23 @@ RIVALS = ("asterisk", "last_wait", "head_of_line", "constant", "erlang")
 FEATURED = ("calibrated", "erlang", "asterisk")
 
 
+def _scored(replay: Replay) -> Mask:
+    return scored(replay.calls, replay.rules) & replay.visits.counts
+
+
 def compared(replay: Replay) -> Mask:
     """Scored calls for which every estimator has a value."""
     columns = (told for by_name in replay.told_seconds.values() for told in by_name.values())
-    return reduce(np.logical_and, map(np.isfinite, columns), scored(replay.calls, replay.rules))
+    return reduce(np.logical_and, map(np.isfinite, columns), _scored(replay))
 
 
 def call_counts(replay: Replay) -> Iterator[Row]:
     """Where every call went, so that nothing is left out unseen."""
-    calls, is_scored = replay.calls, scored(replay.calls, replay.rules)
-    is_compared = compared(replay)
+    calls, is_scored = replay.calls, _scored(replay)
+    is_compared, waited = compared(replay), scored(calls, replay.rules)
     outcome = np.where(calls.took_callback, -1, calls.outcome)
     kinds = {
-        "answered_at_once": (outcome == Outcome.ANSWERED) & ~is_scored,
+        "answered_at_once": (outcome == Outcome.ANSWERED) & ~waited,
         "abandoned": outcome == Outcome.ABANDONED,
         "left": outcome == Outcome.LEFT,
         "no_exit": outcome == Outcome.WAITING,
@@ -57,7 +61,7 @@ def _wait_figures(waits: Floats) -> Row:
 
 def estimator_scores(replay: Replay) -> Iterator[Row]:
     """By γ, estimator and class: as announced, tuned in hindsight, and wherever defined."""
-    calls, is_scored = replay.calls, scored(replay.calls, replay.rules)
+    calls, is_scored = replay.calls, _scored(replay)
     waits, rank, common = (
         calls.wait_seconds[is_scored],
         calls.rank[is_scored],
@@ -135,14 +139,32 @@ def estimator_breakdowns(replay: Replay, gamma: float, zone: tzinfo) -> Iterator
 
 
 def estimator_censoring(replay: Replay) -> Iterator[Row]:
-    """Each estimator on all callers who held, wherever it has a value."""
-    calls, is_held = replay.calls, held(replay.calls, replay.rules)
-    waits, answered = calls.wait_seconds, calls.outcome == Outcome.ANSWERED
+    """Each estimator on all callers who held beyond ring time, wherever it has a value."""
+    rows = replay.visits.counts & (replay.visits.held_seconds > replay.rules.ring_seconds)
+    held, labels = replay.visits[rows], replay.calls.layout.labels
     for gamma, estimator, told in _columns(replay):
-        for name, members in by_class(calls.layout.labels, calls.rank):
-            rows = members & is_held & np.isfinite(told)
-            figures = censored_scores(waits[rows], told[rows], answered[rows])
+        # Here zero is a figure like any other, and no word that there is no wait.
+        outcomes = held.telling(np.maximum(told[rows], 1e-9))
+        by_rank = Measure.split(outcomes, held.rank, at=np.zeros(len(held)))
+        measures = (by_rank.get(rank) or Measure() for rank in range(len(labels)))
+        named = (None, Measure.sum(by_rank.values())), *zip(labels, measures, strict=True)
+        for name, measure in named:
+            figures = left_early_scores(measure.total)
             yield {"class": name, "gamma": gamma, "estimator": estimator} | figures
+
+
+def left_early_scores(sums: Sums) -> Row:
+    """Of callers told a figure. The bounds take those who left early as late, or as in time."""
+    answered = sums.paired
+    return {
+        "held_calls": int(sums.told),
+        "unanswered_calls": int(sums.told - answered),
+        "held_past_told": int(sums.judged - answered),
+        "answered_coverage": ratio(sums.in_time, answered),
+        "censored_coverage": sums.coverage if answered else None,
+        "coverage_low": ratio(sums.in_time, sums.told),
+        "coverage_high": ratio(sums.in_time + sums.left_early, sums.told),
+    }
 
 
 def _columns(replay: Replay) -> Iterator[tuple[float, str, Floats]]:

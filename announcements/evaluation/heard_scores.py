@@ -3,172 +3,126 @@
 No figure counts as a figure of zero. Callers who held on stand for those who gave up.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
-from announcements.answering.decision import Answer
 from announcements.estimators.paper import erlang_fractile
-from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import Replay
-from announcements.evaluation.replayed_replies import HeardReplay, Replies
 from announcements.measures.groups import split
-from announcements.measures.scoring import Row, best_multiplier, cost, exited, ratio
+from announcements.measures.measure import Measure, Sums
+from announcements.measures.outcomes import Outcomes
+from announcements.measures.scoring import Row, best_multiplier, cost, ratio
 from sites.records.calls import Floats, Ints
-from sites.records.events import Outcome
+from sites.records.layout import Layout
 
 SCORED_REPEATS_SECONDS = (60, 120, 240)
 _LAST_PLACE = 12  # for the rival of repeats, places further back count as this one
-
-# Totals, which add up over classes. Those of a rival are under "rival:" and its name.
-_Sums = dict[str, float]
 
 
 def heard_tables(replay: Replay) -> dict[str, list[Row]]:
     """First announcements for the site, by queue and by class, and then repeats."""
     names = ("heard", "heard_by_queue", "heard_by_class", "heard_repeats")
     tables: dict[str, list[Row]] = {name: [] for name in names}
-    sums: dict[tuple[int, float], dict[int, _Sums]] = defaultdict(dict)
-    for held, gamma, rank, found in _class_sums(replay, replay.heard) if replay.heard else ():
-        sums[held, gamma][rank] = found
-    for (held, gamma), by_rank in sorted(sums.items()):
-        for table, group, figures in _groups(replay, by_rank):
-            if not held:
+    gammas = sorted(replay.heard.replies) if replay.heard else []
+    for held, gamma in product((0, *SCORED_REPEATS_SECONDS), gammas):
+        scores = _ClassScores(replay, gamma, held)
+        for table, group, queues in _groups(replay.calls.layout):
+            if not held and (figures := scores.figures(queues)):
                 tables[table].append(group | {"gamma": gamma} | figures)
-            elif group["class"] is None:
+            elif held and group["class"] is None and (figures := scores.figures(queues)):
                 asked = {"gamma": gamma, "asked_after_seconds": held}
                 tables["heard_repeats"].append(group | asked | figures)
     return tables
 
 
-def _groups(replay: Replay, by_rank: Mapping[int, _Sums]) -> Iterator[tuple[str, Row, Row]]:
-    layout = replay.calls.layout
-    queues = {
-        name: _total(by_rank[rank] for rank in ranks if rank in by_rank)
-        for name, ranks in zip(layout.queue_names, layout.queue_ranks, strict=True)
-        if any(rank in by_rank for rank in ranks)
-    }
-    yield "heard", {"class": None, "queue": None}, _figures(list(queues.values()))
-    for name, sums in queues.items() if len(layout.queue_names) > 1 else ():
-        yield "heard_by_queue", {"class": None, "queue": name}, _figures([sums])
-    for rank, sums in by_rank.items():
-        group = {"class": layout.labels[rank], "queue": layout.queues[rank] or None}
-        yield "heard_by_class", group, _figures([sums])
+def _groups(layout: Layout) -> Iterator[tuple[str, Row, Sequence[range]]]:
+    """Each with its table, its own columns, and its ranks by queue."""
+    yield "heard", {"class": None, "queue": None}, layout.queue_ranks
+    if len(layout.queue_names) > 1:
+        for name, ranks in zip(layout.queue_names, layout.queue_ranks, strict=True):
+            yield "heard_by_queue", {"class": None, "queue": name}, [ranks]
+    for rank, label in enumerate(layout.labels):
+        group = {"class": label, "queue": layout.queues[rank] or None}
+        yield "heard_by_class", group, [range(rank, rank + 1)]
 
 
-def _total(parts: Iterable[_Sums]) -> _Sums:
-    total: _Sums = defaultdict(float)
-    for part in parts:
-        for name, value in part.items():
-            total[name] += value
-    return total
+class _ClassScores:
+    """By rank, at one γ, for the callers who ask after holding so long."""
 
+    def __init__(self, replay: Replay, gamma: float, held_seconds: int) -> None:
+        spoken, classes = replay.outcomes(gamma, held_seconds), len(replay.calls.classes)
+        self._spoken, self._unrounded = (
+            Measure.split(each, each.rank)
+            for each in (spoken, spoken.telling(spoken.estimate_seconds))
+        )
+        answered = np.flatnonzero(spoken.answer_weight)
+        # Answered callers by rank, by whether they waited, and by whether they were told to.
+        self._kinds = np.zeros((classes, 2, 2))
+        kinds = spoken.rank, spoken.seen_seconds > 0, spoken.estimate_seconds > 0
+        np.add.at(self._kinds, tuple(each[answered].astype(int) for each in kinds), 1)
+        rules, cells = _rivals(replay, gamma, held_seconds)
+        self._rivals = {name: np.zeros(classes) for name in rules}
+        for cell, places in split((cells.astype(int) * classes + spoken.rank)[answered]):
+            for name, told in rules.items():
+                tuned = _tuned_cost(spoken, answered[places], told, gamma)
+                self._rivals[name][cell % classes] += tuned
 
-def _figures(queues: Sequence[_Sums]) -> Row:
-    """Each queue is set against the rule that suits it best."""
-    sums = _total(queues)
-    best = [
-        min((value, name) for name, value in queue.items() if name.startswith("rival:"))
-        for queue in queues
-    ]
-    best_cost, rules = sum(value for value, _ in best), {name for _, name in best}
-    return {
-        "calls": int(sums["calls"]),
-        "no_wait": int(sums["no_wait"]),
-        "no_figure": int(sums["no_figure"]),
-        "mean_told_seconds": ratio(
-            sums["told"], sums["calls"] - sums["no_wait"] - sums["no_figure"]
-        ),
-        "coverage": ratio(sums["hits"], sums["hits"] + sums["misses"]),
-        "cost": ratio(sums["cost"], sums["weight"]),
-        "best_tuned_rule": rules.pop().removeprefix("rival:") if len(rules) == 1 else None,
-        "best_tuned_cost": ratio(best_cost, sums["weight"]),
-        "cost_over_best_tuned": ratio(sums["cost"], best_cost),
-        "spoken_coverage": ratio(sums["spoken_hits"], sums["spoken_hits"] + sums["spoken_misses"]),
-        "spoken_cost": ratio(sums["spoken_cost"], sums["weight"]),
-        "rounding_adds": ratio(sums["spoken_cost"] - sums["cost"], sums["cost"]),
-        "at_once_but_told_wait": ratio(sums["at_once_told"], sums["at_once"]),
-        "waited_but_told_none": ratio(sums["waited_untold"], sums["waited"]),
-    }
-
-
-def _class_sums(replay: Replay, heard: HeardReplay) -> Iterator[tuple[int, float, int, _Sums]]:
-    """By seconds held, γ and rank."""
-    calls, asks = replay.calls, heard.asks
-    waits, answered = calls.wait_seconds, calls.outcome == Outcome.ANSWERED
-    usable = exited(calls) & replay.rules.hours.waited_while_open(calls)
-    known = np.flatnonzero(usable[asks.row])
-    for rank, places in split(calls.rank[asks.row[known]]):
-        by_held = {
-            held: known[places[own]] for held, own in split(asks.held_seconds[known[places]])
+    def figures(self, queues: Sequence[range]) -> Row | None:
+        """Each queue is set against the rule that suits it best."""
+        queues = [ranks for ranks in queues if self._spoken.keys() & ranks]
+        if not queues:
+            return None
+        ranks = [rank for queue in queues for rank in queue]
+        spoken, sums = (_total(each, ranks) for each in (self._spoken, self._unrounded))
+        best = [min((c[queue].sum(), name) for name, c in self._rivals.items()) for queue in queues]
+        best_cost, rules = float(sum(value for value, _ in best)), {name for _, name in best}
+        at_once, waited = self._kinds[ranks].sum(axis=0).tolist()
+        return {
+            "calls": int(sums.calls),
+            "no_wait": int(sums.no_wait),
+            "no_figure": int(sums.no_figure),
+            "mean_told_seconds": sums.mean_told_seconds,
+            "coverage": sums.coverage,
+            "cost": sums.cost,
+            "best_tuned_rule": rules.pop() if len(rules) == 1 else None,
+            "best_tuned_cost": ratio(best_cost, sums.answer_weight),
+            "cost_over_best_tuned": ratio(sums.cost_total, best_cost),
+            "spoken_coverage": spoken.coverage,
+            "spoken_cost": spoken.cost,
+            "rounding_adds": ratio(spoken.cost_total - sums.cost_total, sums.cost_total),
+            "at_once_but_told_wait": ratio(at_once[1], sum(at_once)),
+            "waited_but_told_none": ratio(waited[0], sum(waited)),
         }
-        patience = Patience(waits[asks.row[by_held[0]]], answered[asks.row[by_held[0]]])
-        for held in by_held.keys() & {0, *SCORED_REPEATS_SECONDS}:
-            which, rows = by_held[held], asks.row[by_held[held]]
-            callers = Callers(
-                waits[rows], answered[rows], patience, replay.rules.ring_seconds, held
-            )
-            rivals = _repeat_rivals if held else partial(_first_rivals, replay)
-            for gamma, replies in heard.replies.items():
-                own = _own_sums(callers, Replies._make(column[which] for column in replies), gamma)
-                yield held, gamma, rank, own | rivals(heard, which, callers, gamma)
 
 
-def _own_sums(callers: Callers, replies: Replies, gamma: float) -> _Sums:
-    told, spoken = np.nan_to_num(replies.estimate_seconds), np.nan_to_num(replies.announced_seconds)
-    waited, told_wait = callers.wait_seconds > 0, told[callers.answered] > 0
-    sums = {
-        "calls": len(told),
-        "no_wait": (replies.answer == Answer.NO_WAIT).sum(),
-        "no_figure": np.isnan(replies.estimate_seconds).sum(),
-        "told": told.sum(),
-        "weight": callers.weights.sum(),
-        "cost": callers.costs(told, gamma).sum(),
-        "spoken_cost": callers.costs(spoken, gamma).sum(),
-        "at_once": (~waited).sum(),
-        "at_once_told": (~waited & told_wait).sum(),
-        "waited": waited.sum(),
-        "waited_untold": (waited & ~told_wait).sum(),
-    }
-    sums["hits"], sums["misses"] = callers.hits_and_misses(told)
-    sums["spoken_hits"], sums["spoken_misses"] = callers.hits_and_misses(spoken)
-    return {name: float(value) for name, value in sums.items()}
+def _total(measures: dict[int, Measure], ranks: Sequence[int]) -> Sums:
+    return Sums._make(
+        map(sum, zip(*(measures[r].total for r in ranks if r in measures), strict=True))
+    )
 
 
-def _first_rivals(
-    replay: Replay, heard: HeardReplay, which: Ints, callers: Callers, gamma: float
-) -> _Sums:
-    """Each rule has one factor for callers with somebody ahead, and another for the rest."""
-    which = which[callers.answered]
-    rows = heard.asks.row[which]
-    ahead, answers, overtaking = (column[rows] for column in replay.state)
+def _rivals(replay: Replay, gamma: float, held_seconds: int) -> tuple[dict[str, Floats], Ints]:
+    """Each rule's figures, and the cells of a class within which a rule has one factor."""
+    assert replay.heard
+    asks, sights = replay.heard.asks.held_seconds == held_seconds, replay.heard.sights
+    if held_seconds:
+        return {"place_in_line": np.ones(asks.sum())}, np.minimum(sights.place[asks], _LAST_PLACE)
+    ahead, answers, overtaking = replay.state
     # Where the paper's rule is undefined, it is given one answer a window.
     net_rate = np.maximum(answers - overtaking, 60.0 / replay.rules.window_seconds)
     rules = {
-        "asterisk": replay.told_seconds[gamma]["asterisk"][rows],
-        "last_wait": heard.sights.last_wait_seconds[which],
-        "head_of_line": heard.sights.head_seconds[which],
-        "constant": np.ones(len(rows)),
+        "asterisk": replay.told_seconds[gamma]["asterisk"],
+        "last_wait": sights.last_wait_seconds[asks],
+        "head_of_line": sights.head_seconds[asks],
+        "constant": np.ones(len(ahead)),
         "erlang": erlang_fractile(ahead + 1, gamma) / net_rate,
     }
-    return {
-        f"rival:{name}": _tuned_cost(callers, told, np.minimum(ahead, 1), gamma)
-        for name, told in rules.items()
-    }
+    return rules, np.minimum(ahead, 1)
 
 
-def _repeat_rivals(heard: HeardReplay, which: Ints, callers: Callers, gamma: float) -> _Sums:
-    """The best figure for each place in line."""
-    places = np.minimum(heard.sights.place[which[callers.answered]], _LAST_PLACE)
-    return {"rival:place_in_line": _tuned_cost(callers, np.ones(len(places)), places, gamma)}
-
-
-def _tuned_cost(callers: Callers, told: Floats, groups: Ints, gamma: float) -> float:
-    total = 0.0
-    for _, own in split(groups):
-        waits, weights = callers.wait_seconds[own], callers.weights[own]
-        factor = best_multiplier(waits, told[own], gamma, weights)
-        total += float(weights @ cost(waits, factor * told[own], gamma))
-    return total
+def _tuned_cost(outcomes: Outcomes, rows: Ints, told: Floats, gamma: float) -> float:
+    waits, weights = outcomes.seen_seconds[rows], outcomes.answer_weight[rows]
+    factor = best_multiplier(waits, told[rows], gamma, weights)
+    return float(weights @ cost(waits, factor * told[rows], gamma))

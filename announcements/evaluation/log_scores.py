@@ -1,123 +1,77 @@
 """What callers really heard, against what they then waited."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
-from typing import NamedTuple
 
 import numpy as np
 
-from announcements.evaluation.censoring import censored_scores
+from announcements.compat.log_entries import (  # noqa: F401
+    LogEntries,
+    LogEntry,
+    as_log,
+    outcomes_of_log,
+)
+from announcements.evaluation.comparison import left_early_scores
 from announcements.measures.groups import breakdowns, by_class
+from announcements.measures.measure import Measure
+from announcements.measures.outcomes import Exclusion, Outcomes, Result
 from announcements.measures.scoring import Row, mean, scores
-from sites.records.calls import Mask
-from sites.records.events import Outcome
+from sites.records.calls import Floats, Mask
 from sites.state.moment import QueueRules
 
-# A record array with the fields of `LogEntry`.
-LogEntries = np.ndarray
-
-
-class LogEntry(NamedTuple):
-    """An entry of the announcement log, with its call. NaN stands for what it lacks."""
-
-    rank: int
-    at: float
-    repeat: bool
-    status: str
-    estimator: str
-    alpha: float
-    beta: float
-    ahead: int
-    estimate_seconds: float
-    spoken_seconds: float
-    queued_at: float
-    exited_at: float
-    outcome: int
-    took_callback: bool = False
-
-
-def as_log(entries: Iterable[LogEntry]) -> LogEntries:
-    kinds = {int: "i4", float: "f8", bool: "?", str: "O"}
-    return np.fromiter(
-        entries, [(name, kinds[kind]) for name, kind in LogEntry.__annotations__.items()]
-    )
+_TABLES = ("", "_counts", "_by_estimator", "_by_hour", "_by_queue_length", "_by_day")
 
 
 def told_tables(
-    log: LogEntries, classes: Sequence[str], rules: QueueRules, zone: tzinfo
+    log: Outcomes | LogEntries, classes: Sequence[str], rules: QueueRules, zone: tzinfo
 ) -> dict[str, list[Row]]:
     """First announcements and repeats are never pooled: a repeat is of the remaining wait."""
-    kinds = (
-        "told",
-        "told_counts",
-        "told_by_estimator",
-        "told_by_hour",
-        "told_by_queue_length",
-        "told_by_day",
-    )
-    tables: dict[str, list[Row]] = {name: [] for name in kinds}
-    for kind, entries in (("first", log[~log["repeat"]]), ("repeat", log[log["repeat"]])):
-        for name, members in by_class(classes, entries["rank"]) if len(entries) else ():
-            for table, row in _rows(entries[members], rules, zone):
+    outcomes = log if isinstance(log, Outcomes) else outcomes_of_log(log, rules)
+    tables: dict[str, list[Row]] = {f"told{suffix}": [] for suffix in _TABLES}
+    for kind, chosen in (("first", outcomes.is_first), ("repeat", ~outcomes.is_first)):
+        asked = outcomes[chosen & np.isfinite(outcomes.asked_at)]
+        for name, members in by_class(classes, asked.rank) if len(asked) else ():
+            for table, row in _rows(asked[members], zone):
                 tables[table].append({"class": name, "announcement": kind} | row)
     return tables
 
 
-def _rows(log: LogEntries, rules: QueueRules, zone: tzinfo) -> Iterator[tuple[str, Row]]:
-    fates = _fates(log, rules)
+def _rows(asked: Outcomes, zone: tzinfo) -> Iterator[tuple[str, Row]]:
+    waited = (asked.held_seconds > asked.ring_seconds) & (asked.seen_seconds > 0)
+    fates, total = _fates(asked, waited), Measure.of(asked).total
     counts = {fate: int(mask.sum()) for fate, mask in fates.items()}
-    last = _wrongly_no_wait(log[fates["no_wait"]], rules) | {"callbacks": counts.pop("callbacks")}
-    yield "told_counts", {"requests": len(log)} | counts | last
-    good, held = log[fates["scored"]], log[fates["scored"] | fates["unanswered"]]
-    censored = censored_scores(
-        _remaining(held), held["spoken_seconds"], held["outcome"] == Outcome.ANSWERED
-    )
-    unrounded = scores(_remaining(good), good["estimate_seconds"], good["alpha"], good["beta"])
-    yield "told", _scores(good) | {"unrounded_cost": unrounded["cost"]} | censored
-    for estimator in sorted(set(good["estimator"])):
-        yield (
-            "told_by_estimator",
-            {"estimator": estimator} | _scores(good[good["estimator"] == estimator]),
-        )
-    for kind, group, rows in breakdowns(good["at"], good["ahead"], zone):
-        yield f"told_by_{kind}", group | _scores(good[rows])
+    held_on = asked.seen_seconds[asked.result == Result.NO_WAIT_BUT_HELD]
+    wrongly = {"no_wait_but_held": len(held_on), "no_wait_held_seconds": mean(held_on)}
+    yield "told_counts", {"requests": len(asked)} | counts | wrongly
+
+    good = asked[fates["scored"]]
+    waits, betas = good.seen_seconds, good.extra["beta"]
+    alphas = betas * good.gamma / (1 - good.gamma)
+
+    def scored(rows: slice | np.ndarray, told: Floats = good.told_seconds) -> Row:
+        figures = scores(waits[rows], told[rows], alphas[rows], betas[rows])
+        return {"gamma": mean(good.gamma[rows])} | figures
+
+    others = {"unrounded_cost": scored(slice(None), good.estimate_seconds)["cost"]}
+    others |= left_early_scores(Measure.of(asked[waited & (asked.told_seconds > 0)]).total)
+    yield "told", {"spoken_coverage": total.coverage} | scored(slice(None)) | others
+    for name in sorted(set(good.extra["estimator"])):
+        yield "told_by_estimator", {"estimator": name} | scored(good.extra["estimator"] == name)
+    for kind, group, rows in breakdowns(good.asked_at, good.extra["ahead"], zone):
+        yield f"told_by_{kind}", group | scored(rows)
 
 
-def _fates(log: LogEntries, rules: QueueRules) -> dict[str, Mask]:
-    """Each entry has the first of these fates that fits it."""
+def _fates(asked: Outcomes, waited: Mask) -> dict[str, Mask]:
+    """Each request has the first of these fates that fits it."""
     tests = {
-        "no_wait": log["status"] == "no_wait",
-        "no_figure": np.isnan(log["spoken_seconds"]),
-        "never_queued": np.isnan(log["queued_at"]),
-        "callbacks": log["took_callback"],
-        "no_exit": log["outcome"] == Outcome.WAITING,
-        "ended_at_once": ~_waited(log, rules),
-        "unanswered": log["outcome"] != Outcome.ANSWERED,
-        "scored": np.ones(len(log), bool),
+        "no_wait": asked.told_seconds == 0,
+        "no_figure": np.isnan(asked.told_seconds),
+        "never_queued": asked.exclusion == Exclusion.NEVER_QUEUED,
+        "callbacks": asked.took_callback,
+        "no_exit": asked.exclusion == Exclusion.NO_EXIT,
+        "ended_at_once": ~waited | ~asked.counts | asked.is_lower_bound,
+        "unanswered": ~asked.answered,
+        "scored": np.ones(len(asked), bool),
     }
-    unplaced, fates = np.ones(len(log), bool), {}
-    for fate, fits in tests.items():
-        fates[fate], unplaced = unplaced & fits, unplaced & ~fits
-    return fates
-
-
-def _waited(log: LogEntries, rules: QueueRules) -> Mask:
-    """The call outlasted ring time, and had not ended when it was told."""
-    return (log["exited_at"] - log["queued_at"] > rules.ring_seconds) & (_remaining(log) > 0)
-
-
-def _wrongly_no_wait(log: LogEntries, rules: QueueRules) -> Row:
-    ended = (log["outcome"] != Outcome.WAITING) & ~log["took_callback"]
-    waits = _remaining(log[_waited(log, rules) & ended])
-    return {"no_wait_but_held": len(waits), "no_wait_held_seconds": mean(waits)}
-
-
-def _remaining(log: LogEntries) -> np.ndarray:
-    """A caller who asks before joining the queue starts to wait on joining it."""
-    return log["exited_at"] - np.maximum(log["at"], log["queued_at"])
-
-
-def _scores(log: LogEntries) -> Row:
-    alpha, beta = log["alpha"], log["beta"]
-    figures = scores(_remaining(log), log["spoken_seconds"], alpha, beta)
-    return {"gamma": mean(alpha / (alpha + beta))} | figures
+    first = np.argmax(list(tests.values()), axis=0)
+    return {fate: first == place for place, fate in enumerate(tests)}

@@ -9,14 +9,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from announcements.answering.decision import Forecaster, Outlook
-from announcements.estimators.archive import Archive, Loader, Span, queued_between
+from announcements.estimators.archive import Archive, Loader, queued_between
 from announcements.estimators.base import StoredFits
 from announcements.estimators.peers import PEER_RULES, PastWaits, constant
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.asks import Asks
 from announcements.evaluation.replayed_replies import HeardReplay, ReplyRecorder
 from announcements.measures.days import local_days
-from announcements.measures.outcomes import Outcomes
+from announcements.measures.outcomes import Outcomes, Span
 from announcements.speech import Wording
 from sites.records.calls import Calls, Floats
 from sites.state.moment import QueueRules, QueueState

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from announcements.answering.quantile_tracker import Correction, Observations, tick_at
-from announcements.estimators.archive import Span
 from announcements.measures.groups import split
+from announcements.measures.outcomes import Span
 from sites.records.calls import Floats, Mask
 from sites.state.moment import QueueRules
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from announcements.answering.decision import Answer, Ask, Outlook, hear
 from announcements.answering.quantile_tracker import Observations, track_of
-from announcements.estimators.archive import Span
 from announcements.estimators.peers import last_answer_wait
 from announcements.evaluation.asks import LAST_REPEAT_SECONDS, REPEAT_SECONDS, Asks
 from announcements.evaluation.replayed_correction import ReplayedCorrection
-from announcements.measures.scoring import exited
+from announcements.measures.outcomes import Span, counted
 from announcements.speech import Told, Wording
 from announcements.speech.durations import SpokenDuration
 from announcements.speech.repeats import weigh
@@ -62,7 +61,9 @@ class ReplyRecorder:
         self, timeline: Timeline, asks: Asks, gammas: Sequence[float], untrusted: Sequence[Span]
     ) -> None:
         self._calls, self._asks, count = timeline.calls, asks, len(asks.row)
-        self._teaches = exited(timeline.calls)
+        self._teaches = counted(self._calls, timeline.rules, untrusted)
+        self._held_until = self._calls.held_until
+        self._answered = (self._calls.outcome == Outcome.ANSWERED) & ~self._calls.took_callback
         self._sights = BaselineInputs(np.zeros(count, np.int32), np.zeros(count), np.zeros(count))
         self._replies = {
             gamma: Replies(np.zeros(count, np.int8), np.zeros(count), np.zeros(count))
@@ -112,8 +113,8 @@ class ReplyRecorder:
             np.array(gammas)[place],
             np.concatenate([each.estimate_seconds for each in heard]),
             self._asks.at[which],
-            calls.exited_at[rows],
-            calls.outcome[rows] == Outcome.ANSWERED,
+            self._held_until[rows],
+            self._answered[rows],
         )
         has_figure = np.concatenate([each.answer for each in heard]) == Answer.ESTIMATE
         factors = self._correction.factors(uncorrected, has_figure & self._teaches[rows])

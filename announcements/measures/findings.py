@@ -1,6 +1,6 @@
 """The one set of findings: each rule, its evidence and what to do, and the two verdicts."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import UTC, date, tzinfo
 from enum import IntEnum
 from functools import cached_property
@@ -11,6 +11,7 @@ from announcements.measures.outcomes import SHORTLY_SECONDS
 from announcements.measures.scoring import FEW_CALLS, ratio
 from announcements.measures.shares import Share
 from sites.figures import counted, percent
+from sites.records.layout import Layout
 
 MARGIN = 0.05  # a smaller excess is not worth acting on, however certain
 SOUND_HANG_UPS = 0.05
@@ -127,6 +128,19 @@ class Group(NamedTuple):
     name: str  # as in "callers in queue sales"; empty for the whole
     members: Collection[int]  # its classes
     measure: Measure
+
+
+def groups_of(layout: Layout, by_rank: Mapping[int, Measure]) -> list[Group]:
+    """The whole, each queue if there are several, and each class."""
+    named = [("", range(len(layout)))]
+    if len(layout.queue_names) > 1:
+        queues = zip(layout.queue_names, layout.queue_ranks, strict=True)
+        named += [(f"queue {name or 'without a name'}", ranks) for name, ranks in queues]
+    named += [(f"class {label}", range(n, n + 1)) for n, label in enumerate(layout.labels)]
+    return [
+        Group(name, ranks, Measure.sum(by_rank[rank] for rank in ranks if rank in by_rank))
+        for name, ranks in named
+    ]
 
 
 class Finding(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from announcements.measures.groups import QUARTER_SECONDS, local_days_and_hours, split
 from announcements.measures.outcomes import Outcomes, Result
-from announcements.measures.scoring import cost, ratio
+from announcements.measures.scoring import ratio
 from announcements.measures.shares import Share
 from sites.records.calls import Floats, Ints
 
@@ -170,11 +170,11 @@ class Measure:
 
     @classmethod
     def sum(cls, parts: Iterable["Measure"]) -> "Measure":
-        parts = [cls(), *parts]
+        if len(parts := list(parts)) < 2:
+            return parts[0] if parts else cls()
         starts, row = np.unique(np.concatenate([p.starts for p in parts]), return_inverse=True)
-        table = np.zeros((len(starts), WIDTH))
-        np.add.at(table, row, np.concatenate([part.table for part in parts]))
-        return cls(starts, table)
+        cells = (row[:, None] * WIDTH + np.arange(WIDTH)).ravel()
+        return cls(starts, np.bincount(cells, np.concatenate([p.table for p in parts]).ravel()))
 
     def __add__(self, other: "Measure") -> "Measure":
         return Measure.sum([self, other])
@@ -213,7 +213,7 @@ def _terms(rows: Outcomes, quick_seconds: float) -> Iterator[tuple[str, Any]]:
     """What each row adds to each field of `Sums`. One at a time, to spare memory."""
     answered, held, seen = rows.answered, rows.held_seconds, rows.seen_seconds
     asked, told = np.isfinite(rows.asked_at), np.nan_to_num(rows.told_seconds)
-    gamma = np.where(asked, rows.gamma, 0.0)
+    gamma = np.nan_to_num(rows.gamma)
     _, no_figure, no_promise, shortly, held_on, in_time, late, left_early = (
         rows.result == result.value for result in Result
     )
@@ -248,7 +248,7 @@ def _terms(rows: Outcomes, quick_seconds: float) -> Iterator[tuple[str, Any]]:
     yield "paired_told_total", told * paired
     yield "paired_wait_total", seen * paired
     yield "answer_weight", weight
-    yield "cost_total", weight * cost(seen, told, gamma)
+    yield "cost_total", rows.costs
     yield "vain_seconds", weight * np.maximum(told - seen, 0.0)
     yield "beyond_seconds", weight * np.maximum(seen - told, 0.0)
     yield "beyond_weight", weight * (seen > told)

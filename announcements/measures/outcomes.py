@@ -11,6 +11,7 @@ import numpy as np
 
 from announcements.measures.groups import split
 from announcements.measures.patience import Patience
+from announcements.measures.scoring import cost
 from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
 from sites.state.moment import QueueRules
@@ -40,7 +41,7 @@ class Result(IntEnum):
     NO_WAIT = 3
     NO_WAIT_BUT_HELD = 4
     IN_TIME = 5
-    LATE = 6  # held past the figure, whether then answered or not
+    LATE = 6  # still unanswered when the time was up, however the wait then ended
     LEFT_EARLY = 7  # stopped holding before the time was up, so the wait is unknown
 
 
@@ -57,7 +58,7 @@ def exclusions(calls: Calls, rules: QueueRules, untrusted: Sequence[Span] = ()) 
     outcome = np.where(calls.took_callback, Outcome.LEFT, calls.outcome)
     held = replace(calls, exited_at=calls.held_until, outcome=outcome)
     # A visit whose exit was lost is closed as `left` when its call id comes back.
-    is_stale = (outcome == Outcome.LEFT) & (held.wait_seconds > rules.max_wait_seconds)
+    is_stale = (calls.outcome == Outcome.LEFT) & (held.wait_seconds > rules.lost_seconds)
     reasons = {
         Exclusion.NEVER_QUEUED: np.isnan(held.queued_at),
         Exclusion.NO_EXIT: (outcome == Outcome.WAITING) | is_stale,
@@ -196,7 +197,7 @@ class Outcomes:
             Result.NO_PROMISE: self.is_lower_bound,
             Result.NO_WAIT_BUT_HELD: (told == 0) & (seen > SHORTLY_SECONDS),
             Result.NO_WAIT: told == 0,
-            Result.LATE: seen > told,
+            Result.LATE: np.where(self.answered, seen > told, seen >= told),
             Result.IN_TIME: self.answered,
         }
         return _first_that_applies(results, Result.LEFT_EARLY)
@@ -219,6 +220,14 @@ class Outcomes:
     def answer_weight(self) -> Floats:
         """Of an answered caller: those who would have waited as long. Otherwise zero."""
         return self._weights(self.counts & self.answered, self.held_seconds)
+
+    @property
+    def costs(self) -> Floats:
+        """Weighted, with β = 1. No figure counts as a figure of zero."""
+        rows, costs = self.answer_weight > 0, np.zeros(len(self))
+        told = np.nan_to_num(self.told_seconds[rows])
+        costs[rows] = cost(self.seen_seconds[rows], told, self.gamma[rows])
+        return np.nan_to_num(costs) * self.answer_weight
 
     def _weights(self, chosen: Mask, until_seconds: Floats) -> Floats:
         weights, rows = chosen.astype(float), np.flatnonzero(chosen)

@@ -8,15 +8,16 @@ import numpy as np
 
 from announcements.answering.decision import Answer, Ask, Outlook, hear
 from announcements.answering.forecasters import estimator_in_use, load_forecasters
-from announcements.evaluation.patience import Callers, Patience
+from announcements.health.verdicts import untrusted_spans
 from announcements.measures.groups import spread
-from announcements.measures.scoring import exited
+from announcements.measures.measure import Measure
+from announcements.measures.outcomes import Outcomes
+from announcements.measures.scoring import ratio
 from announcements.models.policies import Policy, Terms
 from announcements.models.wording import load_wording
 from announcements.speech import Wording, speak
 from sites.models import Site
-from sites.records.calls import Calls, Floats
-from sites.records.events import Outcome
+from sites.records.calls import Calls
 from sites.state.duty import ANSWER_MEMORY_SECONDS
 from sites.state.replay import Timeline
 from sites.store.call_columns import load_calls
@@ -59,14 +60,14 @@ def preview(policy: Policy, terms: Terms) -> Preview | None:
     call_class, site = policy.call_class, policy.call_class.site
     directory, (calls, since) = Directory.of(site), _recent_calls(site)
     rank = directory.rank_by_id[call_class.pk]
-    usable = (calls.queued_at >= since) & exited(calls) & site.hours.waited_while_open(calls)
-    own = np.flatnonzero((calls.rank == rank) & usable)
-    rows, answered = spread(own, MOST_CALLERS), calls.outcome == Outcome.ANSWERED
-    if not answered[rows].any():
+    own = np.flatnonzero((calls.rank == rank) & (calls.queued_at >= since))
+    visits = Outcomes.of(calls[own], site.rules, untrusted_spans(site, since))
+    own, visits = own[visits.counts], visits[visits.counts]
+    sample = spread(np.arange(len(own)), MOST_CALLERS)
+    callers = visits.having(asked_at=visits.queued_at)[sample]
+    if not callers.answered.any():
         return None
-    patience = Patience(calls.wait_seconds[own], answered[own])
-    callers = Callers(calls.wait_seconds[rows], answered[rows], patience, site.ring_seconds)
-    moment = Timeline(calls, site.rules).on_arrival(rank, rows)
+    moment = Timeline(calls, site.rules).on_arrival(rank, own[sample])
     draft = Policy(call_class=call_class, **terms._asdict())
     forecasters = load_forecasters(site, directory, [policy, draft])
     saved = Outlook(moment, forecasters[0])
@@ -77,9 +78,9 @@ def preview(policy: Policy, terms: Terms) -> Preview | None:
         [_effect(new, gamma, callers, terms) for gamma in sorted({*_CURVE_GAMMAS, terms.gamma})],
         _typical_sentence(new, load_wording(call_class), terms.gamma),
         *estimator_in_use(draft),
-        callers=len(rows),
+        callers=len(sample),
         held=len(own),
-        gave_up=int((calls.outcome[own] == Outcome.ABANDONED).sum()),
+        gave_up=int(visits.hung_up.sum()),
         since=datetime.fromtimestamp(calls.queued_at[own[0]], UTC),
         until=datetime.fromtimestamp(calls.queued_at[own[-1]], UTC),
     )
@@ -93,28 +94,23 @@ def _recent_calls(site: Site) -> tuple[Calls, float]:
         return load_calls(site), math.inf
     recent = arrivals.filter(queued_at__gte=latest - RECENT)
     since = next(iter(recent[MOST_CALLS - 1 : MOST_CALLS]), latest - RECENT).timestamp()
-    return load_calls(site, since - ANSWER_MEMORY_SECONDS - site.max_wait_seconds), since
+    return load_calls(site, since - ANSWER_MEMORY_SECONDS - site.rules.max_wait_seconds), since
 
 
-def _effect(outlook: Outlook, gamma: float, callers: Callers, terms: Terms) -> Effect:
+def _effect(outlook: Outlook, gamma: float, callers: Outcomes, terms: Terms) -> Effect:
     heard = hear(outlook, Ask(gamma))
     told = np.nan_to_num(heard.estimate_seconds)
-    hits, misses = callers.hits_and_misses(told)
-    late, weights = callers.late_seconds(told), callers.weights
-    over, under = _mean(np.maximum(late, 0), weights), _mean(np.maximum(-late, 0), weights)
+    sums = Measure.of(callers.telling(told)).total
+    beyond, vain = sums.mean_beyond_seconds or 0.0, sums.mean_vain_seconds or 0.0
     return Effect(
         gamma,
         typical_seconds=float(np.median(told[told > 0])) if told.any() else 0.0,
-        late_share=misses / (hits + misses) if misses else 0.0,
-        cost=terms.alpha * over + terms.beta * under,
-        late_seconds=_mean(late[late > 0], weights[late > 0]),
-        vain_seconds=under,
+        late_share=ratio(sums.late_weight, sums.judged_weight) or 0.0,
+        cost=terms.alpha * beyond + terms.beta * vain,
+        late_seconds=ratio(sums.beyond_seconds, sums.beyond_weight) or 0.0,
+        vain_seconds=vain,
         no_wait_share=float(np.mean(heard.answer == Answer.NO_WAIT)),
     )
-
-
-def _mean(values: Floats, weights: Floats) -> float:
-    return float(np.average(values, weights=weights)) if len(values) else 0.0
 
 
 def _typical_sentence(outlook: Outlook, wording: Wording, gamma: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -21,12 +21,13 @@ HOUR, DAY = 3600, 86400
 RIGHT_SECONDS = -60 * math.log(0.2)  # the 0.8 fractile of an exponential wait of mean 60 s
 
 
-def play(mean_wait, per_hour=60, days=3, patience=math.inf, untrusted=()):
+def play(mean_wait, per_hour=60, days=3, patience=math.inf, untrusted=(), callback_at=math.inf):
     """All are forecast `RIGHT_SECONDS`. Gives times, factors, and the waits had all held on."""
     random = np.random.default_rng(0)
     at = DAY + np.arange(0, days * DAY, HOUR / per_hour)
     waits = random.exponential(mean_wait(at - DAY), len(at))
     held = np.minimum(waits, random.exponential(size=len(at)) * patience)
+    held = np.where(random.random(len(at)) < 0.6, np.minimum(held, callback_at), held)
     same = np.ones(len(at))
     lessons = Observations(
         0 * at.astype(int), 0.8 * same, RIGHT_SECONDS * same, at, at + held, held == waits
@@ -42,6 +43,14 @@ def test_coverage_comes_to_gamma_also_for_those_who_gave_up(mean_wait, patience)
     late = at > 1.5 * DAY
     assert np.mean((waits <= RIGHT_SECONDS * factors)[late]) == pytest.approx(0.8, abs=0.012)
     assert factors[late].mean() == pytest.approx(mean_wait / 60, rel=0.05)
+
+
+@pytest.mark.parametrize("callback_at", [5, 60, 123])
+def test_coverage_comes_to_gamma_when_most_take_a_callback_at_one_moment(callback_at):
+    at, factors, waits = play(lambda at: 100, per_hour=200, days=4, callback_at=callback_at)
+    assert np.mean((waits <= RIGHT_SECONDS * factors)[at > 2 * DAY]) == pytest.approx(
+        0.8, abs=0.012
+    )
 
 
 def test_the_factor_is_steadier_with_more_callers():
@@ -112,15 +121,34 @@ def test_an_outage_and_the_backlog_after_it_teach_nothing(api, site, told, time_
     assert factor_later(api, time_machine) == 1
 
 
-def test_the_live_path_leaves_out_untrusted_hours(api, told, time_machine, monkeypatch):
-    monkeypatch.setattr(tracker_store, "untrusted_spans", lambda site, since: [(since, since + 1)])
+def test_the_live_path_leaves_out_untrusted_hours(api, site, told, time_machine):
+    now = timezone.now()
+    site.feed_problems.create(
+        code="silent", since=now - timedelta(seconds=2), until=now, withholds=True
+    )
     api.send(told)
     assert factor_later(api, time_machine) == 1
 
 
-def test_the_wait_for_a_callback_teaches_nothing(api, told, time_machine):
-    api.send([event(f"c{number}", "callback", 1) for number in range(10)] + told)
-    assert factor_later(api, time_machine) == 1
+def test_the_live_path_leaves_out_closed_hours(api, site, told, time_machine):
+    api.send(told)
+    site.closures.create(first_day=date(2026, 3, 2), last_day=date(2026, 3, 2))
+    time_machine.shift(400)
+    site.refresh_from_db()
+    assert tracker_store.current_correction(cache.LiveSite.of(site), timezone.now()).factor(0) == 1
+
+
+@pytest.mark.parametrize(("seconds_ago", "factor"), [(0, math.exp(0.15)), (5, 1)])
+def test_a_callback_is_a_miss_once_the_figure_has_passed(
+    api, told, time_machine, seconds_ago, factor
+):
+    first = Announcement.objects.order_by("estimate_seconds").first()
+    early = (timezone.now() - first.asked_at).total_seconds() - first.estimate_seconds
+    ago = seconds_ago and early + seconds_ago
+    api.send([event(f"c{number}", "callback", ago) for number in range(10)])
+    assert factor_later(api, time_machine) == pytest.approx(factor)
+    api.send([event(f"c{number}", "answered", 0) for number in range(10)])
+    assert factor_later(api, time_machine) == pytest.approx(factor)
 
 
 def test_processes_that_race_learn_each_call_once(transactional_db, api, site, told, time_machine):

@@ -2,35 +2,23 @@ import io
 import json
 import runpy
 
-import numpy as np
 import pytest
 from django.core.management import call_command
 
 from announcements.evaluation.heard_scores import heard_tables
-from announcements.evaluation.patience import Callers, Patience
 from announcements.evaluation.replay import replay
 from sites.records.calls import Calls
 from sites.records.events import Event
 from tests.support.centres import RULES
 
 
-def test_callers_who_held_on_stand_for_those_who_gave_up():
-    waits, answered = np.array([1.0, 10, 30, 40, 50]), np.array([True, False, True, False, True])
-    # Three in four hold beyond 10 s, and half of those beyond 40 s.
-    patience = Patience(waits, answered)
-    assert patience(np.array([10, 11, 41])) == pytest.approx([1, 3 / 4, 3 / 8])
-    callers, told = Callers(waits, answered, patience, 2), np.array([0.0, 20, 35, 35, 45])
-    assert callers.costs(told, 0.8) == pytest.approx([0, 5 * 4 / 3, 4 * 5 * 8 / 3])
-    assert callers.hits_and_misses(told) == pytest.approx((4 / 3, 4 / 3 + 8 / 3))
-
-
-def test_the_wait_for_a_callback_is_neither_asked_about_again_nor_scored():
+def test_the_wait_for_a_callback_is_not_asked_about_again_and_its_caller_counts():
     events = [Event(name, "queued", 0, "A") for name in ("held", "back")]
     events += [Event("back", "callback", 70), Event("held", "answered", 130)]
     calls = Calls.from_events("A", [*events, Event("back", "answered", 500)])
     replayed = replay(calls, RULES, [0.8], as_heard=True)
     assert replayed.heard.asks.held_seconds.tolist() == [0, 60, 120, 0, 60]
-    assert heard_tables(replayed)["heard"][0]["calls"] == 1
+    assert heard_tables(replayed)["heard"][0]["calls"] == 2
 
 
 def test_the_figures_are_those_of_an_independent_scorer(shared, tmp_path):

@@ -83,7 +83,7 @@ def test_a_caller_who_outlasts_the_figure_and_takes_a_callback_is_a_miss():
     rng = np.random.default_rng(1)
     waits = rng.exponential(100, 40_000)
     callbacks = np.where((waits > 120) & (rng.random(len(waits)) < 0.6), 120, NEVER)
-    for figure in (90, 143):
+    for figure in (90, 120, 143):
         rows = told(figure, MONDAY, waits, callback_after=callbacks)
         assert Measure.of(rows).total.coverage == pytest.approx(np.mean(waits <= figure), abs=0.004)
     # Told 143 s, the truth is 76%. Without those callers it would seem to be far more.
