@@ -26,8 +26,9 @@ from announcements.models.reports import Delivery, Report, Subscription
 from announcements.reports import mail
 from announcements.reports.downloads import MEDIA_TYPES, as_response
 from announcements.reports.orders import check_request, request_report, request_reports
+from announcements.reports.overview.figures import REPLAYED
 from announcements.reports.periods import Period
-from announcements.reports.rendering.labels import period
+from announcements.reports.rendering.findings import only
 from sites.admin.base import ScopedAdmin, visible_sites
 from sites.figures import duration
 from sites.models import Site
@@ -162,7 +163,7 @@ class ReportAdmin(_ReaderAdmin):
 
     @display(description="Days", ordering="last_day")
     def days(self, report: Report) -> str:
-        return period(str(report.first_day), str(report.last_day))
+        return report.days
 
     @display(description="Days", ordering="last_day")
     def opener(self, report: Report) -> str:
@@ -174,16 +175,25 @@ class ReportAdmin(_ReaderAdmin):
         )
         return format_html('<a class="hc-link hc-nowrap" href="{}">{}</a>', page, self.days(report))
 
-    @display(description="Verdict")
+    @display(description="Verdicts")
     def verdict(self, report: Report) -> str | None:
+        rows = report.verdicts or ([report.verdict] if report.verdict else [])
         if report.status != Report.Status.READY:
             tone = "bad" if report.status == Report.Status.FAILED else "none"
-            verdict = {"tone": tone, "word": report.get_status_display(), "reason": report.error}
-        elif not (verdict := report.verdict or {}):
-            return None
-        reason = verdict["reason"] if verdict["tone"] in ("bad", "warn") else ""
-        badge = '<span><span class="hc-badge {}">{}</span> {}</span>'
-        return format_html(badge, _BADGES[verdict["tone"]], verdict["word"], reason)
+            rows = [{"tone": tone, "word": report.get_status_display(), "reason": report.error}]
+        replayed = report.opening and report.opening["overview"][0]["basis"] == REPLAYED
+        names = {"truth": "Truth, replayed:" if replayed else "Truth:", "service": "Service:"}
+        cells = (
+            (
+                names.get(row.get("question", ""), ""),
+                _BADGES[row["tone"]],
+                row["word"],
+                row["reason"] if row["tone"] in ("bad", "warn") else "",
+            )
+            for row in rows
+        )
+        lines = format_html_join("", '<p>{} <span class="hc-badge {}">{}</span> {}</p>', cells)
+        return format_html("<div>{}</div>", lines) if rows else None
 
     @display(description="Mean wait")
     def waits(self, report: Report) -> str | None:
@@ -202,11 +212,12 @@ class ReportAdmin(_ReaderAdmin):
     def call_count(self, report: Report) -> str | None:
         return None if report.calls is None else f"{report.calls:,}"
 
-    @display(description="In time", ordering="coverage")
+    @display(description="In time, estimated", ordering="coverage")
     def in_time(self, report: Report) -> str | None:
         if report.coverage is None:
             return None
-        return f"{report.coverage:.0%} (aim {report.gamma:.0%})"
+        scope = only(report.opening["overview"][0]) if report.opening else ""
+        return f"{report.coverage:.0%} (aim {report.gamma:.0%}){scope}"
 
     @display(description="Findings")
     def found(self, report: Report) -> str:

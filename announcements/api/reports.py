@@ -31,15 +31,20 @@ class VerdictSerializer(serializers.Serializer[Any]):
     reason = serializers.CharField()
 
 
+class QuestionVerdictSerializer(VerdictSerializer):
+    question = serializers.CharField(help_text="`truth` or `service`")
+
+
 class ReportSerializer(serializers.ModelSerializer[Report]):
     name = serializers.CharField(help_text=_NAMES)
     files = serializers.SerializerMethodField(help_text="Paths by format; none until it is built")
-    verdict = VerdictSerializer(allow_null=True)
+    verdict = VerdictSerializer(allow_null=True, help_text="The worse of `verdicts`")
+    verdicts = QuestionVerdictSerializer(many=True)
 
     class Meta:
         model = Report
         fields = ["name", "first_day", "last_day", "status", "error", "evaluated_at"]
-        fields += ["calls", "findings", "files", "verdict"]
+        fields += ["calls", "findings", "files", "verdict", "verdicts"]
 
     def get_files(self, report: Report) -> dict[str, str]:
         extensions = MEDIA_TYPES if report.evaluated_at else ()

@@ -5,7 +5,6 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
 
-from announcements.reports.rendering.labels import period
 from sites.background.outbox import OutboxMessage
 from sites.models import Site
 from sites.models.scoping import ScopedQuerySet
@@ -50,7 +49,11 @@ class Report(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.site}, {period(str(self.first_day), str(self.last_day))}"
+        return f"{self.site}, {self.days}"
+
+    @property
+    def days(self) -> str:
+        return self.name.replace("_", " to ")
 
     @property
     def name(self) -> str:
@@ -60,6 +63,11 @@ class Report(models.Model):
     @property
     def verdict(self) -> dict[str, str] | None:
         return self.opening["verdict"] if self.opening else None
+
+    @property
+    def verdicts(self) -> list[dict[str, str]]:
+        """On the truth, and on the service. An earlier release stored only `verdict`."""
+        return (self.opening or {}).get("verdicts", [])
 
     @property
     def is_range(self) -> bool:

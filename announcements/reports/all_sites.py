@@ -10,9 +10,11 @@ from announcements.reports.circumstances import address
 from announcements.reports.downloads import MEDIA_TYPES, File
 from announcements.reports.overview.many_sites import SitePart, opening_of_sites
 from announcements.reports.periods import Period
-from announcements.reports.rendering.exports import Summary, as_csv, as_json, as_xlsx
-from announcements.reports.rendering.first_screen import FirstScreen, days_in_words
-from announcements.reports.rendering.page import Page
+from announcements.reports.rendering import findings
+from announcements.reports.rendering.exports import as_csv, as_json, as_xlsx
+from announcements.reports.rendering.labels import Summary
+from announcements.reports.rendering.narration import with_narration
+from announcements.reports.rendering.report_page import as_page
 from announcements.reports.summary import FORMAT_VERSION
 from sites.models import Site
 
@@ -37,16 +39,20 @@ def summary_of_sites(sites: Iterable[Site], period: Period) -> dict[str, Any]:
         "first_day": period.first_day.isoformat(),
         "last_day": period.last_day.isoformat(),
         "timezone": "each site's own",
-        "findings": [],
+        "links": _links(period),
         "notes": ["Some of these calls are simulated."] * any(one.is_simulated for one in sites),
     }
-    return about | opening_of_sites([_part(site, reports.get(site.pk)) for site in sites])
+    opening = opening_of_sites([_part(site, reports.get(site.pk)) for site in sites])
+    total = opening["overview"][0]
+    about["findings"] = list(filter(None, (findings.counts(total), findings.estimate(total))))
+    return with_narration(about | opening)
 
 
 def as_file(summary: Summary, extension: str) -> File:
-    render = {"html": _as_html, "xlsx": as_xlsx, "csv": as_csv, "json": as_json}[extension]
+    render = {"xlsx": as_xlsx, "csv": as_csv, "json": as_json}.get(extension)
+    content = render(summary) if render else as_page(summary).encode()
     days = "_".join(dict.fromkeys((summary["first_day"], summary["last_day"])))
-    return File(f"all-sites-{days}.{extension}", render(summary), MEDIA_TYPES[extension])
+    return File(f"all-sites-{days}.{extension}", content, MEDIA_TYPES[extension])
 
 
 def _part(site: Site, report: Report | None) -> SitePart:
@@ -60,16 +66,11 @@ def _part(site: Site, report: Report | None) -> SitePart:
     return SitePart(str(site), link, report.opening, _ABSENCES[report.status])
 
 
-def _as_html(summary: Summary) -> bytes:
-    days = {key: summary[key] for key in ("first_day", "last_day")}
-    links = [
-        ("Reports", address("announcements_report_changelist")),
-        ("Download calls", address("announcements_report_calls", **days)),
-        *(
-            (extension.upper(), address("announcements_report_all_sites", extension, **days))
-            for extension in MEDIA_TYPES
-            if extension != "html"
-        ),
-    ]
-    page = Page(SUBJECT, days_in_words(**days), (), (), (), FirstScreen(summary), links)
-    return page.html().encode()
+def _links(period: Period) -> dict[str, str]:
+    days = period._asdict()
+    return {
+        e.upper(): address("announcements_report_all_sites", e, **days) for e in MEDIA_TYPES
+    } | {
+        "Reports": address("announcements_report_changelist"),
+        "Download calls": address("announcements_report_calls", **days),
+    }

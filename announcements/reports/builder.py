@@ -9,17 +9,19 @@ import numpy as np
 from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
+from announcements.answering.outcome_store import load_outcomes
 from announcements.answering.training_data import stored_fits, untrusted_spans
 from announcements.evaluation.replay import HISTORY_SECONDS, Replay, replay
-from announcements.evaluation.scoring import scored
+from announcements.measures.scoring import scored
 from announcements.models.reports import Report
 from announcements.reports.circumstances import circumstances
 from announcements.reports.orders import pending
-from announcements.reports.overview.callers import TOLD
+from announcements.reports.overview.figures import TOLD
 from announcements.reports.overview.one_site import OPENING_KEYS
 from announcements.reports.periods import DAY, Period, today
-from announcements.reports.queries import delta_first_day, load_log, policy_gammas
-from announcements.reports.rendering.exports import Summary, as_json
+from announcements.reports.queries import delta_first_day, policy_gammas
+from announcements.reports.rendering.exports import as_json
+from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.report_page import as_html
 from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, summarise
 from sites.background.attempts import GIVEN_UP, count_attempt, failure_cause, out_of_attempts
@@ -122,7 +124,7 @@ def _summarise(
     known = circumstances(site, period)
     topic = ReportTopic(str(site), *period, site.zone, gamma, _notes(site, period), known)
     longer = (span.first_day, replayed.within(*span.seconds(site)))
-    return summarise(topic, own, load_log(site, period), longer)
+    return summarise(topic, own, load_outcomes(site, *period.seconds(site)), longer)
 
 
 def _notes(site: Site, period: Period) -> list[str]:

@@ -5,7 +5,8 @@ import heapq
 import io
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from datetime import date, datetime
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -14,10 +15,12 @@ from django.db.models import Q, QuerySet
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
+from announcements.answering.outcome_store import load_outcomes
 from announcements.estimators.paper import fractile
 from announcements.models.log import ASKED_BEFORE_QUEUEING, LONGEST_VISIT
 from announcements.reports.periods import Period
 from announcements.reports.rendering.exports import inert
+from announcements.reports.results import RESULT_COLUMNS, result_columns
 from sites.models import Site
 from sites.records.events import Outcome
 
@@ -29,7 +32,15 @@ _LOGGED = (
 )
 _CALL_COLUMNS = (*_CALL_TIMES, "outcome", "wait_seconds")
 _ANNOUNCEMENT_COLUMNS = ("asked_at", *_LOGGED, "gamma", "remaining_seconds")
-HEADER = ("site", "call_id", "queue", "class", *_CALL_COLUMNS, *_ANNOUNCEMENT_COLUMNS)
+HEADER = (
+    "site",
+    "call_id",
+    "queue",
+    "class",
+    *_CALL_COLUMNS,
+    *_ANNOUNCEMENT_COLUMNS,
+    *RESULT_COLUMNS,
+)
 
 # A time by which to order, and the rows that belong there.
 _Entry = tuple[datetime, list[list[Any]]]
@@ -69,6 +80,7 @@ class _SiteRows:
     def __init__(self, site: Site, period: Period) -> None:
         self._site, self._zone, self._span = site, site.zone, period.instants(site)
         self._places: dict[int, tuple[str, str]] = {}
+        self._results_on = lru_cache(2)(self._read_results)  # for two streams, in order of time
 
     def entries(self) -> Iterator[_Entry]:
         return heapq.merge(self._calls(), self._never_queued(), key=lambda entry: entry[0])
@@ -80,7 +92,7 @@ class _SiteRows:
             for call in calls:
                 start = self._start(call) + self._call_cells(call)
                 own = told.get((call.call_id, call.queued_at), [None])
-                yield call.queued_at, [start + self._told_cells(entry, call) for entry in own]
+                yield call.queued_at, [start + self._cells(entry, call) for entry in own]
 
     def _never_queued(self) -> Iterator[_Entry]:
         """The others give an empty entry, so that no query has to search far for the next."""
@@ -90,7 +102,7 @@ class _SiteRows:
                     yield entry.asked_at, []
                 else:
                     start = self._start(entry) + [None] * len(_CALL_COLUMNS)
-                    yield entry.asked_at, [start + self._told_cells(entry, None)]
+                    yield entry.asked_at, [start + self._cells(entry, None)]
 
     def _told_to(self, calls: list[Any]) -> dict[tuple[str, datetime], list[Any]]:
         """By call id and arrival, since an id may come back."""
@@ -124,6 +136,19 @@ class _SiteRows:
         outcome = "callback" if call.callback_at else Outcome(call.outcome).name.lower()
         times = [self._time(getattr(call, name)) for name in _CALL_TIMES]
         return [*times, outcome, _seconds_to_exit(call, call.queued_at)]
+
+    def _cells(self, entry: Any, call: Any) -> list[Any]:
+        """Only a call's first row has a result, so that each caller is counted once."""
+        day = (call.queued_at if call else entry.asked_at).astimezone(self._zone).date()
+        key = call.pk if call else 0, entry.pk if entry else 0
+        result = self._results_on(day).get(key, [None] * len(RESULT_COLUMNS))
+        return [*self._told_cells(entry, call), *result]
+
+    def _read_results(self, day: date) -> dict[tuple[int, int], Sequence[Any]]:
+        """As the day's report has them, by the ids of the call and of the announcement."""
+        seen = load_outcomes(self._site, *Period(day, day).seconds(self._site)).firsts()
+        keys = zip(seen.extra["visit_id"].tolist(), seen.extra["entry_id"].tolist(), strict=True)
+        return dict(zip(keys, zip(*result_columns(seen), strict=True), strict=True))
 
     def _told_cells(self, entry: Any, call: Any) -> list[Any]:
         if entry is None:

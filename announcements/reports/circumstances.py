@@ -8,15 +8,19 @@ from django.conf import settings
 from django.urls import reverse
 from django.utils import timezone
 
-from announcements.evaluation.scoring import Row
+from announcements.answering.outcome_store import load_outcomes
+from announcements.measures.findings import ServiceGoal
+from announcements.measures.scoring import Row
 from announcements.models.reports import Report
-from announcements.reports.overview.callers import TOLD, Ends, Experience, FirstWords
-from announcements.reports.overview.one_site import LINE_TABLES, Circumstances, bare_lines
-from announcements.reports.overview.rules import ServiceGoal
+from announcements.reports.overview.one_site import (
+    LINE_TABLES,
+    Circumstances,
+    bare_lines,
+    by_local_day,
+)
 from announcements.reports.periods import DAY, MAX_RANGE_CALLS, Period, today
-from announcements.reports.queries import load_log
 from sites.models import Site
-from sites.store.call_columns import load_calls
+from sites.store.directory import Directory
 from sites.store.retention import kept_since
 
 _MINUTE = timedelta(minutes=1)
@@ -43,7 +47,12 @@ def address(page: str, *args: Any, **query: Any) -> str:
 
 
 def _links(site: Site, period: Period) -> dict[str, str]:
+    stored = site.reports.filter(**period._asdict()).values_list("pk", flat=True)
     return {
+        extension.upper(): address("announcements_report_download", pk, extension)
+        for pk in stored
+        for extension in ("xlsx", "csv", "json")
+    } | {
         "Policies": address("announcements_policy_changelist", site=site.slug),
         "Wording": address(
             "announcements_classwording_changelist", call_class__site__id__exact=site.pk
@@ -64,10 +73,8 @@ def _lines(site: Site, period: Period) -> list[Row]:
         return [row for table in LINE_TABLES for row in stored[table]] if has_calls else []
     if (kept and start < kept) or not 0 < period.count_calls(site) <= MAX_RANGE_CALLS:
         return []
-    calls = load_calls(site, *period.seconds(site), agent_events=False)
-    words = FirstWords.logged(load_log(site, period, repeats=False))
-    seen = Experience.of(TOLD, Ends.of(calls, site.rules), words, site.rules)
-    return bare_lines(seen, calls.layout)
+    seen = by_local_day(load_outcomes(site, *period.seconds(site), repeats=False), site.zone)
+    return bare_lines(seen.firsts(), Directory.of(site).layout)
 
 
 def _problems(site: Site, period: Period) -> list[Row]:

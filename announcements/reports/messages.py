@@ -1,6 +1,5 @@
 """A report as a mail: its opening in the body, and its files attached."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.conf import settings
@@ -11,9 +10,10 @@ from announcements.reports import all_sites
 from announcements.reports.circumstances import address
 from announcements.reports.downloads import File, as_file
 from announcements.reports.periods import Period
-from announcements.reports.rendering.first_screen import FirstScreen
+from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.labels import period as period_name
 from announcements.reports.rendering.mail_body import as_mail_html, paragraphs
+from announcements.reports.rendering.narration import Narration
 from sites.models import Site
 
 _ATTACHED = ("html", "xlsx")
@@ -21,7 +21,9 @@ _ATTACHED = ("html", "xlsx")
 
 def report_message(report: Report, user: Any) -> EmailMultiAlternatives:
     files = [as_file(report, extension) for extension in _ATTACHED]
-    return _message(str(report), report.opening, files, user, report.findings)
+    return _message(
+        str(report), {"findings": report.findings} | (report.opening or {}), files, user
+    )
 
 
 def all_sites_message(period: Period, user: Any) -> EmailMultiAlternatives:
@@ -30,26 +32,18 @@ def all_sites_message(period: Period, user: Any) -> EmailMultiAlternatives:
     return _message(f"{all_sites.SUBJECT}, {period_name(*map(str, period))}", summary, files, user)
 
 
-def _message(
-    title: str,
-    opening: Mapping[str, Any] | None,
-    files: list[File],
-    user: Any,
-    findings: Sequence[str] = (),
-) -> EmailMultiAlternatives:
-    """A report of an earlier release has no opening, and is told by its findings."""
-    screen = FirstScreen(opening) if opening else None
+def _message(title: str, opening: Summary, files: list[File], user: Any) -> EmailMultiAlternatives:
+    narration = Narration(opening)
     closing = ["The full report is attached, as a page and as a spreadsheet."]
     if settings.PUBLIC_URL:
         page = address("announcements_subscription_changelist")
         closing.append(f"Change what you are mailed: {page}")
     message = EmailMultiAlternatives(
         subject=" ".join(f"Holdcast report: {title}".split()),
-        body="\n\n".join([*(paragraphs(screen) if screen else findings), *closing]) + "\n",
+        body="\n\n".join([*paragraphs(narration), *closing]) + "\n",
         to=[user.email],
         attachments=files,
         headers={"Auto-Submitted": "auto-generated"},
     )
-    if screen:
-        message.attach_alternative(as_mail_html(screen, title, closing), "text/html")
+    message.attach_alternative(as_mail_html(narration, title, closing), "text/html")
     return message

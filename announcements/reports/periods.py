@@ -6,7 +6,7 @@ from typing import NamedTuple
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
-from announcements.evaluation.days import day_start
+from announcements.measures.days import day_start
 from sites.models import Site
 
 DAY = timedelta(days=1)

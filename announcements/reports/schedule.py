@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from announcements.evaluation.days import day_start
+from announcements.measures.days import day_start
 from announcements.models.reports import NightlyMark, Report
 from announcements.reports import mail
 from announcements.reports.orders import (

@@ -5,14 +5,24 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from typing import Any
 
+from announcements.compat.log_entries import LogEntries, as_log, outcomes_of_log
 from announcements.evaluation import comparison
 from announcements.evaluation.heard_scores import heard_tables
 from announcements.evaluation.like_calls import delta_tables
-from announcements.evaluation.log_scores import LogEntries, as_log, told_tables
+from announcements.evaluation.log_scores import told_tables
 from announcements.evaluation.replay import Replay
-from announcements.reports.overview.callers import experience
-from announcements.reports.overview.one_site import Circumstances, opening
+from announcements.measures.measure import Measure
+from announcements.measures.outcomes import Outcomes
+from announcements.reports.overview.figures import REPLAYED
+from announcements.reports.overview.one_site import (
+    Circumstances,
+    by_local_day,
+    opening,
+    was_announced,
+)
+from announcements.reports.overview.usual_rule import usual_rule_rows
 from announcements.reports.rendering.findings import findings
+from announcements.reports.rendering.narration import with_narration
 
 # Rises when a key changes its meaning or goes. New keys and tables leave it as it is.
 FORMAT_VERSION = 1
@@ -36,12 +46,14 @@ class ReportTopic:
 def summarise(
     scope: ReportTopic,
     replay: Replay,
-    log: LogEntries | None = None,
+    log: Outcomes | LogEntries | None = None,
     longer: tuple[date, Replay] | None = None,
 ) -> dict[str, Any]:
     """`longer` is an earlier first day and the replay from then on, for Δ to rest on."""
     delta_first_day, delta_replay = longer or (scope.first_day, replay)
-    classes, log = replay.calls.layout.labels, as_log(()) if log is None else log
+    if not isinstance(log, Outcomes):
+        log = outcomes_of_log(as_log(()) if log is None else log, replay.rules, replay.calls)
+    classes, log = replay.calls.layout.labels, by_local_day(log, scope.zone)
     tables = (
         heard_tables(replay)
         | _estimator_tables(replay, scope)
@@ -61,10 +73,24 @@ def summarise(
         "gamma": scope.gamma,
         "rules": {name: value for name, value in vars(replay.rules).items() if name != "hours"},
     }
-    words = {"findings": findings(tables, scope.gamma), "notes": list(scope.notes)}
-    seen, by_day = experience(replay, log, scope.gamma), scope.first_day != scope.last_day
-    first = opening(seen, replay.calls.layout, scope.zone, by_day, scope.circumstances)
-    return about | words | first | tables
+    overview = _overview(scope, replay, log.firsts())
+    words = {"findings": findings(overview | tables, scope.gamma), "notes": list(scope.notes)}
+    return with_narration(about | words | overview | tables)
+
+
+def _overview(scope: ReportTopic, replay: Replay, logged: Outcomes) -> dict[str, Any]:
+    """Of what callers really heard, unless the log holds no more than a few trial calls."""
+    setting = (
+        replay.calls.layout,
+        scope.zone,
+        scope.first_day != scope.last_day,
+        scope.circumstances,
+    )
+    if replay.heard is None or was_announced(Measure.of(logged).total):
+        return opening(logged, *setting) | {"usual_rule": []}
+    seen, usual = replay.outcomes(scope.gamma), replay.told_seconds[scope.gamma]["asterisk"]
+    rivals = usual_rule_rows(seen, usual, scope.gamma) if len(seen) else []
+    return opening(seen, *setting, REPLAYED) | {"usual_rule": rivals}
 
 
 def _estimator_tables(replay: Replay, scope: ReportTopic) -> dict[str, Any]:

@@ -9,11 +9,12 @@ from django.core.management.base import BaseCommand, CommandError
 from rich.console import Console
 from rich.progress import Progress
 
-from announcements.evaluation.days import day_start
 from announcements.evaluation.replay import replay
 from announcements.management.arguments import iso_date
-from announcements.reports.backtest import write_calls, write_report
+from announcements.measures.days import day_start
+from announcements.reports.backtest import LINKS, write_calls, write_outcomes, write_report
 from announcements.reports.heard_file import write_heard
+from announcements.reports.overview.one_site import Circumstances
 from announcements.reports.rendering.terminal import print_summary
 from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, summarise
 from sites.feeds.errors import FeedError
@@ -22,7 +23,7 @@ from sites.management.arguments import refusal
 from sites.state.moment import LOOKBACK_SECONDS, QueueRules
 
 _MAX_GAMMAS = 20
-_BESIDE_REPORT = ("report.xlsx", "report.csv", "summary.json", "calls.csv", "heard.csv")
+_BESIDE_REPORT = (*LINKS.values(), "calls.csv", "heard.csv")
 
 
 class Command(BaseCommand):
@@ -112,6 +113,7 @@ def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
     summary = summarise(topic, replayed)
     bars.advance(writing)
     write_calls(replayed, out)
+    write_outcomes(replayed, topic.gamma, out)
     bars.advance(writing)
     write_report(summary, out)
     bars.advance(writing)
@@ -165,6 +167,7 @@ def _topic(history: History, read_options: ReadOptions, options: dict[str, Any])
         zone,
         gamma,
         (*history.warnings, *history.understood, *history.notes, learnt),
+        Circumstances(links=LINKS),
     )
 
 

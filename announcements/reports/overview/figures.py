@@ -1,14 +1,17 @@
-"""The opening's figures: a line for a group of callers, its change, and the picture."""
+"""The overview's rows: a line for a group of callers, its change, and points of the picture."""
 
-from collections.abc import Iterator
-from datetime import date, tzinfo
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from typing import Any
 
-import numpy as np
+from announcements.measures.measure import COVERAGE, Measure
+from announcements.measures.scoring import FEW_CALLS, Row, ratio
 
-from announcements.evaluation.groups import local_days_and_hours, split
-from announcements.evaluation.scoring import FEW_CALLS, Row, mean, ratio
-from announcements.reports.overview.callers import Experience, Scores
-
+# Where the announcements come from: the log, or else a replay.
+TOLD, REPLAYED = "told", "replayed"
+TONES = ("bad", "warn", "none", "good")  # the worst first
+QUESTIONS = ("truth", "service")  # each has a verdict
+MOST_ACTIONS = 3
 # Each figure that is compared with the week before: the key of its change, and of its calls.
 CHANGES = {
     "spoken_coverage": ("coverage_change", "told_calls"),
@@ -19,34 +22,50 @@ CHANGES = {
 _OF_ANNOUNCEMENTS = ("spoken_coverage", "mean_told_seconds")
 
 
-def line(seen: Experience, service_seconds: int) -> Row:
-    ends, words = seen.ends, seen.words
-    waits, has_figure = ends.wait_seconds[ends.answered], words.spoken_seconds > 0
-    late = (words.wait_seconds - words.spoken_seconds)[has_figure & words.answered]
-    cost, unrounded_cost = float(seen.spoken.costs.sum()), float(seen.unrounded.costs.sum())
+def line(basis: str, calls: int, spoken: Measure, unrounded: Measure) -> Row:
+    """`calls` includes those that do not count, on which no other figure rests."""
+    sums, exact = spoken.total, unrounded.total
+    low, high = spoken.share(COVERAGE).interval() if sums.judged else (None, None)
     return {
-        "basis": seen.basis,
-        "calls": len(ends.held),
-        "callbacks": int(ends.took_callback.sum()),
-        "ended_calls": int(ends.held.sum()),
-        "answered_calls": len(waits),
-        "hung_up": mean(ends.hung_up[ends.held]),
-        "mean_wait_seconds": mean(waits),
-        "service_level": ratio(int((waits <= service_seconds).sum()), int(ends.held.sum())),
-        "no_wait": int((words.spoken_seconds == 0).sum()),
-        "no_figure": int(np.isnan(words.spoken_seconds).sum()),
-        "told_calls": int(has_figure.sum()),
-        "mean_told_seconds": mean(words.spoken_seconds[has_figure]),
-        "gamma": mean(words.gamma[has_figure]),
-        "spoken_coverage": _coverage(seen.spoken),
-        "under_seconds": mean(late[late > 0]),
-        "coverage": _coverage(seen.unrounded),
-        "rounding_adds": ratio(cost - unrounded_cost, unrounded_cost),
+        "basis": basis,
+        "calls": calls,
+        "callbacks": int(sums.callbacks),
+        "ended_calls": int(sums.calls),
+        "answered_calls": int(sums.answered),
+        "hung_up": sums.abandonment,
+        "mean_wait_seconds": sums.mean_wait_seconds,
+        "service_level": sums.service_level,
+        "no_wait": int(sums.no_wait),
+        "no_figure": int(sums.no_figure),
+        "told_calls": int(sums.told),
+        "mean_told_seconds": sums.mean_told_seconds,
+        "gamma": sums.target,
+        "spoken_coverage": sums.coverage,
+        "under_seconds": sums.mean_late_seconds,
+        "coverage": exact.coverage,
+        "rounding_adds": ratio(sums.cost_total - exact.cost_total, exact.cost_total),
+        "no_promise": int(sums.no_promise),
+        "in_time_calls": int(sums.in_time),
+        "late_calls": int(sums.late),
+        "left_early_calls": int(sums.left_early),
+        "in_time_weight": sums.in_time_weight,
+        "late_weight": sums.late_weight,
+        "spoken_coverage_low": low,
+        "spoken_coverage_high": high,
     }
 
 
-def _coverage(scores: Scores) -> float | None:
-    return ratio(float(scores.hits.sum()), float(scores.hits.sum() + scores.misses.sum()))
+def told_and_waited(seen: Measure, zone: tzinfo, by_day: bool) -> list[Row]:
+    """Means by hour or by day, of answered callers. To be told of no wait is to be told zero."""
+    parts: Mapping[Any, Measure] = seen.by_day(zone) if by_day else seen.by_hour(zone)
+    return [
+        {"class": None}
+        | ({"day": slot.isoformat()} if by_day else {"hour": slot})
+        | {"calls": int(sums.paired), "mean_told_seconds": sums.paired_told_seconds}
+        | {"mean_wait_seconds": sums.paired_wait_seconds}
+        for slot, part in parts.items()
+        if (sums := part.total).paired
+    ]
 
 
 def changes(now: Row, before: Row | None) -> Row:
@@ -62,23 +81,21 @@ def changes(now: Row, before: Row | None) -> Row:
     return found
 
 
-def told_and_waited(seen: Experience, zone: tzinfo, by_day: bool) -> Iterator[Row]:
-    """Means by hour or by day, of answered callers. To be told of no wait is to be told zero."""
-    words = seen.words
-    counted = np.flatnonzero(words.answered & np.isfinite(words.spoken_seconds))
-    days, hours = local_days_and_hours(words.at[counted], zone)
-    for key, places in split(days if by_day else hours):
-        rows = counted[places]
-        yield {
-            "class": None,
-            **({"day": date.fromordinal(key).isoformat()} if by_day else {"hour": key}),
-            "calls": len(rows),
-            "mean_told_seconds": mean(words.spoken_seconds[rows]),
-            "mean_wait_seconds": mean(words.wait_seconds[rows]),
-        }
-
-
 def pooled(rows: list[Row], figure: str, calls: str) -> float | None:
     """The mean of a figure over rows, in which each counts by its calls."""
     known = [row for row in rows if row[figure] is not None]
     return ratio(sum(row[figure] * row[calls] for row in known), sum(row[calls] for row in known))
+
+
+def merged(points: list[Row]) -> Row:
+    """Points of the picture as one."""
+    means = {
+        key: pooled(points, key, "calls") for key in ("mean_told_seconds", "mean_wait_seconds")
+    }
+    return {"calls": sum(point["calls"] for point in points)} | means
+
+
+def listed(names: Sequence[str], most: int = 8, joint: str = "and") -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return f" {joint} ".join(filter(None, (", ".join(names[:-1]), names[-1])))

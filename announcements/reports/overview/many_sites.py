@@ -1,20 +1,40 @@
-"""One opening for several sites, from the openings of their own reports."""
+"""One overview for several sites, from those of their own reports."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain, groupby, zip_longest
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-from announcements.evaluation.scoring import Row
-from announcements.reports.overview.advice import MOST_ACTIONS
-from announcements.reports.overview.callers import REPLAYED, TOLD
-from announcements.reports.overview.figures import CHANGES, pooled
-
-TONES = ("bad", "warn", "none", "good")  # the worst first
-# Each mean, and the count of the calls that it rests on. The second set is of announcements.
-_CALL_MEANS = {"hung_up": "ended_calls", "mean_wait_seconds": "answered_calls"}
-_TOLD_MEANS = dict.fromkeys(
-    ("mean_told_seconds", "gamma", "spoken_coverage", "coverage", "rounding_adds"), "told_calls"
+from announcements.measures.scoring import Row, ratio
+from announcements.reports.overview.figures import (
+    CHANGES,
+    MOST_ACTIONS,
+    QUESTIONS,
+    REPLAYED,
+    TOLD,
+    TONES,
+    merged,
+    pooled,
 )
+from sites.figures import counted
+
+# The counts that add up, and each mean with the count that it rests on.
+_OF_CALLS = (
+    ("calls", "callbacks", "ended_calls", "answered_calls"),
+    {"hung_up": "ended_calls", "mean_wait_seconds": "answered_calls"},
+)
+_OF_ANNOUNCEMENTS = (
+    (
+        *("no_wait", "no_figure", "told_calls", "in_time_calls", "late_calls", "left_early_calls"),
+        *("no_promise", "in_time_weight", "late_weight"),
+    ),
+    dict.fromkeys(
+        ("mean_told_seconds", "gamma", "spoken_coverage", "coverage", "rounding_adds"), "told_calls"
+    ),
+)
+_TOLD_KEYS = (*chain(*_OF_ANNOUNCEMENTS), "coverage_change", "told_change_seconds")
+_TOLD_KEYS += ("under_seconds", "spoken_coverage_low", "spoken_coverage_high")
 
 
 class SitePart(NamedTuple):
@@ -25,89 +45,97 @@ class SitePart(NamedTuple):
 
 
 def opening_of_sites(parts: Sequence[SitePart]) -> dict[str, Any]:
-    lines = sorted(((_line(part), part) for part in parts), key=lambda pair: _badness(pair[0]))
-    known = [(part.name, part.opening) for _, part in lines if part.opening]
-    totals = [own["overview"][0] for _, own in known]
-    # What callers really heard is not mixed with what they would have.
-    basis = TOLD if any(row["basis"] == TOLD and row["told_calls"] for row in totals) else REPLAYED
-    alike = [own for _, own in known if own["overview"][0]["basis"] == basis]
-    actions = [{"site": name} | row for name, own in known for row in own["actions"]]
+    """Once any site's callers have heard Holdcast, what others only would have is left out."""
+    totals = [part.opening["overview"][0] for part in parts if part.opening]
+    basis = TOLD if any(row["basis"] == TOLD and _heard(row) for row in totals) else REPLAYED
+    sites = sorted((_Site(part, basis) for part in parts), key=_Site.badness)
+    known = [site for site in sites if site.opening]
+    points = [row for site in known if site.is_alike for row in site.opening["told_and_waited"]]
+    # The worst site first. No site has a second thing to do before each has its first.
+    actions = filter(None, chain(*zip_longest(*(site.rows("actions") for site in known))))
     return {
-        "verdict": _verdict([line for line, _ in lines], len(known)),
-        "compared_with": max((own["compared_with"] for _, own in known), default=""),
-        "overview": [_total(totals, basis)],
-        "overview_by_site": [line for line, _ in lines],
-        "told_and_waited": _picture([row for own in alike for row in own["told_and_waited"]]),
-        "actions": _most_urgent(actions),
-        "feed_problems": [{"site": n} | row for n, own in known for row in own["feed_problems"]],
+        "verdict": _verdict(sites, ""),
+        "verdicts": [{"class": None, "question": one} | _verdict(sites, one) for one in QUESTIONS],
+        "compared_with": max((site.opening["compared_with"] for site in known), default=""),
+        "overview": [_total(known, basis)],
+        "overview_by_site": [site.line for site in sites],
+        "told_and_waited": _picture(points),
+        "actions": list(actions)[:MOST_ACTIONS],
+        "feed_problems": [row for site in known for row in site.rows("feed_problems")],
     }
 
 
-def _line(part: SitePart) -> Row:
-    start = {"site": part.name, "class": None}
-    if not part.opening:
-        return start | {"tone": "none", "mark": part.absence, "link": part.link}
-    verdict, total = part.opening["verdict"], part.opening["overview"][0]
-    own = {key: value for key, value in total.items() if key != "queue"}
-    judged = {"tone": verdict["tone"], "mark": verdict["word"], "finding": verdict["reason"]}
-    return start | own | judged | {"link": part.link}
+class _Site:
+    """What may be said of one site among the others. Under "" is its worse verdict."""
+
+    def __init__(self, part: SitePart, basis: str) -> None:
+        self.name, self.opening = part.name, part.opening or {}
+        total = dict(self.opening.get("overview", [{}])[0])
+        total.pop("queue", None)
+        self.is_alike = total.get("basis") == basis
+        self.verdicts = {row["question"]: row for row in self.opening.get("verdicts", ())}
+        self.verdicts[""] = self.opening.get("verdict")
+        if total and not self.is_alike:
+            total |= dict.fromkeys(_TOLD_KEYS) | {"truth": None, "told_scope": ""}
+            self.verdicts |= {"truth": None, "": self.verdicts.get("service", self.verdicts[""])}
+        verdict = self.verdicts[""] or {"tone": "none", "word": part.absence, "reason": None}
+        judged = {"tone": verdict["tone"], "mark": verdict["word"], "finding": verdict["reason"]}
+        self.line = {"site": part.name, "class": None} | total | judged | {"link": part.link}
+
+    def badness(self) -> tuple[int, float]:
+        hang_ups = (self.line.get("hung_up") or 0) * self.line.get("ended_calls", 0)
+        return TONES.index(self.line["tone"]), -hang_ups
+
+    def rows(self, table: str) -> list[Row]:
+        return [{"site": self.name} | row for row in self.opening[table]]
 
 
-def _badness(line: Row) -> tuple[int, float]:
-    return TONES.index(line["tone"]), -(line.get("hung_up") or 0) * line.get("ended_calls", 0)
+def _heard(total: Row) -> bool:
+    return bool(total["told_calls"] or total["no_wait"])
 
 
-def _verdict(lines: list[Row], reported: int) -> Row:
-    tones, count = Counter(line["tone"] for line in lines), len(lines)
-    of_all = f"of {count} site{'s' * (count != 1)}"
-    missing = f" {count - reported} {of_all} had no verdict." if reported < count else ""
+def _verdict(sites: list[_Site], question: str) -> Row:
+    judged = [(one.name, own) for one in sites if (own := one.verdicts.get(question))]
+    tones, of_all = Counter(own["tone"] for _, own in judged), f"of {counted(len(sites), 'site')}"
+    others = len(sites) - tones["bad"] - tones["warn"] - tones["good"]
+    rest = f" {others} {of_all} had no clear verdict." if others else ""
     if troubled := tones["bad"] + tones["warn"]:
+        name, worst = min(judged, key=lambda pair: TONES.index(pair[1]["tone"]))
         word = f"{troubled} {of_all} need{'s' * (troubled == 1)} a look"
-        tone, reason = lines[0]["tone"], f"{lines[0]['site']}: {lines[0]['finding']}"
-    elif tones["good"]:
-        tone, word = "none" if missing else "good", "No fault so far" if missing else "Good"
-        reason = f"{tones['good']} {of_all} did well, and none showed a fault."
-    else:
-        tone, word, reason = "none", "Nothing to judge", "No site showed a clear result."
-    return {"tone": tone, "word": word, "reason": reason + missing}
+        return {"tone": worst["tone"], "word": word, "reason": f"{name}: {worst['reason']}{rest}"}
+    if not tones["good"]:
+        return {
+            "tone": "none",
+            "word": "Too few to judge",
+            "reason": "No site had a clear verdict.",
+        }
+    tone, word = ("none", "No fault so far") if others else ("good", "Good")
+    return {"tone": tone, "word": word, "reason": f"{tones['good']} {of_all} did well.{rest}"}
 
 
-def _total(totals: list[Row], basis: str) -> Row:
-    alike = [row for row in totals if row["basis"] == basis]
+def _total(sites: list[_Site], basis: str) -> Row:
+    every, alike = [one.line for one in sites], [one.line for one in sites if one.is_alike]
     found: Row = {"class": None, "basis": basis}
-    for rows, counts, means in (
-        (totals, ("calls", "callbacks", "ended_calls", "answered_calls"), _CALL_MEANS),
-        (alike, ("no_wait", "no_figure", "told_calls"), _TOLD_MEANS),
-    ):
-        found |= {key: sum(row[key] for row in rows) for key in counts}
+    for rows, (counts, means) in ((every, _OF_CALLS), (alike, _OF_ANNOUNCEMENTS)):
+        # A report of an earlier release lacks some counts.
+        found |= {k: sum(row[k] for row in rows) for k in counts if all(k in row for row in rows)}
         found |= {key: pooled(rows, key, calls) for key, calls in means.items()}
         found |= {CHANGES[key][0]: pooled(rows, *CHANGES[key]) for key in means if key in CHANGES}
-    changes = [row["calls_change"] for row in totals if row["calls_change"] is not None]
-    return found | {"calls_change": sum(changes) if changes else None}
+    if (in_time := found.get("in_time_weight")) is not None:
+        found["spoken_coverage"] = ratio(in_time, in_time + found["late_weight"])
+    busy = [one for one in sites if one.line["calls"]]
+    heard = [one for one in busy if one.is_alike]
+    scope = [f"at {len(heard)} of {len(busy)} sites"] * (len(heard) < len(busy))
+    scope += ["on some days"] * any(row.get("told_scope") for row in alike)
+    changes = [row["calls_change"] for row in every if row["calls_change"] is not None]
+    return found | {
+        "calls_change": sum(changes) if changes else None,
+        "told_scope": f"{' and '.join(scope)} only" if scope else "",
+    }
 
 
 def _picture(rows: list[Row]) -> list[Row]:
     """Each site's hours are those of its own clock."""
     key = "day" if rows and "day" in rows[0] else "hour"
-    slots: dict[Any, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row[key]):
-        slots.setdefault(row[key], []).append(row)
-    return [{"class": None, key: slot} | merged(own) for slot, own in slots.items()]
-
-
-def merged(points: list[Row]) -> Row:
-    """Points of the picture as one."""
-    means = {
-        key: pooled(points, key, "calls") for key in ("mean_told_seconds", "mean_wait_seconds")
-    }
-    return {"calls": sum(point["calls"] for point in points)} | means
-
-
-def _most_urgent(actions: list[Row]) -> list[Row]:
-    """They come with the worst site first. No site has a second before each has its first."""
-    places: Counter[str] = Counter()
-    turns = []
-    for order, action in enumerate(actions):
-        turns.append((places[action["site"]], order))
-        places[action["site"]] += 1
-    return [actions[order] for _, order in sorted(turns)[:MOST_ACTIONS]]
+    slots = groupby(sorted(rows, key=itemgetter(key)), itemgetter(key))
+    return [{"class": None, key: slot} | merged(list(own)) for slot, own in slots]

@@ -4,17 +4,16 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping
 from datetime import date
+from itertools import chain, repeat
 from typing import Any
 
 import xlsxwriter
 
-from announcements.evaluation.scoring import Row
-from announcements.reports.rendering.labels import TABLES, column, named
+from announcements.measures.scoring import Row
+from announcements.reports.rendering.labels import TABLES, Summary, column, named
+from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.page import Column
-
-Summary = Mapping[str, Any]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
@@ -66,33 +65,30 @@ def _keys(rows: list[Row]) -> list[str]:
 
 
 def as_xlsx(summary: Summary) -> bytes:
-    """The findings, then a sheet for each table that has rows."""
+    """The narration, then the figures behind it, then every other table that has rows."""
     out = io.BytesIO()
     with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
         _write_findings(book, summary)
-        for name, title in TABLES.items():
+        for name in sorted(TABLES, key=lambda name: not name.startswith("overview")):
             if summary.get(name):
-                _write_table(book, title, summary[name])
+                _write_table(book, TABLES[name], summary[name])
     return out.getvalue()
 
 
 def _write_findings(book: Any, summary: Summary) -> None:
     sheet = book.add_worksheet("Findings")
-    sheet.set_column(0, 0, 14, book.add_format({"bold": True, "valign": "top"}))
+    sheet.set_column(0, 0, 32, book.add_format({"bold": True, "text_wrap": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
     day_format = book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
-    delta_from, verdict = summary.get("delta_first_day"), summary.get("verdict")
+    days = {"First day": "first_day", "Last day": "last_day", "Δ from": "delta_first_day"}
     lines = [
         ("Report on", summary["subject"]),
-        ("First day", date.fromisoformat(summary["first_day"])),
-        ("Last day", date.fromisoformat(summary["last_day"])),
-        *([("Δ from", date.fromisoformat(delta_from))] if delta_from else []),
+        *((name, date.fromisoformat(summary[key])) for name, key in days.items() if key in summary),
         ("Time zone", summary["timezone"]),
-        *([("Verdict", f"{verdict['word']}. {verdict['reason']}")] if verdict else []),
-        *(("To do", f"{row['finding']} {row['remedy']}") for row in summary.get("actions", ())),
-        *(("Finding", text) for text in summary["findings"]),
-        *(("Note", text) for text in summary["notes"]),
     ]
+    for passage in Narration(summary).passages:
+        if not passage.lines:  # those have sheets of their own
+            lines += zip(chain([passage.title], repeat("")), passage.sentences(), strict=False)
     for index, (label, value) in enumerate(lines):
         sheet.write_string(index, 0, label)
         _write_cell(sheet, index, 1, value, day_format if isinstance(value, date) else None)

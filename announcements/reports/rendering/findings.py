@@ -1,90 +1,130 @@
-"""The few plain sentences on the analyses of a report."""
+"""The sentences that state a report's main figures. The narration and `findings` share them."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
-from announcements.evaluation.scoring import FEW_CALLS, Row
-from announcements.reports.rendering.labels import estimator_name, pick
+from announcements.measures.scoring import FEW_CALLS, Row
+from announcements.reports.overview.figures import REPLAYED, listed
+from announcements.reports.rendering.labels import Summary, estimator_name, pick
+from announcements.reports.rendering.passages import Passage, Statement
+from sites.figures import counted, percent
 
-_Tables = Mapping[str, list[Row]]
+_SAME_COST = 0.02  # costs within this share of each other are called the same
 
 
-def findings(tables: _Tables, gamma: float) -> list[str]:
-    """At most four: the calls, what was told, the best estimator, and those who gave up."""
+def findings(tables: Summary, gamma: float) -> list[str]:
+    """The calls, what became of those told a time, the estimate, and the best estimator."""
     total, *classes = tables["calls"]
     if not total["calls"]:
         return ["There were no calls in this period, so there is nothing to score."]
-    sentences = (
-        _volume(total, classes),
-        _told(tables) or _as_heard(tables, gamma) or _without_calibration(tables, gamma),
-        _cheapest(tables, gamma),
-        _gave_up(tables, gamma),
+    usual = against_usual_rule(tables.get("usual_rule", ())).statements[:1]
+    line = tables.get("overview", [{}])[0]
+    sentences = _volume(total, classes), counts(line), estimate(line), _cheapest(tables, gamma)
+    return [*map(str, usual), *filter(None, sentences)]
+
+
+def only(line: Row) -> str:
+    """Such as " on 5 Mar only", if callers heard Holdcast in just a part of what is reported."""
+    return f" {line['told_scope']}" if line.get("told_scope") else ""
+
+
+def counts(line: Row) -> str:
+    if not line.get("told_calls") or "in_time_calls" not in line:
+        return ""
+    heard = "would have heard" if line["basis"] == REPLAYED else "heard"
+    return (
+        f"Of {counted(line['told_calls'], 'caller')} who {heard} a wait{only(line)}, "
+        f"{line['in_time_calls']:,} got an answer within it, {line['late_calls']:,} waited longer, "
+        f"and {line['left_early_calls']:,} left before the time was up."
     )
-    return [sentence for sentence in sentences if sentence]
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+def estimate(line: Row) -> str:
+    if line.get("spoken_coverage") is None:
+        return ""
+    share, low = percent(line["spoken_coverage"]), line.get("spoken_coverage_low")
+    interval = "" if low is None else f"likely {low:.0%} to {line['spoken_coverage_high']:.0%}; "
+    figure = f"{share} in time ({interval}aim {line['gamma']:.0%})"
+    if line.get("left_early_calls") == 0:
+        return f"That is an estimated {figure}."
+    return f"Had those who left fared like those who held on, that is an estimated {figure}."
+
+
+def counting(line: Row) -> str:
+    """Which calls the figures rest on, where that is not obvious."""
+    if "in_time_calls" not in line:  # an earlier release counted otherwise
+        return ""
+    missing = line["calls"] - line["ended_calls"]
+    sentences = {
+        "Callers who took a callback count for as long as they held.": line["callbacks"],
+        f"Left out: {counted(missing, 'call')} with no known exit, in closed hours, or while the "
+        "feed could not be trusted.": missing,
+    }
+    return " ".join(sentence for sentence, count in sentences.items() if count)
+
+
+def against_usual_rule(rows: Sequence[Row]) -> Passage:
+    """Better or worse goes by the cost, which weighs lateness against time told in vain."""
+    title = "Against the usual rule, a running average of recent waits"
+    if not rows:
+        return Passage("usual_rule")
+    ours, usual, tuned = rows
+    if ours["calls"] < FEW_CALLS:
+        few = Statement(
+            "Too few to judge.", f"{counted(ours['calls'], 'caller')} could be compared."
+        )
+        return Passage("usual_rule", title, [few], tone="none")
+    saved = usual["cost"] - ours["cost"]
+    is_same = abs(saved) <= _SAME_COST * usual["cost"]
+    tone, how = (
+        ("none", "about as well")
+        if is_same
+        else ("good", "better")
+        if saved > 0
+        else ("bad", "worse")
+    )
+    late, usual_late = (round(100 * row["late_share"]) for row in (ours, usual))
+    text = (
+        f"{late} callers in 100 would have waited longer than told, against {usual_late} with the "
+        f"usual rule: {_difference(late - usual_late, '', 'fewer')}. The mean error would have "
+        f"been {ours['cost']:,.0f} s against {usual['cost']:,.0f} s: "
+        f"{_difference(round(ours['cost']) - round(usual['cost']), ' s', 'less')}."
+    )
+    gamma = ours["gamma"]
+    notes = [
+        f"In the error, a second waited beyond the time told counts as {gamma / (1 - gamma):.3g} "
+        f"s, and a second told but not waited as 1 s. Per caller, Holdcast has "
+        f"{ours['late_seconds']:,.0f} s of the first and {ours['early_seconds']:,.0f} s of the "
+        f"second; the rule has {usual['late_seconds']:,.0f} s and {usual['early_seconds']:,.0f} s.",
+        f"Multiplied by the best factor in hindsight, the rule would have had an error of "
+        f"{tuned['cost']:,.0f} s, and {100 * tuned['late_share']:.0f} late in 100.",
+    ]
+    verdict = Statement(f"Holdcast would have told callers {how}.", text, tone)
+    return Passage("usual_rule", title, [verdict], notes=notes, tone=tone)
+
+
+def _difference(amount: int, unit: str, less: str) -> str:
+    return f"{abs(amount):,}{unit} {less if amount < 0 else 'more'}" if amount else "the same"
 
 
 def _volume(total: Row, classes: list[Row]) -> str:
-    opening = f"Of {_count(total['calls'], 'call')}"
+    opening = f"Of {counted(total['calls'], 'call')}"
     if not total["scored"]:
-        return f"{opening}, none was answered after a wait, so there is nothing to score."
+        return f"{opening}, none was answered after a wait, so no estimator can be scored."
     few = [
-        f"{r['class']} ({_count(r['scored'], 'call')})" for r in classes if r["scored"] < FEW_CALLS
+        f"{r['class']} ({counted(r['scored'], 'call')})" for r in classes if r["scored"] < FEW_CALLS
     ]
     return (
         f"{opening}, {total['scored']:,} {'was' if total['scored'] == 1 else 'were'} answered "
         f"after waiting, on average, {total['mean_wait_seconds']:,.0f} s"
-        + (f"; too few were scored to judge class {_either(few)}." if few else ".")
+        + (f"; too few were scored to judge class {listed(few, 4, 'or')}." if few else ".")
     )
 
 
-def _either(names: list[str]) -> str:
-    *first, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} others"]
-    return f"{', '.join(first)} or {last}" if first else last
-
-
-def _told(tables: _Tables) -> str | None:
-    for row in pick(tables["told"], None, announcement="first"):
-        if row["calls"]:
-            return (
-                f"Of {_count(row['calls'], 'answered caller')} who heard a wait, "
-                f"{row['coverage']:.0%} were answered within it, against a target of "
-                f"{row['gamma']:.0%}, at a mean cost of {row['cost']:,.1f}."
-            )
-    return None
-
-
-def _as_heard(tables: _Tables, gamma: float) -> str | None:
-    for row in pick(tables.get("heard", ()), None, gamma=gamma):
-        if row["calls"] - row["no_wait"] >= FEW_CALLS and row["coverage"] is not None:
-            return (
-                f"Holdcast would have told {row['no_wait'] / row['calls']:.0%} of callers to "
-                f"expect no wait, and the others {row['mean_told_seconds']:,.0f} s on average; "
-                f"{row['coverage']:.0%} of those were answered within it, against a target of "
-                f"{gamma:.0%}, and this cost {_against(row['cost_over_best_tuned'])} the best rule "
-                "tuned in hindsight."
-            )
-    return None
-
-
-def _without_calibration(tables: _Tables, gamma: float) -> str | None:
-    (erlang,) = pick(tables["estimators"], None, gamma=gamma, estimator="erlang")
-    if erlang["calls"] < FEW_CALLS:
-        return None
-    return (
-        f"Aiming to answer {gamma:.0%} of callers within the time told (γ = {gamma:g}), the Erlang "
-        f"rule would have told them {erlang['mean_told_seconds']:,.0f} s on average and covered "
-        f"{erlang['coverage']:.0%}."
-    )
-
-
-def _cheapest(tables: _Tables, gamma: float) -> str | None:
+def _cheapest(tables: Summary, gamma: float) -> str:
     rows = pick(tables["estimators"], None, gamma=gamma)
     if rows[0]["calls"] < FEW_CALLS:
-        few = f"Only {_count(rows[0]['calls'], 'call')} could be compared, too few for a ranking."
-        return few if tables["calls"][0]["scored"] else None
+        few = f"Only {counted(rows[0]['calls'], 'call')} could be compared, too few for a ranking."
+        return few if tables["calls"][0]["scored"] else ""
     (ours,) = pick(tables["headline"], None, gamma=gamma)
     best = min(rows, key=lambda row: row["cost"])
     lead = (
@@ -94,8 +134,8 @@ def _cheapest(tables: _Tables, gamma: float) -> str | None:
     )
     return (
         f"{lead} cost {_against(ours['cost_over_erlang'])} Erlang and "
-        f"{_against(ours['cost_over_best_tuned'])} the best rule tuned in hindsight, and covered "
-        f"{ours['coverage']:.0%} at γ = {gamma:g}."
+        f"{_against(ours['cost_over_best_tuned'])} the best rule tuned in hindsight, at "
+        f"γ = {gamma:g}."
     )
 
 
@@ -107,26 +147,3 @@ def _against(ratio: float | None) -> str:
     if round(100 * ratio) == 100:
         return "the same as"
     return f"{abs(ratio - 1):.0%} {'less' if ratio < 1 else 'more'} than"
-
-
-def _gave_up(tables: _Tables, gamma: float) -> str:
-    told = [row for row in pick(tables["told"], None, announcement="first") if row["calls"]]
-    (row,) = told or pick(tables["censoring"], None, gamma=gamma, estimator="calibrated")
-    who, time = ("heard a wait", "that time") if told else ("held", "calibrated's estimate")
-    if not row["unanswered_calls"]:
-        return (
-            f"No caller who {who} gave up, so none is missing from these figures."
-            if row["held_calls"]
-            else ""
-        )
-    past = f"{row['held_past_told']:,}" if row["held_past_told"] else "none"
-    counted = (
-        f"{_count(row['unanswered_calls'], 'caller')} who {who} then gave up or left, "
-        f"{past} of them after {time} had passed"
-    )
-    if row["held_calls"] - row["unanswered_calls"] < FEW_CALLS:
-        return f"{counted}."
-    return (
-        f"{counted}; allowing for the waits they would have had, coverage is "
-        f"{row['censored_coverage']:.0%}, against {row['answered_coverage']:.0%} of answered calls."
-    )

@@ -1,10 +1,13 @@
 """The names under which people see a summary's tables, columns and estimators."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from announcements.reports.rendering.page import Column
+
+Summary = Mapping[str, Any]
 
 ALL_CLASSES = "All classes"
 ALL_QUEUES = "All queues"
@@ -39,9 +42,12 @@ TABLES = {
     "told_and_waited": "Told and waited",
     "actions": "To do",
     "feed_problems": "Problems of the feed",
+    "verdicts": "Verdicts",
+    "overview_by_day": "Overview, by day",
+    "usual_rule": "Against the usual rule",
 }
 
-_ESTIMATORS = {"asterisk": "Asterisk's average"}
+_ESTIMATORS = {"asterisk": "Asterisk's average", "asterisk_tuned": "Asterisk's average, tuned"}
 
 _COUNT, _SECONDS, _COST, _SHARE = ",d", ",.0f", ",.2f", ".1%"
 _COLUMNS = {
@@ -120,6 +126,19 @@ _COLUMNS = {
     "hung_up": ("Hung up", _SHARE),
     "service_level": ("Service level", _SHARE),
     "told_calls": ("Told a time", _COUNT),
+    "in_time_calls": ("In time", _COUNT),
+    "late_calls": ("Late", _COUNT),
+    "left_early_calls": ("Left before the time was up", _COUNT),
+    "in_time_weight": ("In time, weighted", _COST),
+    "late_weight": ("Late, weighted", _COST),
+    "spoken_coverage_low": ("Its 95% interval, from", _SHARE),
+    "spoken_coverage_high": ("Its 95% interval, to", _SHARE),
+    "closed_or_untrusted": ("In closed or untrusted hours", _COUNT),
+    "no_promise": ("Told “more than”", _COUNT),
+    "told_scope": ("Announced", ""),
+    "late_share": ("Waited longer than told", _SHARE),
+    "late_seconds": ("Waited beyond it, per caller (s)", _SECONDS),
+    "early_seconds": ("Told in vain, per caller (s)", _SECONDS),
     "calls_change": ("Change in calls", _COUNT),
     "coverage_change": ("Change in coverage in words", _SHARE),
     "told_change_seconds": ("Change in mean told (s)", _SECONDS),
@@ -131,7 +150,17 @@ _COLUMNS = {
         key: (key.capitalize(), "")
         for keys in (
             ("site", "basis", "tone", "mark", "code", "finding", "remedy", "rule", "page", "link"),
-            ("problem", "detail", "since", "until"),
+            (
+                "problem",
+                "detail",
+                "since",
+                "until",
+                "question",
+                "word",
+                "reason",
+                "truth",
+                "service",
+            ),
         )
         for key in keys
     },
@@ -176,3 +205,11 @@ def pick(rows: Iterable[Row], call_class: str | None, **wanted: Any) -> list[Row
 
 def period(first_day: str, last_day: str) -> str:
     return first_day if first_day == last_day else f"{first_day} to {last_day}"
+
+
+def days_in_words(first_day: str, last_day: str) -> str:
+    first, last = date.fromisoformat(first_day), date.fromisoformat(last_day)
+    if first == last:
+        return f"{first:%A %-d %B %Y}"
+    year = f" {first.year}" if first.year != last.year else ""
+    return f"{first:%-d %B}{year} to {last:%-d %B %Y}"

@@ -83,8 +83,8 @@ class Page:
     findings: Sequence[str]
     sections: Sequence[Section]
     footnotes: Sequence[str] = ()
-    opening: Any = None  # a `FirstScreen`; the sections after it are folded
-    links: Sequence[tuple[str, str]] = ()  # after the opening: each one's text and address
+    opening: Any = None  # a `Narration`; the sections after it are folded
+    links: Sequence[tuple[str, str]] = ()  # beside the title: each one's text and address
 
     def html(self) -> str:
         """Needs no other file and no network. All text is escaped."""

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from datetime import date
 
 from announcements.evaluation.comparison import FEATURED
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from announcements.reports.rendering.charts import COLOURS, Series, bar_chart, line_chart
-from announcements.reports.rendering.exports import Summary
-from announcements.reports.rendering.labels import column, estimator_name, pick
+from announcements.reports.rendering.labels import Summary, column, estimator_name, pick
 from announcements.reports.rendering.page import Chart
 
 _GREY, _BLACK = COLOURS[-2:]
@@ -47,7 +46,12 @@ def coverage_by_gamma(summary: Summary) -> Chart:
     )
     title = "Coverage (on the target is best)"
     return line_chart(
-        title, series, x_label="γ", y_label="Answered in time", percent=True, from_zero=False
+        title,
+        series,
+        x_label="γ",
+        y_label="In time, of those answered",
+        percent=True,
+        from_zero=False,
     )
 
 
@@ -97,7 +101,7 @@ def _short_day(day: str) -> str:
 def _coverage_chart(key: str, series: list[Series], rows: list[Row]) -> Chart:
     target = _series("Target", rows, key, "gamma")
     dashed = Series(target.label, target.x, target.y, style="dashed", colour=_GREY)
-    return _chart("Coverage", key, [*series, dashed], "Answered in time", percent=True)
+    return _chart("Coverage", key, [*series, dashed], "In time, of those answered", percent=True)
 
 
 def _chart(what: str, key: str, series: list[Series], y_label: str, percent: bool = False) -> Chart:

@@ -1,20 +1,21 @@
 """An evaluation report as a page: its opening, and then the analyses, folded."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from announcements.evaluation.scoring import FEW_CALLS, Row
+from announcements.measures.scoring import FEW_CALLS, Row
 from announcements.reports.rendering import report_charts
-from announcements.reports.rendering.exports import Summary
-from announcements.reports.rendering.first_screen import FirstScreen, days_in_words
 from announcements.reports.rendering.labels import (
     TABLES,
+    Summary,
     column,
     columns,
+    days_in_words,
     estimator_name,
     named,
     period,
     pick,
 )
+from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.page import Chart, Column, Page, Section, Table
 from announcements.reports.rendering.report_charts import GROUPINGS
 
@@ -36,19 +37,25 @@ _HEADLINE = (
 )
 _FOOTNOTES = (
     "Cost is α for each second waited beyond the announcement, plus β for each second announced "
-    "and not waited. Replayed estimators have β = 1. Coverage is the share of callers answered "
-    "within the time told, and should equal γ = α / (α + β).",
+    "and not waited. Replayed estimators have β = 1. Coverage is the share of callers whose wait "
+    "is within the time told, and its aim is γ = α / (α + β). Each table says whom it counts.",
     f"Charts leave out points that rest on fewer than {report_charts.MIN_CALLS_DRAWN} calls.",
     "The method is that of Jouini, Akşin, Karaesmen, Aguir and Dallery (2015), Production and "
     "Operations Management 24(4), 587–604.",
 )
 _MAX_CELLS_SHOWN = 60
-_PAGES_LINKED = ("Reports", "Download calls")
+_OVERVIEW = (
+    "mark calls callbacks hung_up service_level mean_wait_seconds no_wait no_figure told_calls "
+    "in_time_calls late_calls left_early_calls mean_told_seconds gamma spoken_coverage "
+    "under_seconds coverage rounding_adds"
+)
+# Of the summary's links. The others are for things to do.
+_LINKED = ("XLSX", "CSV", "JSON", "Download calls", "Reports")
 
 
 def as_html(summary: Summary) -> str:
     parts = {
-        "Each class": _classes,
+        "The figures in full": _overview,
         "Calls": _calls,
         "What callers were told": _told,
         "What callers would have heard": _heard,
@@ -59,17 +66,21 @@ def as_html(summary: Summary) -> str:
         "A misjudged γ": _misjudged,
     }
     sections = [Section(title, list(blocks(summary))) for title, blocks in parts.items()]
-    # A summary of an earlier release has no opening.
-    opening = FirstScreen(summary) if "verdict" in summary else None
-    links = summary.get("links", {})
+    return as_page(summary, [section for section in sections if section.blocks], _FOOTNOTES)
+
+
+def as_page(
+    summary: Summary, sections: Sequence[Section] = (), footnotes: Sequence[str] = ()
+) -> str:
+    opening = Narration(summary)
     return Page(
         summary["subject"],
         f"{days_in_words(summary['first_day'], summary['last_day'])} ({summary['timezone']})",
-        () if opening else summary["findings"],
-        [section for section in sections if section.blocks],
-        _FOOTNOTES,
+        (),
+        sections,
+        footnotes,
         opening,
-        [(name, links[name]) for name in _PAGES_LINKED if name in links],
+        [(name, opening.links[name]) for name in _LINKED if name in opening.links],
     ).html()
 
 
@@ -95,17 +106,15 @@ def _by_class(rows: Iterable[Row], names: Iterable[str | None]) -> Iterable[list
     return found.values()
 
 
-def _classes(summary: Summary) -> _Blocks:
-    if rows := [row for row in summary.get("overview_by_class", ()) if row["calls"]]:
-        yield _table(
-            "The figures of the opening, in full",
-            "class mark calls callbacks hung_up service_level mean_wait_seconds no_wait no_figure "
-            "told_calls mean_told_seconds gamma spoken_coverage under_seconds coverage "
-            "rounding_adds",
-            rows,
-            f"Service level is the share answered within {summary['service_level_seconds']} s. "
-            "Coverage allows for callers who hung up. Callbacks are counted and not scored.",
-        )
+def _overview(summary: Summary) -> _Blocks:
+    for kind in ("class", "day"):
+        if rows := [row for row in summary.get(f"overview_by_{kind}", ()) if row["calls"]]:
+            note = (
+                f"Service level is the share answered within {summary['service_level_seconds']} s. "
+                "Coverage is an estimate that allows for callers who left before the time was up."
+            )
+            note += " What was told is replayed." * Narration(summary).is_replayed
+            yield _table(f"By {kind}", f"{kind} {_OVERVIEW}", rows, note)
 
 
 def _heard(summary: Summary) -> _Blocks:
@@ -136,12 +145,11 @@ def _heard(summary: Summary) -> _Blocks:
 
 
 def _calls(summary: Summary) -> _Blocks:
-    yield from summary["findings" if "verdict" in summary else "notes"]
     if summary["calls"][0]["calls"]:
         yield _table(
             "What each figure rests on",
-            "class calls answered_at_once abandoned left callbacks no_exit scored undefined "
-            "compared mean_wait_seconds median_wait_seconds p90_wait_seconds",
+            "class calls answered_at_once abandoned left callbacks no_exit closed_or_untrusted "
+            "scored undefined compared mean_wait_seconds median_wait_seconds p90_wait_seconds",
             _rows(summary, "calls"),
             f"A call is scored if answered after more than {summary['rules']['ring_seconds']:g} s, "
             "and compared if every estimator has a value for it. Waits are those of scored calls. "
@@ -154,7 +162,8 @@ def _told(summary: Summary) -> _Blocks:
         return
     yield (
         "These figures score the time that was spoken, after rounding, with the α and β then in "
-        "force. Each repeat counts as a call, with the wait that remained."
+        "force. They count only callers who were answered after a wait, and so may differ from the "
+        "estimate above. Each repeat counts as a call, with the wait that remained."
     )
     yield _table(
         TABLES["told"], f"class announcement gamma {_SCORES} unrounded_cost", _rows(summary, "told")
@@ -162,10 +171,11 @@ def _told(summary: Summary) -> _Blocks:
     yield _table(
         "What became of each request",
         "class announcement requests scored unanswered ended_at_once no_exit never_queued "
-        "callbacks no_figure no_wait no_wait_but_held no_wait_held_seconds",
+        "closed_or_untrusted callbacks no_figure no_promise no_wait no_wait_but_held "
+        "no_wait_held_seconds",
         _rows(summary, "told_counts"),
-        "No figure is told when announcements are off, when no estimate is available, and when "
-        "an overdue caller hears an apology.",
+        "A caller gets no figure when, for example, announcements are off, no estimate is "
+        "available, or an overdue caller hears an apology.",
     )
     for grouping in GROUPINGS:
         yield from report_charts.told_by(summary, grouping)
@@ -188,7 +198,8 @@ def _estimators(summary: Summary) -> _Blocks:
     if not summary["calls"][0]["compared"]:
         return
     yield (
-        "Each estimator is replayed from what was known as the caller arrived, without rounding. "
+        "Each estimator is replayed from what was known as the caller arrived, without rounding, "
+        "and scored on the callers who were answered after a wait. "
         "A tuned rule is multiplied by the factor that proved best for each class and γ, which "
         "nobody could have known in advance."
     )
@@ -243,7 +254,7 @@ def _censoring(summary: Summary) -> _Blocks:
         return
     yield (
         "A caller who gave up would have waited longer than they held, so scoring answered calls "
-        "alone flatters low estimates. Coverage allowing for them is a Kaplan–Meier estimate, "
+        "alone can flatter low estimates. Coverage allowing for them is a Kaplan–Meier estimate, "
         "which assumes that, among callers told a like time, patience says nothing of the wait. "
         "“At least” and “At most” assume nothing."
     )

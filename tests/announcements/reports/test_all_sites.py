@@ -76,7 +76,7 @@ def test_one_mail_comes_when_the_last_sites_night_is_done(
         run_night()
     (message,) = mailoutbox
     assert message.subject == "Holdcast report: All your sites, 2025-03-10"
-    assert message.body.startswith("1 of 2 sites needs a look. <West>: 33% of callers hung up.")
+    assert "service?\n1 of 2 sites needs a look. <West>: 33% of callers hung up." in message.body
     html = message.alternatives[0].content
     assert "&lt;West&gt;" in html
     assert 'href="https://hc.example.org/admin/announcements/classwording/' in html
@@ -94,7 +94,7 @@ def test_a_site_whose_report_failed_is_named_and_holds_up_nothing(
     for one in (site, west):
         one.reports.update(status="failed")
     run_night()
-    assert "main: Report failed" in mailoutbox[0].body
+    assert "main. Report failed" in mailoutbox[0].body
 
 
 def test_a_user_with_no_address_cannot_subscribe(site, analyst, admin_pages):

@@ -6,9 +6,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
-from announcements.evaluation.censoring import censored_coverage
-from announcements.evaluation.log_scores import LogEntry, as_log
-from announcements.evaluation.scoring import best_multiplier, cost
+from announcements.compat.censoring import censored_coverage
+from announcements.compat.log_entries import LogEntry, as_log
+from announcements.measures.scoring import best_multiplier, cost
 from announcements.reports.rendering.labels import pick
 from sites.records.events import Outcome
 from tests.announcements.reports.conftest import NOON

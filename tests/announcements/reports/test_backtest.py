@@ -1,9 +1,12 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 from django.core.management import CommandError, call_command
+
+from tests.announcements.reports.nights import figures, recounted
 
 CALLS = """call_id,class,queued_at,answered_at,ended_at
 early,B,2025-03-09T10:00:00,2025-03-09T10:00:30,2025-03-09T10:05:00
@@ -81,11 +84,17 @@ def test_january_at_the_bank_gives_the_known_erlang_costs(shared, tmp_path):
     assert (headline[0]["compared"], headline[0]["scored"]) == (12_980, 13_196)
     assert len(rows_of(tmp_path / "calls.csv")) == 4 * 13_196
     assert "183.51" in printed
-    assert printed.splitlines()[2].startswith("Holdcast would have told ")
+    assert printed.splitlines()[2].startswith("Against the usual rule")
+    assert printed.splitlines()[3].startswith("Holdcast would have told callers better.")
     (ours,) = json.loads((tmp_path / "summary.json").read_text())["overview"]
     heard = json.loads((tmp_path / "summary.json").read_text())["heard"][2]
     for key in ("coverage", "spoken_coverage", "rounding_adds", "no_wait"):
         assert ours[key] == pytest.approx(heard[key])
+    rows = rows_of(tmp_path / "outcomes.csv")
+    assert (len(rows), recounted(rows)) == (28_945, pytest.approx(figures(ours)))
+    page = (tmp_path / "report.html").read_text()
+    assert all((tmp_path / name).exists() for name in re.findall(r'<a href="(.*?)"', page))
+    assert 'href="report.xlsx"' in page
 
 
 def test_of_several_queues_the_busiest_is_replayed_and_that_is_said_first(tmp_path):
@@ -100,7 +109,7 @@ def test_every_call_has_a_row_for_each_gamma_and_minute_that_it_held(calls, tmp_
     calls.write_text(CALLS + '"a,""b",A,2025-03-10T11:00:00,,2025-03-10T11:30:00\n')
     options = "--score-from", "2025-03-10", "--gamma", "0.9,0.5", "--timezone", "Asia/Tokyo"
     printed = backtest(calls, "--out", tmp_path / "out", *options)
-    assert printed.index("would have heard") < printed.index("Of 5 calls")
+    assert "What every caller would have heard" in printed
     rows = rows_of(tmp_path / "out" / "heard.csv")
     assert ",".join(rows[0]) == (
         "call_id,queue,class,queued_at,gamma,asked_after_seconds,status,estimate_seconds,"

@@ -54,7 +54,7 @@ def test_pages_are_read_as_they_are_sent_and_lose_no_call_of_one_instant(
     chunks, queries = iter(download(api).streaming_content), []
     with connection.execute_wrapper(lambda run, *query: queries.append(query) or run(*query)):
         start = next(chunks) + next(chunks)
-        assert (start.count(b"\n"), len(queries) <= 4) == (11, True)
+        assert (start.count(b"\n"), len(queries) <= 9) == (11, True)
         ids = [line.split(b",")[1] for line in (start + b"".join(chunks)).splitlines()[1:]]
     assert sorted(map(int, ids)) == list(range(95))
 

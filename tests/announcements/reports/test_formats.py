@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from announcements.evaluation.log_scores import as_log
+from announcements.compat.log_entries import as_log
 from announcements.reports.rendering.exports import as_csv, as_json, as_xlsx
 from announcements.reports.rendering.report_page import as_html
 from sites.records.events import Outcome

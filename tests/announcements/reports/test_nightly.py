@@ -114,13 +114,13 @@ def test_a_request_that_comes_during_a_build_is_not_lost(site, report):
 def test_a_failed_night_is_recorded_stops_no_other_site_and_is_tried_again(
     site, other_site, clock, monkeypatch
 ):
-    def load_log(which, period, load=builder.load_log):
-        return 1 / 0 if which == site else load(which, period)
+    def load_outcomes(which, *span, load=builder.load_outcomes):
+        return 1 / 0 if which == site else load(which, *span)
 
     run_night()
     clock("2025-03-11T00:20Z")
     with monkeypatch.context() as patch:
-        patch.setattr(builder, "load_log", load_log)
+        patch.setattr(builder, "load_outcomes", load_outcomes)
         run_night()
     assert site.reports.get(status="failed").error == "ZeroDivisionError: division by zero"
     assert "2025-03-10" in site.jobs.get(status="failed").error

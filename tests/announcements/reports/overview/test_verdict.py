@@ -1,14 +1,19 @@
 import io
+import json
+import re
 
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx  # noqa: PT013
 from rich.console import Console
 
-from announcements.evaluation.log_scores import as_log
+from announcements.compat.log_entries import as_log
+from announcements.measures.findings import ServiceGoal
 from announcements.reports.overview.one_site import Circumstances
-from announcements.reports.overview.rules import ServiceGoal
-from announcements.reports.rendering.first_screen import FirstScreen
+from announcements.reports.rendering.exports import as_xlsx
+from announcements.reports.rendering.mail_body import as_mail_html, paragraphs
+from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.report_page import as_html
 from announcements.reports.rendering.terminal import print_summary
 from sites.records.events import Outcome
@@ -57,9 +62,13 @@ def codes(summary):
     return [action["code"] for action in summary["actions"]]
 
 
+def words(summary):
+    return [row["word"] for row in summary["verdicts"]]
+
+
 def test_a_day_on_target_is_good_and_asks_for_nothing(day):
     summary = day()
-    assert (summary["verdict"]["word"], summary["actions"]) == ("Good", [])
+    assert (words(summary), summary["actions"]) == (["Good", "Good"], [])
     (total,) = summary["overview"]
     assert (total["spoken_coverage"], total["mean_wait_seconds"]) == (0.8, 52)
     assert (total["mean_told_seconds"], total["under_seconds"]) == (60, 40)
@@ -67,7 +76,7 @@ def test_a_day_on_target_is_good_and_asks_for_nothing(day):
 
 
 def test_a_third_of_one_class_hanging_up_is_the_news(day):
-    summary = day(hung_up=EVERY % 6 == 1)
+    summary = day(hung_up=EVERY % 6 == 1, waits=np.where(EVERY % 6 == 1, 30, WAITS))
     assert summary["verdict"] == {
         "tone": "bad",
         "word": "Not good",
@@ -75,9 +84,10 @@ def test_a_third_of_one_class_hanging_up_is_the_news(day):
     }
     assert [row["mark"] for row in summary["overview_by_class"]] == ["Fine", "Many hung up"]
     assert "12:00 to 13:00" in summary["actions"][0]["remedy"]
+    assert words(summary) == ["Good", "Not good"]
     page = as_html(summary)
-    assert page.index("33% of callers") < page.index("<svg") < page.index('href="/Wording"')
-    assert page.index('href="/Wording"') < page.index("Estimators on the same calls")
+    assert page.index("33% of callers") < page.index('href="/Wording"') < page.index("<svg")
+    assert page.index("<svg") < page.index("Estimators on the same calls")
     assert 'class="card" open' not in page
 
 
@@ -107,9 +117,10 @@ def test_a_missed_service_goal_counts_only_where_one_is_set(day):
     assert codes(day(known={"goal": ServiceGoal(40, 0.8)})) == []
 
 
-def test_one_bad_spell_is_not_a_finding_nor_called_good(day):
-    summary = day(hung_up=EVERY < 100)
+def test_a_figure_that_may_be_chance_is_not_a_finding_nor_called_good(day):
+    summary = day(hung_up=EVERY < 70, waits=np.where(EVERY < 70, 30, WAITS))
     assert (summary["verdict"]["word"], summary["actions"]) == ("No clear fault", [])
+    assert summary["overview"][0]["mark"] == "May be chance"
 
 
 def test_a_lasting_feed_problem_comes_first_of_at_most_three_things(day):
@@ -121,30 +132,60 @@ def test_a_lasting_feed_problem_comes_first_of_at_most_three_things(day):
     assert "No events, for 10 min from 10 Mar 09:00" in as_html(summary)
 
 
-def test_a_callback_is_counted_and_not_scored_as_a_wait(day):
-    long = EVERY % 5 == 0
-    summary = day(waits=np.where(long, 3000, 40), callback_at=np.where(long, NOON, np.inf))
-    (total,) = summary["overview"]
-    assert (total["callbacks"], total["ended_calls"], total["mean_wait_seconds"]) == (120, 480, 40)
-    assert day(entry={"took_callback": True})["overview"][0]["told_calls"] == 0
+def test_a_few_callers_told_far_too_little_are_not_lost_among_those_answered_at_once(day):
+    few = EVERY % 24 == 0
+    summary = day(np.where(few, 30, 0), waits=np.where(few, 140, 1))
+    assert words(summary) == ["Not good", "Good"]
+    assert "Nothing." not in as_html(summary)
+
+
+def test_nothing_to_do_is_said_only_of_a_period_that_was_good(day, summary_of):
+    assert "Nothing." in as_html(day())
+    assert words(summary := summary_of([30] * 5)) == ["Too few to judge"] * 2
+    assert "Nothing." not in as_html(summary)
+
+
+@pytest.mark.parametrize(("told", "hours"), [(60, 2), (30, 0), (np.where(EVERY < 360, 60, 30), 1)])
+def test_the_caption_of_the_picture_follows_its_figures(day, told, hours):
+    assert f"Told was above waited in {hours} of 2 hours." in as_html(day(told))
+
+
+def test_every_medium_leads_with_the_three_counts_and_the_same_estimate(day):
+    # 200 hang up at 30 s. Of the other 400, four in five are in time.
+    left = EVERY % 3 == 0
+    summary = day(hung_up=left, waits=np.where(left, 30, WAITS))
+    print_summary(summary, Console(file=(terminal := io.StringIO()), width=400))
+    sheet = openpyxl.load_workbook(io.BytesIO(as_xlsx(summary))).worksheets[0]
+    narration = Narration(summary)
+    for text in (
+        as_html(summary),
+        as_mail_html(narration, "", []),
+        " ".join(paragraphs(narration)),
+        terminal.getvalue(),
+        json.dumps(summary["narration"]),
+        json.dumps(summary["findings"]),
+        str(list(sheet.values)),
+    ):
+        assert "320 got an answer within it, 80 waited longer, and 200 left before" in text
+        assert set(re.findall(r"estimated (\d+)%", text)) == {"80"}
 
 
 def test_changes_are_in_seconds_and_points(day):
     before = day(90, waits=WAITS + 60, hung_up=EVERY % 50 == 0)
     known = {"lines_before": before["overview"], "compared_with": "the week before"}
-    tiles = FirstScreen(day(known=known)).tiles
+    tiles = Narration(day(known=known)).tiles
     assert [tile.change for tile in tiles] == ["+80 pt", "−59 s", "−2 pt", "±0"]
 
 
 def test_each_of_twenty_queues_has_a_line_and_a_tiny_one_is_not_judged(summary_of):
     queues = tuple(f"[q{number}]" for number in range(20))
     rank = np.append(np.arange(1700) % 17, [17, 17, 17, 18])
-    hung_up = (rank >= 17) | ((rank == 5) & (np.arange(1704) % 2 == 0))
+    hung_up = (rank == 18) | ((rank == 5) & (np.arange(1704) % 2 == 0))
     outcome = np.where(hung_up, Outcome.ABANDONED, Outcome.ANSWERED)
     summary = summary_of([30] * 1704, outcome=outcome, rank=rank, classes="A" * 20, queues=queues)
     assert summary["verdict"]["word"] == "Mixed"
     assert summary["verdict"]["reason"] == "50% of callers in queue [q5] hung up."
-    lines = FirstScreen(summary).lines
+    lines = Narration(summary).lines
     assert [(line.name, line.mark) for line in (*lines[:2], *lines[-2:])] == [
         ("[q5]", "Many hung up"),
         ("[q0]", "Fine"),

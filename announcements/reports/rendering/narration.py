@@ -1,0 +1,282 @@
+"""The one telling of a report. The page, the mail, the terminal, the JSON and the XLSX show it.
+
+A sentence that could be untrue is made from the figures. To add a subject, add a passage.
+"""
+
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+from announcements.measures.scoring import Row
+from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, listed
+from announcements.reports.rendering import findings, picture
+from announcements.reports.rendering.labels import Summary
+from announcements.reports.rendering.page import Chart
+from announcements.reports.rendering.passages import Bars, Figure, Line, Passage, Statement
+from sites.figures import NOTHING, counted, duration, percent
+
+_QUESTIONS = {"truth": "Were callers told the truth?", "service": "How was the service?"}
+_COUNTS = {
+    "in_time_calls": "Answered in time",
+    "late_calls": "Waited longer",
+    "left_early_calls": "Left before the time was up",
+}
+_MOST_PROBLEMS = 5
+_MOST_DAYS = 7
+
+
+class Narration:
+    """Of a summary, of its opening alone, or of several sites' opening.
+
+    Earlier releases stored one verdict and no counts, or only the findings.
+    """
+
+    def __init__(self, opening: Summary) -> None:
+        self._opening, self._total = opening, opening.get("overview", [{}])[0]
+        self.verdict, self.actions = opening.get("verdict"), opening.get("actions", ())
+        self.notes, self.links = opening.get("notes", ()), opening.get("links", {})
+        self.is_replayed = self._total.get("basis") == REPLAYED
+        self.has_calls = bool(self._total.get("calls"))
+
+    @cached_property
+    def passages(self) -> list[Passage]:
+        told = [*self._overview()] if self.verdict else []
+        said = {sentence for passage in told for sentence in passage.sentences()}
+        rest = [one for one in self._opening.get("findings", ()) if one not in said]
+        return [*filter(None, (*told, Passage("about", notes=[*self.notes, *rest])))]
+
+    def as_data(self) -> list[dict[str, Any]]:
+        return [
+            {"key": one.key, "title": one.title, "text": list(one.sentences())}
+            for one in self.passages
+        ]
+
+    def _overview(self) -> Iterator[Passage]:
+        yield findings.against_usual_rule(self._opening.get("usual_rule", ()))
+        yield from self._verdicts()
+        yield Passage("actions", "To do", self._things_to_do())
+        yield Passage("problems", "Problems of the feed", [*map(Statement, self.problems)])
+        if self.picture:
+            notes = _present(self.picture.note, self.rounding)
+            yield Passage(
+                "picture", self.picture_title, (), (), self.picture, self.bars, notes=notes
+            )
+        if self.lines:
+            notes = _present(self.idle, self._unannounced, self._legend)
+            yield Passage("lines", corner=self.line_headers[0], lines=self.lines, notes=notes)
+        yield self._days()
+
+    def _verdicts(self) -> Iterator[Passage]:
+        total, tiles = self._total, self.tiles * self.has_calls
+        counts = [Figure(name, f"{total[k]:,}", "") for k, name in _COUNTS.items() if k in total]
+        parts = {
+            "truth": (
+                [*tiles[:1], *counts] * bool(total["told_calls"]),
+                _present(self.told, findings.counts(total), findings.estimate(total)),
+            ),
+            "service": (tiles[1:], _present(findings.counting(total), self.compared)),
+        }
+        verdicts = {row["question"]: row for row in self._opening.get("verdicts", ())}
+        if not verdicts:
+            yield _judged("verdict", "", self._opening["verdict"], tiles, parts["truth"][1])
+        for key, row in verdicts.items():
+            replayed = key == "truth" and self.is_replayed
+            title = "Would callers have been told the truth?" if replayed else _QUESTIONS[key]
+            yield _judged(key, title, row, *parts[key])
+
+    def _things_to_do(self) -> list[Statement]:
+        verdicts = self._opening.get("verdicts") or [self._opening["verdict"]]
+        if not self.actions and all(row["tone"] == "good" for row in verdicts):
+            return [Statement("Nothing.", "No rule found anything to change.")]
+        return [
+            Statement(
+                _site(row) + row["finding"],
+                row["remedy"],
+                note=f"Rule: {row['rule']}.",
+                page=row["page"],
+                link=row["link"],
+            )
+            for row in self.actions
+        ]
+
+    def _days(self) -> Passage:
+        """Every day of a week. Of a longer range, the worst of the days that were not good."""
+        rows, title = self._opening.get("overview_by_day", []), "Day by day"
+        if len(rows) > _MOST_DAYS:
+            bad = [row for row in rows if row["tone"] in TONES[:2]]
+            shown = sorted(bad, key=lambda row: TONES.index(row["tone"]))[:_MOST_DAYS]
+            title = f"{len(bad)} of {len(rows)} days had a fault"
+            title += f"; here are {len(shown)}" * (len(shown) < len(bad))
+            rows = sorted(shown, key=lambda row: row["day"])
+        lines = [self._line(f"{date.fromisoformat(row['day']):%a %-d %b}", row) for row in rows]
+        return Passage("days", title, corner="Day", lines=lines)
+
+    @property
+    def told(self) -> str:
+        """What callers heard, or would have."""
+        total = self._total
+        kinds = {
+            "told_calls": f"to expect a wait ({duration(total['mean_told_seconds'])} on average)",
+            "no_wait": "to expect no wait",
+            "no_promise": "only that the wait was long",
+            "no_figure": "no figure",
+        }
+        if not (callers := sum(total.get(key, 0) for key in kinds)):
+            return ""
+        who = "callers" if callers >= 0.9 * total["calls"] else f"the {callers:,} who asked"
+        parts = [
+            f"{percent(total[key] / callers)}{f' of {who}' * (not place)} {kinds[key]}"
+            for place, key in enumerate(key for key in kinds if total.get(key))
+        ]
+        return f"Holdcast {'would have told' if self.is_replayed else 'told'} {listed(parts)}."
+
+    @property
+    def rounding(self) -> str:
+        total = self._total
+        if total["rounding_adds"] is None or total["coverage"] is None:
+            return ""
+        points = round(100 * total["rounding_adds"])
+        change = f"added {points}% to" if points >= 0 else f"took {-points}% off"
+        return (
+            f"Rounding to spoken words {change} the cost of errors. Without it, an estimated "
+            f"{total['coverage']:.0%} would have been in time."
+        )
+
+    @property
+    def tiles(self) -> list[Figure]:
+        total = self._total
+        calls, _, waited, _, in_time, hung_up = self._figures(total)
+        aim = "" if total["gamma"] is None else f"aim {total['gamma']:.0%}"
+        level, seconds = total.get("service_level"), self._opening.get("service_level_seconds")
+        return [
+            in_time._replace(label=f"In time, estimated{findings.only(total)}", note=aim),
+            waited._replace(
+                label="Mean wait", note="" if level is None else f"{level:.0%} within {seconds} s"
+            ),
+            hung_up,
+            calls._replace(note=counted(total["callbacks"], "callback") * bool(total["callbacks"])),
+        ]
+
+    @property
+    def compared(self) -> str:
+        since = self._opening["compared_with"]
+        return f"Figures with + or − are changes from {since}." if since else ""
+
+    @cached_property
+    def _rows(self) -> tuple[str, list[Row]]:
+        """A site with one queue has a line for each class."""
+        kind = next(
+            (k for k in ("site", "queue") if self._opening.get(f"overview_by_{k}")), "class"
+        )
+        return kind, self._opening.get(f"overview_by_{kind}", [])
+
+    @property
+    def line_headers(self) -> list[str]:
+        return [self._rows[0].capitalize(), *(figure.label for figure in self._figures({}))]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The worst first, and then the busiest. Sites come in their order."""
+        kind, rows = self._rows
+        if kind != "site":
+            rows = [row for row in rows if row["calls"]]
+            rows.sort(key=lambda row: (min(TONES.index(row.get("tone", "none")), 2), -row["calls"]))
+        return [self._line(row[kind] or "Unnamed", row) for row in rows]
+
+    def _line(self, name: str, row: Row) -> Line:
+        mark = row["mark"] + (f"; announced{only}" if (only := findings.only(row)) else "")
+        return Line(name, mark, row.get("tone", "none"), self._figures(row), row.get("link"))
+
+    def _figures(self, row: Row) -> list[Figure]:
+        def figure(label: str, key: str, show: Callable[[Any], str], step: Any = None) -> Figure:
+            value, change = (
+                row.get(key),
+                row.get(CHANGES[key][0] if key in CHANGES else "calls_change"),
+            )
+            shown = NOTHING if value is None else show(value)
+            return Figure(label, shown, _signed(change, step or show))
+
+        counts = " / ".join(
+            f"{row[key]:,}" for key in _COUNTS if row.get("told_calls") and key in row
+        )
+        return [
+            figure("Calls", "calls", "{:,}".format),
+            figure("Would be told" if self.is_replayed else "Told", "mean_told_seconds", duration),
+            figure("Waited", "mean_wait_seconds", duration),
+            Figure("In time / late / left", counts or NOTHING, ""),
+            figure("In time, estimated", "spoken_coverage", percent, _points),
+            figure("Hung up", "hung_up", percent, _points),
+        ]
+
+    _legend = "The time told is a mean over those who got one, and the wait over all answered."
+
+    @property
+    def _unannounced(self) -> str:
+        others = (row for row in self._rows[1] if row.get("basis") != self._total["basis"])
+        names = [row["site"] for row in others if row.get("calls")]
+        return f"Holdcast made few announcements or none at {listed(names)}." if names else ""
+
+    @property
+    def idle(self) -> str:
+        kind, rows = self._rows
+        names = [row[kind] or "Unnamed" for row in rows if kind != "site" and not row["calls"]]
+        return f"No calls: {listed(names)}." if names and self.has_calls else ""
+
+    @property
+    def problems(self) -> list[str]:
+        """The longest."""
+        rows = sorted(self._opening["feed_problems"], key=lambda row: -row["minutes"])
+        more = len(rows) - _MOST_PROBLEMS
+        rest = [f"The spreadsheet lists {more} more."] if more > 0 else []
+        return [*map(_problem, rows[:_MOST_PROBLEMS]), *rest]
+
+    @property
+    def picture_title(self) -> str:
+        told = "Would have been told" if self.is_replayed else "Told"
+        return f"{told} against waited{findings.only(self._total)}"
+
+    @cached_property
+    def picture(self) -> Chart | None:
+        return picture.chart(self.picture_title, self._opening["told_and_waited"])
+
+    @cached_property
+    def bars(self) -> list[Bars]:
+        return picture.bars(self._opening["told_and_waited"])
+
+
+def with_narration(summary: dict[str, Any]) -> dict[str, Any]:
+    return summary | {"narration": Narration(summary).as_data()}
+
+
+def _judged(key: str, title: str, row: Row, tiles: list[Figure], notes: list[str]) -> Passage:
+    verdict = Statement(f"{row['word']}.", row["reason"], row["tone"])
+    return Passage(key, title, [verdict], tiles, notes=notes, tone=row["tone"])
+
+
+def _present(*sentences: str) -> list[str]:
+    return list(filter(None, sentences))
+
+
+def _points(share: float) -> str:
+    return f"{100 * share:.0f} pt"
+
+
+def _signed(change: float | None, show: Callable[[Any], str]) -> str:
+    if change is None:
+        return ""
+    size = show(abs(change))
+    return ("±" if size == show(0) else "+" if change > 0 else "−") + size
+
+
+def _site(row: Row) -> str:
+    return f"{row['site']}: " if "site" in row else ""
+
+
+def _problem(row: Row) -> str:
+    since = datetime.fromisoformat(row["since"])
+    withheld = " Holdcast withheld its figures meanwhile." * row["withheld"]
+    return (
+        f"{_site(row)}{row['problem']}, for {duration(60 * row['minutes'])} from "
+        f"{since:%-d %b %H:%M}. {row['detail']}{withheld}"
+    )
