@@ -14,9 +14,9 @@ from django.utils import timezone
 from announcements.admin import notices
 from announcements.admin.board_lines import BoardRow, board_lines
 from announcements.admin.today import class_days
+from announcements.board.marks import Rating, Urgency
 from announcements.board.present import AgentCounts, ClassRow, agent_counts, queue_rows
 from announcements.board.quarter_hours import count_for_page, with_counts
-from announcements.board.rating import Level, Rating
 from announcements.board.summary import SiteSummary, Standing, summarise
 from announcements.health.problems import Problem
 from announcements.health.verdicts import problems_by_site
@@ -71,7 +71,6 @@ def site_panel(site: Any, now: datetime, queue: Queue | None = None) -> SitePane
     problems = summary.problems
     lines = board_lines(summary, queues, live.directory.layout.classes)
     whole = summary.queues.get(queue.pk, summary.whole) if queue else summary.whole
-    whole = whole._replace(waiting=sum(line.standing.waiting for line in lines))
     agents = queues[0].agents if queue and queues else agent_counts(live, now)
     rows = [row for each in queues for row in each.classes]
     is_live = live.heard_at is not None and not any(each.withholds for each in problems)
@@ -117,8 +116,8 @@ def _overview(request: HttpRequest, sites: list[Any], now: datetime) -> dict[str
     return {
         "query": query,
         "summaries": _matching(summaries, query) if query else summaries,
-        "urgent": levels[Level.URGENT],
-        "to_watch": levels[Level.WATCH],
+        "urgent": levels[Urgency.URGENT],
+        "to_watch": levels[Urgency.WATCH],
     }
 
 
@@ -126,7 +125,7 @@ def _with_failures(summary: SiteSummary, user: Any) -> SiteSummary:
     failure = next(iter(notices.failure_notices(summary.site, user)), None)
     if failure is None or summary.whole.rating.is_trouble:
         return summary
-    rating = Rating(Level.WATCH, 0, failure.text)
+    rating = Rating(Urgency.WATCH, 0, failure.text)
     return summary._replace(whole=summary.whole._replace(rating=rating))
 
 

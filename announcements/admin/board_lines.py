@@ -56,10 +56,6 @@ def board_lines(
             standing = (summary.queues if by_queue else summary.classes).get(pk)
             if standing is None:  # made since the summary was read
                 continue
-            standing = standing._replace(
-                waiting=sum(row.waiting for row in own),
-                longest_wait_seconds=max(row.longest_wait_seconds for row in own),
-            )
             is_queue = by_queue or (names[own[0].rank] == ONLY_CLASS and len(rows) == 1)
             name = (queue.name or "All callers") if is_queue else own[0].name
             briefs = [(names[row.rank], in_brief(row.told)) for row in own]

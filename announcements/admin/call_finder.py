@@ -4,10 +4,12 @@ from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from django import forms
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, Max, OuterRef
 from django.utils import timezone
 
-from announcements.admin.call_story import what_followed
+from announcements.admin.call_story import NEVER_QUEUED, in_words
+from announcements.answering.outcome_store import outcomes_by_site
+from announcements.measures.groups import split
 from announcements.models import Announcement
 from sites.admin.history import parse_day
 from sites.models import Call, Site
@@ -16,7 +18,7 @@ MOST_FOUND = 40
 
 
 class Found(NamedTuple):
-    call: Call
+    call: Call  # not a stored one, if the caller never queued
     told: Announcement | None  # the first that the wait outlasted, or else the first
     result: str
     is_late: bool
@@ -38,7 +40,11 @@ class FinderForm(forms.Form):
     def __init__(self, site: Site, query: Any) -> None:
         data = query.copy()
         if not data.get("day"):
-            latest = site.calls.order_by("-queued_at").values_list("queued_at", flat=True).first()
+            lasts = (
+                site.calls.aggregate(at=Max("queued_at")),
+                site.announcements.aggregate(at=Max("asked_at")),
+            )
+            latest = max((last["at"] for last in lasts if last["at"]), default=None)
             data["day"] = timezone.localdate(latest, site.zone).isoformat()
         super().__init__(data)
         self.site = site
@@ -58,20 +64,35 @@ class FinderForm(forms.Form):
             return []
         asked, zone = self.cleaned_data, self.site.zone
         start, end = (datetime.combine(asked["day"] + timedelta(n), time(), zone) for n in (0, 1))
-        calls = self._calls().filter(queued_at__gte=start, queued_at__lt=end)
         at = end if asked["time"] is None else datetime.combine(asked["day"], asked["time"], zone)
-        before = calls.filter(queued_at__lt=at).order_by("-queued_at")[:MOST_FOUND]
-        after = calls.filter(queued_at__gte=at).order_by("queued_at")[:MOST_FOUND]
-        nearest = sorted([*before, *after], key=lambda call: abs(call.queued_at - at))[:MOST_FOUND]
-        return _described(self.site, sorted(nearest, key=lambda c: c.queued_at, reverse=True))
+        calls: Any = (
+            self.site.calls.filter(_was_late(self.site)) if asked["late"] else self.site.calls
+        )
+        found = _described(self.site, self._nearest(calls, "queued_at", start, at, end))
+        if len(found) == MOST_FOUND:  # nothing further off can be among the nearest
+            reach = abs(found[-1].call.queued_at - at)
+            start, end = max(start, at - reach), min(end, at + reach)
+        if not asked["late"]:
+            log: Any = self.site.announcements.filter(repeat=0)
+            strays = log.with_visit().filter(visit_outcome=None)
+            for told in self._nearest(strays, "asked_at", start, at, end):
+                call = Call(
+                    call_id=told.call_id, call_class=told.call_class, queued_at=told.asked_at
+                )
+                found.append(Found(call, told, NEVER_QUEUED, False))
+        nearest = sorted(found, key=lambda each: abs(each.call.queued_at - at))[:MOST_FOUND]
+        return sorted(nearest, key=lambda each: each.call.queued_at, reverse=True)
 
-    def _calls(self) -> QuerySet[Call]:
-        calls = self.site.calls.select_related("call_class__queue")
+    def _nearest(
+        self, rows: Any, field: str, start: datetime, at: datetime, end: datetime
+    ) -> list[Any]:
+        rows = rows.select_related("call_class__queue")
         if queue := self.cleaned_data.get("queue"):
-            calls = calls.filter(call_class__queue=queue)
-        if self.cleaned_data["late"]:
-            calls = calls.filter(_was_late(self.site))
-        return calls
+            rows = rows.filter(call_class__queue=queue)
+        before = rows.filter(**{f"{field}__gte": start, f"{field}__lt": at}).order_by(f"-{field}")
+        after = rows.filter(**{f"{field}__gte": at, f"{field}__lt": end}).order_by(field)
+        both = *before[:MOST_FOUND], *after[:MOST_FOUND]
+        return sorted(both, key=lambda row: abs(getattr(row, field) - at))[:MOST_FOUND]
 
 
 def _was_late(site: Site) -> Exists:
@@ -80,14 +101,12 @@ def _was_late(site: Site) -> Exists:
 
 
 def _described(site: Site, calls: list[Call]) -> list[Found]:
-    log: Any = site.announcements.filter(call_id__in={call.call_id for call in calls})
-    by_visit: dict[tuple[str, datetime], list[Any]] = {}
-    for row in log.with_visit().with_lateness().order_by("number"):
-        by_visit.setdefault((row.call_id, row.visit_queued_at), []).append(row)
-    found = []
-    for call in calls:
-        told = by_visit.get((call.call_id, call.queued_at), [])
-        late = [row for row in told if row.was_outlasted]
-        first = next(iter(late or told), None)
-        found.append(Found(call, first, what_followed(first) if first else "", bool(late)))
-    return found
+    table = outcomes_by_site([site], site.calls.filter(pk__in=[call.pk for call in calls]))[site.pk]
+    entry_ids, is_late = table.extra["entry_id"].tolist(), table.is_late.tolist()
+    log, rows = site.announcements.in_bulk(entry_ids), dict(split(table.extra["visit_id"]))
+    shown = {pk: max(own, key=is_late.__getitem__) for pk, own in rows.items()}
+    return [
+        Found(call, log.get(entry_ids[row]), in_words(table, row), is_late[row])
+        for call in calls
+        if (row := shown.get(call.pk)) is not None
+    ]

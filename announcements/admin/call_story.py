@@ -1,11 +1,13 @@
 """Everything known of one call id, in order, with the reason for each announcement."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from announcements.admin.reasons import reasons
 from announcements.admin.wait_context import meanwhile
+from announcements.answering.outcome_store import outcomes_by_site
+from announcements.measures.outcomes import Exclusion, Outcomes, Result
 from announcements.models import Announcement
 from sites.admin.formats import duration
 from sites.admin.history import matching_call_id, queue_name
@@ -25,6 +27,18 @@ _EVENTS = {
     "callback": "Took a callback, and kept the place in line",
     "ended": "The conversation ended",
 }
+_ENDS = {Outcome.ANSWERED: "Answered", Outcome.ABANDONED: "Hung up", Outcome.LEFT: "Left the queue"}
+_SCORES = {
+    Result.IN_TIME: ": within the time told",
+    Result.LEFT_EARLY: ", before the time was up",
+    Result.NO_WAIT_BUT_HELD: ", though told of no wait",
+    Result.NO_PROMISE: ". “More than” promises no time, so it is not scored",
+}
+_EXCLUSIONS = {
+    Exclusion.CLOSED: "the queue was closed for some of the wait",
+    Exclusion.UNTRUSTED: "the feed could not be trusted then",
+}
+NEVER_QUEUED = "The call did not join the queue."
 
 
 class StoryEntry(NamedTuple):
@@ -60,8 +74,9 @@ def call_stories(sites: list[Site], call_ids: Collection[str]) -> list[Story]:
     steps: dict[tuple[int, str], list[StoryEntry]] = {}
     for event in reversed(events.order_by("-at", "-sequence")[:MOST_STEPS]):
         steps.setdefault((event.site_id, event.call_id), []).append(_event_step(event))
-    for row in reversed(told.with_visit().order_by("-number")[:MOST_STEPS]):
-        steps.setdefault((row.site_id, row.call_id), []).append(_announcement_step(row))
+    results = _results(sites, call_ids)
+    for row in reversed(told.order_by("-number")[:MOST_STEPS]):
+        steps.setdefault((row.site_id, row.call_id), []).append(_announcement_step(row, results))
     by_id, calls = {site.pk: site for site in sites}, list(visits[:MOST_STEPS])[::-1]
     stories = [
         Story(
@@ -95,27 +110,35 @@ def _event_step(event: CallEvent) -> StoryEntry:
     return StoryEntry(event.at, title, late)
 
 
-def _announcement_step(told: Announcement) -> StoryEntry:
+def _announcement_step(told: Announcement, results: Mapping[int, str]) -> StoryEntry:
     title = f"Heard “{told.text}”" if told.text else "Heard nothing"
-    return StoryEntry(told.asked_at, title, reasons(told), told, what_followed(told))
+    return StoryEntry(told.asked_at, title, reasons(told), told, results.get(told.pk, NEVER_QUEUED))
 
 
-def what_followed(told: Any) -> str:
-    """Of an announcement that was read `with_visit`."""
-    outcome, wait = told.visit_outcome, told.realised_wait_seconds
-    if outcome is None:
-        return "The call did not join the queue."
-    if told.visit_callback_at:
-        called = f", and was called after {duration(wait)}" if outcome == Outcome.ANSWERED else ""
-        return f"Took a callback{called}. That is not scored as a wait on hold."
-    if wait is None:
+def what_followed(told: Announcement) -> str:
+    return _results([told.site], [told.call_id]).get(told.pk, NEVER_QUEUED)
+
+
+def _results(sites: list[Site], call_ids: Collection[str]) -> dict[int, str]:
+    """By the id of each announcement whose caller queued."""
+    tables = outcomes_by_site(sites, Call.objects.filter(site__in=sites, call_id__in=call_ids))
+    return {
+        pk: in_words(table, row)
+        for table in tables.values()
+        for row, pk in enumerate(table.extra["entry_id"].tolist())
+    }
+
+
+def in_words(outcomes: Outcomes, row: int) -> str:
+    """How the wait ended, and how that is scored."""
+    if (exclusion := outcomes.exclusion[row]) == Exclusion.NO_EXIT:
         return "No exit has been reported yet."
-    late = wait - told.announced_seconds if told.announced_seconds else 0
-    longer = f"{duration(max(late, 1))} longer than told"
-    if outcome != Outcome.ANSWERED:
-        gone = "Hung up" if outcome == Outcome.ABANDONED else "Left the queue"
-        rest = f": already {longer}" if late > 0 else ", so the full wait is unknown"
-        return f"{gone} after {duration(wait)}{rest}."
-    if not told.announced_seconds:
-        return f"Answered after {duration(wait)}."
-    return f"Answered after {duration(wait)}: {longer if late > 0 else 'within the time told'}."
+    seen, result = outcomes.seen_seconds[row], outcomes.result[row]
+    end = "Took a callback" if outcomes.took_callback[row] else _ENDS[outcomes.outcome[row]]
+    score = _SCORES.get(result, "")
+    if result == Result.LATE:
+        over = seen - outcomes.told_seconds[row]
+        score = f": {duration(max(over, 1))} longer than told" if over else ": the time told was up"
+    elif exclusion:
+        score = f". It is not scored, as {_EXCLUSIONS[exclusion]}"
+    return f"{end} after {duration(seen)}{score}." if seen else f"{end} at once{score}."

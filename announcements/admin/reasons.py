@@ -1,10 +1,12 @@
 """Why a caller heard what they did, from what the log kept."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 
 from announcements.models import Announcement
 from announcements.models.log import Status
 from sites.admin.formats import counted, duration, local_time, percent
+from sites.models import Site
 
 _NOTABLE_CORRECTION = 0.02
 
@@ -23,9 +25,18 @@ def _no_figure(told: Announcement) -> str:
     if told.status == Status.CLOSED:
         until = f", until {local_time(told.opens_at, told.site)}" if told.opens_at else ""
         return f"The queue was closed{until}."
+    if fault := feed_fault(told.site, told.asked_at, told.asked_at):
+        return f"{fault} So Holdcast gave no figure."
     if told.agents_logged_in == 0:
-        return "No agent was logged in for the queue, so there was no estimate."
-    return "Nothing showed that calls were being answered, so there was no estimate."
+        return "No agent was reported as logged in for the queue, so there was no estimate."
+    return "The phone system had reported no recent answer, so there was no estimate."
+
+
+def feed_fault(site: Site, start: datetime, end: datetime) -> str:
+    """If the feed could not be trusted at some time between the two, what was wrong."""
+    spells = site.feed_problems.during(start, end + timedelta.resolution).filter(withholds=True)
+    titles = ", ".join(dict.fromkeys(f"“{spell}”" for spell in spells))
+    return titles and f"The phone system's feed could not be trusted ({titles})."
 
 
 def _no_wait(told: Announcement) -> str:

@@ -1,15 +1,13 @@
 """Today's announcements against the waits that followed, as charts."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, NamedTuple
 
-from announcements.board.figures import Figures
-from announcements.board.quarter_hours import QUARTER_SECONDS, midnight
-from announcements.board.rating import off_target
-from announcements.evaluation.scoring import ratio
-from announcements.models.board import QuarterHour
+from announcements.board.marks import NO_CALLS, DaySoFar
+from announcements.board.quarter_hours import midnight, stored_measures
+from announcements.measures.findings import Level
+from announcements.measures.groups import QUARTER_SECONDS
+from announcements.measures.measure import Measure
 from sites.models import CallClass, Queue, Site
 
 MOST_CHARTS = 6
@@ -18,65 +16,61 @@ _MOST_POINTS = 32
 
 class ClassDay(NamedTuple):
     call_class: CallClass | None  # None: all together
-    announcements: int  # the first of each ended wait, with a figure
+    announcements: int  # the first of each ended wait, that promised a figure or no wait
     fallbacks: int
-    callers: int  # those of them who were answered
+    callers: int  # those of them who were answered, whom the chart shows
     gave_up: int
     coverage: float | None
     target: float | None
     chart: dict[str, Any] | None
-    off_target: float | None = None
+    off_target: float | None = None  # zero where no fault was found, and None on too few
+    day: DaySoFar = NO_CALLS
 
     @property
     def verdict(self) -> str:
+        """Of coverage alone. Pages show `day.verdicts`."""
         if self.off_target is None:
             return "too few to judge"
-        if self.off_target:
-            return "below target" if self.off_target < 0 else "above target"
-        return "on target"
+        return (
+            "below" if self.off_target < 0 else "above" if self.off_target else "on"
+        ) + " target"
 
 
 def class_days(site: Site, now: datetime, queue: Queue | None = None) -> list[ClassDay]:
     """As last counted. One for each class or, if they are many, one for all."""
-    classes = list((queue or site).classes.select_related("queue"))
-    start, is_pooled = midnight(site, now), len(classes) > MOST_CHARTS
-    rows = QuarterHour.objects.filter(site=site, start__range=(start, now), call_class__in=classes)
-    quarters: dict[int | None, dict[datetime, list[Figures]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for pk, at, numbers in rows.values_list("call_class", "start", "numbers"):
-        quarters[None if is_pooled else pk][at].append(Figures.of(numbers))
-    if is_pooled:
-        return [_day(None, quarters[None], start)]
-    return [_day(each, quarters[each.pk], start) for each in classes]
+    classes, stored = list((queue or site).classes.select_related("queue")), stored_measures([site])
+    start = midnight(site, now)
+
+    def class_day(call_class: CallClass | None, key: str) -> ClassDay:
+        parts = (stored.get(each.pk, Measure()) for each in classes if call_class in (None, each))
+        measure = Measure.sum(parts).between(start.timestamp(), now.timestamp() + 1)
+        day = DaySoFar.stored(site, key)
+        sums, level, told = day.today, day.verdicts.truth.level, day.today.told + day.today.no_wait
+        counts = map(int, (told, sums.fallbacks, sums.paired, told - sums.paired))
+        off = (
+            ((sums.coverage or 0) - (sums.target or 0)) * (level >= Level.MIXED) if level else None
+        )
+        return ClassDay(
+            call_class, *counts, sums.coverage, sums.target, _chart(measure, start), off, day
+        )  # type: ignore[call-arg,arg-type]
+
+    if len(classes) > MOST_CHARTS:
+        return [class_day(None, f"queue {queue.pk}" if queue else "site")]
+    return [class_day(each, f"class {each.pk}") for each in classes]
 
 
-def _day(
-    call_class: CallClass | None, quarters: Mapping[datetime, Sequence[Figures]], start: datetime
-) -> ClassDay:
-    totals = {at: Figures.total(parts) for at, parts in quarters.items()}
-    day = Figures.total(totals.values())
-    counts = day.told, day.fallbacks, day.answered, day.told - day.answered
-    told, fallbacks, answered, gone = map(int, counts)
-    shown = {at: figures for at, figures in totals.items() if figures.answered}
-    chart = _chart(shown, start) if shown else None
-    shares = day.coverage, day.target
-    return ClassDay(call_class, told, fallbacks, answered, gone, *shares, chart, off_target(day))
-
-
-def _chart(quarters: Mapping[datetime, Figures], start: datetime) -> dict[str, Any]:
-    span, quarter = max(quarters) - min(quarters), timedelta(seconds=QUARTER_SECONDS)
-    step = next((n * quarter for n in (1, 2) if span <= n * quarter * _MOST_POINTS), 4 * quarter)
-    slots = defaultdict(list)
-    for at, figures in quarters.items():
-        slots[(at - start) // step].append(figures)
-    points = {
-        slot: Figures.total(slots.get(slot, ())) for slot in range(min(slots), max(slots) + 1)
-    }
-    starts = (start.timestamp() + slot * step.total_seconds() for slot in points)
+def _chart(measure: Measure, day_start: datetime) -> dict[str, Any] | None:
+    shown = measure.starts[measure.columns.paired > 0]
+    if not len(shown):
+        return None
+    first, last = int(shown.min()), int(shown.max())
+    quarters = (last - first) / QUARTER_SECONDS
+    step = QUARTER_SECONDS * next((n for n in (1, 2) if quarters <= n * _MOST_POINTS), 4)
+    starts = range(first - (first - int(day_start.timestamp())) % step, last + 1, step)
+    points = [measure.between(start, start + step).total for start in starts]
     return {
         "kind": "toldAndWaited",
-        "labels": [f"{datetime.fromtimestamp(at, start.tzinfo):%H:%M}" for at in starts],
-        "told": [ratio(each.told_seconds_total, each.answered) for each in points.values()],
-        "waited": [ratio(each.waited_seconds_total, each.answered) for each in points.values()],
+        "labels": [f"{datetime.fromtimestamp(at, day_start.tzinfo):%H:%M}" for at in starts],
+        "told": [point.paired_told_seconds for point in points],
+        "waited": [point.paired_wait_seconds for point in points],
     }

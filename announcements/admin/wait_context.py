@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from announcements.admin.reasons import feed_fault
 from sites.admin.formats import counted
 from sites.models import Call, Site
 from sites.records.calls import NO_AGENT, Calls, Mask
@@ -22,6 +23,8 @@ def meanwhile(site: Site, visit: Call) -> list[str]:
     """Nothing for a caller who did not wait, or has no exit yet."""
     if visit.exited_at is None or (visit.wait_seconds or 0) <= site.ring_seconds:
         return []
+    if fault := feed_fault(site, visit.queued_at, visit.exited_at):
+        return [f"{fault} So what the agents and other callers did is not known."]
     start, end, rules = visit.queued_at.timestamp(), visit.exited_at.timestamp(), site.rules
     end = min(end, start + rules.max_wait_seconds)
     calls = load_calls(site, start - rules.memory_seconds, end)

@@ -4,7 +4,6 @@ For a new kind, add a switch to `AlertDestination`, and its key to `Inspection.t
 `_is_asked_for`.
 """
 
-import re
 import time
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -13,30 +12,29 @@ from typing import NamedTuple
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Min
 from django.urls import reverse
 from django.utils import timezone
 
 from announcements.alerts.addresses import send
-from announcements.board.figures import Figures
-from announcements.board.rating import OFF_TARGET
-from announcements.board.summary import summarise
-from announcements.health.problems import Problem
+from announcements.board.lines import Place, class_lines, places_of
+from announcements.board.marks import DaySoFar
+from announcements.board.quarter_hours import count_for_page, judgement, midnight, stored_measures
+from announcements.health.problems import Problem, quoted
 from announcements.health.verdicts import feed_problems
+from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Level
 from announcements.models.alerts import Alert, AlertDestination, AlertMessage
 from announcements.models.reports import Report
 from sites.background.outbox import Outbox
-from sites.figures import duration, percent, time_in
+from sites.figures import counted, duration, percent, time_in
 from sites.models import Job, Site
-from sites.store.cache import LiveSite
 
-# Stricter than the board's mark: this is judged all day long, and it interrupts someone.
-_FEWEST_SCORED, _STANDARD_ERRORS = 50, 3
+# Stricter than the board's verdict: this is judged all day long, and it interrupts someone.
+_FALSE_ALARMS = FALSE_ALARMS / 10
 # A trouble that comes back sooner is the same one, so a wait near its limit sends no stream.
 OVER_AFTER = timedelta(minutes=3)
 _FIRST_PAUSE = timedelta(minutes=1)  # so the last try is two hours after the first
 _MOST_SENDING_SECONDS = 10.0  # other quick tasks wait for this worker
-_MOST_NAMED, _MOST_QUOTED = 5, 200
+_MOST_NAMED = 5
 _NIGHTS_WATCHED = timedelta(days=7)
 
 
@@ -53,18 +51,16 @@ class Inspection:
     """One look at a site, shared by its destinations. The site was read `with_counts`."""
 
     def __init__(self, site: Site, now: datetime) -> None:
-        self.site, self.now, self.live = site, now, LiveSite.of(site)
-        self.open_ranks = [
-            rank
-            for rank, each in enumerate(self.live.classes)
-            if site.hours.is_open(self.live.directory.queue_names[each.queue_id], now.timestamp())
-        ]
+        self.site, self.now = site, now
+        self._places = places_of([site])[site]
+        self._open = [p for p in self._places if site.hours.is_open(p.queue, now.timestamp())]
+        self.is_open = bool(self._open)
 
     def troubles(self, destination: AlertDestination) -> Troubles:
         found: Troubles = {}
         if destination.on_feed_problem:
             for problem in self._problems:
-                advice = f"{_inert(problem.detail)}\n\n{problem.cause}\n\n{problem.remedy}"
+                advice = f"{problem.detail}\n\n{problem.cause}\n\n{problem.remedy}"
                 found[f"feed:{problem.code}"] = Trouble(problem.title, advice)
         if destination.on_missed_coverage:
             found |= {"coverage": None} if self._is_blind else self._coverage
@@ -84,72 +80,68 @@ class Inspection:
 
     @cached_property
     def _coverage(self) -> Troubles:
-        (summary,) = summarise([self.site], {}, self.now)
-        today = {
-            rank: summary.classes[self.live.classes[rank].pk].today for rank in self.open_ranks
-        }
-        judged = {rank: each for rank, each in today.items() if each.scored >= _FEWEST_SCORED}
-        missed = [
-            f"{self._name(rank)}: {percent(each.coverage)} of {each.scored:,.0f} callers were "
-            f"answered within the time told today. The target is {percent(each.target)}."
-            for rank, each in sorted(judged.items(), key=lambda item: -_shortfall(item[1]))
-            if _shortfall(each) > OFF_TARGET + _STANDARD_ERRORS * each.standard_error
+        """It starts on stricter evidence than the board needs, and ends when the board agrees."""
+        site, now = self.site, self.now
+        count_for_page([site], now)
+        if (level := DaySoFar.stored(site, "site").verdicts.truth.level) < Level.MIXED:
+            return {} if level == Level.GOOD else {"coverage": None}
+        places = [
+            p._replace(queue=p.queue and quoted(p.queue), name=quoted(p.name)) for p in self._places
         ]
-        if missed:
-            return {"coverage": Trouble("Too many callers wait longer than told", _lines(missed))}
-        is_back = judged and all(_shortfall(each) <= OFF_TARGET for each in judged.values())
-        return {} if is_back else {"coverage": None}
+        day = site, places, stored_measures([site]), (midnight(site, now), now)
+        if not (faults := _broken_promises(judgement(*day, _FALSE_ALARMS))):
+            return {"coverage": None} if _broken_promises(judgement(*day)) else {}
+        sums = DaySoFar.stored(site, "site").today
+        counts = (
+            f"Of {counted(int(sums.told), 'caller')} who heard a wait at the site today, "
+            f"{sums.in_time:,.0f} got an answer within it, {sums.late:,.0f} waited longer, and "
+            f"{sums.left_early:,.0f} left before the time was up. "
+            f"In time, estimated: {percent(sums.coverage)} (aim {percent(sums.target)})."
+        )
+        detail = _lines([*faults, counts] if sums.judged else faults)
+        return {"coverage": Trouble("Too many callers wait longer than told", detail)}
 
     def _long_waits(self, limit_seconds: int) -> Troubles:
+        holds = [(seconds, place) for seconds, place in self._holds if seconds > limit_seconds]
         over = [
-            f"{self._name(rank)}: a caller has held for {duration(seconds)}."
-            for seconds, rank in self._longest_holds
-            if seconds > limit_seconds
+            f"{f'Queue {quoted(place.queue)}, class' if place.queue else 'Class'} "
+            f"{quoted(place.name)}: a caller has held for {duration(seconds)}."
+            for seconds, place in holds
+            if place in self._open
         ]
-        return {"wait": Trouble(_wait_title(limit_seconds), _lines(over))} if over else {}
+        if over:
+            return {"wait": Trouble(_wait_title(limit_seconds), _lines(over))}
+        return {"wait": None} if holds else {}  # a queue that closes on its callers ends nothing
 
     @cached_property
-    def _longest_holds(self) -> list[tuple[float, int]]:
-        """With ranks, longest first. Callbacks are not on hold, nor calls whose exit was lost."""
-        since = self.now - timedelta(seconds=self.site.max_wait_seconds)
-        holding = self.site.calls.filter(exited_at=None, callback_at=None, queued_at__gt=since)
-        firsts = dict(holding.values_list("call_class").annotate(Min("queued_at")))
-        holds = []
-        for rank in self.open_ranks:
-            if first := firsts.get(self.live.classes[rank].pk):
-                with self.live.moment(rank, self.now.timestamp()) as moment:
-                    in_turn = float(moment.in_turn().longest_wait(moment.own))
-                holds.append((min(in_turn, (self.now - first).total_seconds()), rank))
-        return sorted(holds, reverse=True)
+    def _holds(self) -> list[tuple[float, Place]]:
+        """The longest of each class, longest first."""
+        lines = class_lines({self.site: self._places}, self.now.timestamp())
+        waiting = (place for place in self._places if place.class_id in lines)
+        return sorted(((lines[p.class_id].longest_hold_seconds, p) for p in waiting), reverse=True)
 
     @cached_property
     def _night(self) -> Troubles:
         reports = self.site.reports.filter(last_day__gte=(self.now - _NIGHTS_WATCHED).date())
         unready = list(reports.exclude(status=Report.Status.READY).defer("summary", "html"))
         failed = [
-            f"The report on {report} failed: {_quoted(report.error)}"
+            f"The report on {report} failed: {quoted(report.error)}"
             for report in unready
             if report.status == Report.Status.FAILED
         ]
         refits = self.site.jobs.filter(kind="refit").exclude(status__in=Job.UNFINISHED)
         if (refit := refits.order_by("pk").last()) and refit.status == Job.Status.FAILED:
-            cause = _quoted(refit.error)
+            cause = quoted(refit.error)
             failed.append(f"The refit failed, so the last calibration stays in use: {cause}")
         if failed:
             return {"night": Trouble("The night's work failed", _lines(failed))}
         return {"night": None} if unready else {}  # a failed one may be having another try
 
-    def _name(self, rank: int) -> str:
-        call_class = self.live.classes[rank]
-        queue = self.live.directory.queue_names[call_class.queue_id]
-        name = _quoted(call_class.name)
-        return f"Queue {_quoted(queue)}, class {name}" if queue else f"Class {name}"
-
 
 def watch(site: Site, now: datetime) -> None:
     """The site was read `with_counts`. While all its queues are closed, nothing changes."""
     inspection = Inspection(site, now)
-    for destination in site.alert_destinations.all() if inspection.open_ranks else ():
+    for destination in site.alert_destinations.all() if inspection.is_open else ():
         troubles = inspection.troubles(destination)
         # Two workers may watch at once, and an administrator may delete the destination.
         with transaction.atomic():
@@ -239,20 +231,8 @@ def _wait_title(limit_seconds: int | None) -> str:
     return f"Callers are holding for over {duration(limit_seconds)}"
 
 
-def _quoted(text: str) -> str:
-    """A name or an error may hold whatever a phone system sent. It must not pass for our words."""
-    text = re.sub("[“”]", '"', _inert(text))
-    return f"“{text[:_MOST_QUOTED]}{'…' * (len(text) > _MOST_QUOTED)}”"
-
-
-def _inert(text: str) -> str:
-    """On one line, with nothing that a chat service would turn into a mention or a link."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text)
-    return " ".join(shown.translate(str.maketrans("<>[]@", "‹›()＠")).replace("://", ":⁄⁄").split())
-
-
-def _shortfall(figures: Figures) -> float:
-    return (figures.target or 0.0) - (figures.coverage or 0.0)
+def _broken_promises(day: Judgement) -> list[str]:
+    return [each.news for each in day.faults if each.rule.question == TRUTH and each.rule.is_grave]
 
 
 def _lines(sentences: Sequence[str]) -> str:

@@ -3,43 +3,28 @@
 A worker does it each minute. A page does what is left, so the board needs no worker.
 """
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime, time, timedelta
-from itertools import groupby
-from operator import itemgetter
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
 
-import numpy as np
-from django.contrib.postgres.fields import ArrayField
 from django.db import transaction
-from django.db.models import (
-    F,
-    FloatField,
-    Func,
-    IntegerField,
-    Min,
-    OuterRef,
-    Q,
-    QuerySet,
-    Subquery,
-    Value,
-)
-from django.db.models.functions import Cast
-from django.db.models.lookups import Exact
+from django.db.models import Min, Q, QuerySet
 
-from announcements.board.figures import WIDTH, Waits, numbers_of_each
-from announcements.models import Announcement
+from announcements.answering.outcome_store import outcomes_by_site
+from announcements.board.lines import Place, layout_of, places_of
+from announcements.board.marks import DaySoFar
+from announcements.measures.findings import FALSE_ALARMS, Judgement, ServiceGoal, groups_of
+from announcements.measures.groups import QUARTER_SECONDS
+from announcements.measures.measure import WIDTH, Measure, Sums
 from announcements.models.board import BoardCount, QuarterHour
-from announcements.models.log import ASKED_BEFORE_QUEUEING
 from sites.models import Call, Site
-from sites.records.events import Outcome
 
-QUARTER_SECONDS = 900  # every zone's midnight falls on one
 _FRESH, _OVERDUE = timedelta(seconds=15), timedelta(minutes=2)
 _MOST_AHEAD_OF_WORKER = 3  # sites that one page counts before they are overdue
-_NUMBERS = "call_class", "outcome", "queued", "exited"
-_NOT_TOLD = [math.nan] * 4
+# The estimate weighs a call by the patience of those counted with it, and a report counts a day
+# at once. So the board does too: each time for a small day, and each quarter hour for any.
+_SMALL_DAY_CALLS = 500
 
 
 def with_counts(sites: QuerySet[Any]) -> QuerySet[Any]:
@@ -62,48 +47,111 @@ def any_of(conditions: Iterable[Q]) -> Q:
 
 
 def count_for_page(sites: Sequence[Site], now: datetime) -> None:
-    ages = {site: _age(site, now) for site in sites if _is_behind(site)}
+    ages = {site: _age(site, now) for site in sites if _is_behind(site, now)}
     due = sorted((site for site in ages if ages[site] >= _FRESH), key=ages.__getitem__)[::-1]
     overdue = sum(ages[site] >= _OVERDUE for site in due)
     count(due[: max(overdue, _MOST_AHEAD_OF_WORKER)], now)
 
 
-def count(sites: Sequence[Site], now: datetime) -> None:
-    """Passes over a site that another process is counting."""
-    behind = {site.pk: site for site in sites if _is_behind(site)}
+def count_for_worker(site: Any, now: datetime) -> None:
+    """Each site has its own minute for the whole day, so that other tasks do not wait long."""
+    last = site.board_count.whole_day_at if hasattr(site, "board_count") else None
+    turns = {_quarter(at + timedelta(minutes=site.pk % 15)) for at in (last or now, now)}
+    count([site], now, whole_day=len(turns) > 1)
+
+
+def count(sites: Sequence[Site], now: datetime, whole_day: bool = False) -> None:
+    """Counts and judges the calls. Passes over a site that another process is counting."""
+    behind: Any = {site.pk: site for site in sites if whole_day or _is_behind(site, now)}
     if not behind:
         return
     if new := [BoardCount(site_id=pk) for pk, s in behind.items() if not hasattr(s, "board_count")]:
         BoardCount.objects.bulk_create(new, ignore_conflicts=True)
     with transaction.atomic():
-        rows = list(BoardCount.objects.filter(site__in=behind).select_for_update(skip_locked=True))
-        _rewrite(_starts({behind[row.site_id]: row for row in rows}, now), now)
-        for row in rows:
-            site = behind[row.site_id]
-            row.version, row.basis, row.counted_at = site.feed.version, _basis(site), now
+        rows = BoardCount.objects.filter(site__in=behind).select_for_update(skip_locked=True)
+        done = {behind[row.site_id]: row for row in rows}
+        starts = _starts(done, now, whole_day)
+        _rewrite(starts, now)
+        measures = stored_measures(list(done))
+        for site, places in places_of(list(done)).items():
+            row = site.board_count = done[site]
+            row.version, row.basis, row.counted_at = _version(site), _basis(site, now), now
+            row.whole_day_at = (
+                now if starts.get(site) == _kept_from(site, now) else row.whole_day_at
+            )
+            row.judged = _judged(site, places, measures, now)
+        fields = ["version", "basis", "counted_at", "whole_day_at", "judged"]
         BoardCount.objects.bulk_create(
-            rows,
-            update_conflicts=True,
-            unique_fields=["site"],
-            update_fields=["version", "basis", "counted_at"],
+            done.values(), update_conflicts=True, unique_fields=["site"], update_fields=fields
         )
 
 
-def _basis(site: Site) -> str:
-    settings = site.timezone, site.ring_seconds, site.service_level_seconds
-    return f"{site.feed.generation} {settings} {WIDTH}"
+def stored_measures(sites: Sequence[Site]) -> dict[int, Measure]:
+    """By the id of each class, as last counted."""
+    rows = QuarterHour.objects.filter(site__in=sites, numbers__len=WIDTH).order_by("start")
+    quarters = defaultdict(list)
+    for pk, start, numbers in rows.values_list("call_class", "start", "numbers"):
+        quarters[pk].append((start.timestamp(), numbers))
+    return {pk: Measure(*zip(*own, strict=True)) for pk, own in quarters.items()}
 
 
-def _is_behind(site: Any) -> bool:
-    if not hasattr(site, "feed"):
-        return False
+def judgement(
+    site: Site,
+    places: Sequence[Place],
+    measures: Mapping[int, Measure],
+    span: tuple[datetime, datetime],
+    false_alarms: float = FALSE_ALARMS,
+) -> Judgement:
+    """On the quarter hours that begin in the span."""
+    since, until = span[0].timestamp(), span[1].timestamp() + 1
+    by_rank = {
+        rank: measures[place.class_id].between(since, until)
+        for rank, place in enumerate(places)
+        if place.class_id in measures
+    }
+    share = site.service_level_percent / 100 if site.service_level_percent else None
+    goal, groups = (
+        ServiceGoal(site.service_level_seconds, share),
+        groups_of(layout_of(places), by_rank),
+    )
+    zone: tzinfo = site.zone
+    if span[0] < midnight(site, span[1]):  # the last hour, which is not to be judged as two days
+        zone = timezone(-timedelta(seconds=since % 86400))
+    return Judgement(groups, goal, zone, false_alarms=false_alarms)
+
+
+def _judged(
+    site: Site, places: Sequence[Place], measures: Mapping[int, Measure], now: datetime
+) -> dict[str, DaySoFar]:
+    starts = midnight(site, now), recent_start(now)
+    day, hour = (judgement(site, places, measures, (start, now)) for start in starts)
+    whole, *parts = (DaySoFar.of(day, hour, number) for number in range(len(day.groups)))
+    queues = dict.fromkeys(f"queue {place.queue_id}" for place in places)
+    keys = "site", *queues, *(f"class {place.class_id}" for place in places)
+    # A site's only queue is no group of its own.
+    return dict(zip(keys, [whole, *[whole] * (len(queues) == 1), *parts], strict=True))
+
+
+def _version(site: Any) -> int:
+    return site.feed.version if hasattr(site, "feed") else 0
+
+
+def _basis(site: Any, now: datetime) -> str:
+    generation = site.feed.generation if hasattr(site, "feed") else None
+    service = site.service_level_seconds, site.service_level_percent
+    return f"{generation} {midnight(site, now)} {site.ring_seconds} {service} {Sums._fields}"
+
+
+def _is_behind(site: Any, now: datetime) -> bool:
     done = getattr(site, "board_count", None)
-    return done is None or (done.version, done.basis) != (site.feed.version, _basis(site))
+    if done is None or (done.version, done.basis) != (_version(site), _basis(site, now)):
+        return True
+    return recent_start(done.counted_at) != recent_start(now)
 
 
 def _age(site: Any, now: datetime) -> timedelta:
     done = getattr(site, "board_count", None)
-    return abs(now - done.counted_at) if done and done.basis == _basis(site) else timedelta.max
+    return abs(now - done.counted_at) if done and done.basis == _basis(site, now) else timedelta.max
 
 
 def _quarter(at: datetime) -> datetime:
@@ -114,13 +162,18 @@ def _kept_from(site: Site, now: datetime) -> datetime:
     return min(midnight(site, now), recent_start(now))
 
 
-def _starts(done: Mapping[Site, BoardCount], now: datetime) -> dict[Site, datetime]:
-    """For each site with changed calls, the first quarter hour that they may have ended in."""
-    starts = {site: _kept_from(site, now) for site in done if done[site].basis != _basis(site)}
+def _starts(
+    done: Mapping[Site, BoardCount], now: datetime, whole_day: bool
+) -> dict[Site, datetime]:
+    """For each site with changed calls, the first quarter hour to count again."""
+    afresh = (site for site in done if whole_day or done[site].basis != _basis(site, now))
+    starts = {site: _kept_from(site, now) for site in afresh}
     others = {site.pk: site for site in done if site not in starts}
     changed = any_of(Q(site=pk, version__gt=done[site].version) for pk, site in others.items())
     for pk, first in Call.objects.filter(changed).values_list("site").annotate(Min("queued_at")):
-        starts[others[pk]] = max(_quarter(first), _kept_from(others[pk], now))
+        site, kept_from = others[pk], _kept_from(others[pk], now)
+        is_small = DaySoFar.stored(site, "site").today.calls < _SMALL_DAY_CALLS
+        starts[site] = kept_from if is_small else max(_quarter(first), kept_from)
     return starts
 
 
@@ -130,64 +183,16 @@ def _rewrite(starts: Mapping[Site, datetime], now: datetime) -> None:
         for site, start in starts.items()
     )
     QuarterHour.objects.filter(outdated).delete()
-    sites = {site.pk: site for site in starts}
-    QuarterHour.objects.bulk_create(
-        quarter
-        for pk, rows in groupby(_ended_calls(starts), itemgetter(0))
-        for quarter in _quarters(sites[pk], list(rows))
-    )
-
-
-def _epoch(field: str) -> Func:
-    return Func(Value("epoch"), F(field), function="date_part", output_field=FloatField())
-
-
-def _ended_calls(starts: Mapping[Site, datetime]) -> QuerySet[Any]:
-    first_told = (
-        Announcement.objects.filter(site=OuterRef("site"), call_id=OuterRef("call_id"), repeat=0)
-        .alias(
-            at=_epoch("asked_at"), own=F("call_class") + 0
-        )  # so that the call id's index is used
-        .filter(own=OuterRef("call_class"), at__lte=OuterRef("exited") + 1)
-        .filter(at__gte=OuterRef("queued") - ASKED_BEFORE_QUEUEING.total_seconds())
-        .order_by("-number")
-    )
-    facts = Func(
-        _epoch("asked_at"),
-        F("announced_seconds"),
-        F("alpha") / (F("alpha") + F("beta")),
-        Cast(Exact(F("estimator"), "fallback"), IntegerField()),
-        template="ARRAY[%(expressions)s]",
-        output_field=ArrayField(FloatField()),
-    )
-    ended = any_of(Q(site=site, exited_at__gte=start) for site, start in starts.items())
-    return (
-        Call.objects.filter(ended, callback_at=None)
-        .annotate(queued=_epoch("queued_at"), exited=_epoch("exited_at"))
-        .annotate(told=Subquery(first_told.values(facts=facts)[:1]))
-        .order_by("site_id")
-        .values_list("site", "call_class__queue__name", *_NUMBERS, "told")
-    )
-
-
-def _quarters(site: Site, rows: Sequence[tuple[Any, ...]]) -> Iterator[QuarterHour]:
-    kept = (row for row in rows if _counts(site, row))
-    table = np.array([(*row[2:-1], *(row[-1] or _NOT_TOLD)) for row in kept], float)
-    if not len(table):
-        return
-    class_id, outcome, queued_at, exited_at, asked_at, told, gamma, is_fallback = table.T
-    rest = np.maximum(exited_at - np.fmax(queued_at, asked_at), 0.0)
-    waits = Waits(outcome, exited_at - queued_at, told, rest, gamma, is_fallback == 1)
-    places = np.column_stack([class_id, exited_at // QUARTER_SECONDS * QUARTER_SECONDS])
-    keys, place = np.unique(places, axis=0, return_inverse=True)
-    sums = np.zeros((len(keys), WIDTH))
-    np.add.at(sums, place, numbers_of_each(waits, site.ring_seconds, site.service_level_seconds))
-    for (pk, start), numbers in zip(keys.tolist(), sums.tolist(), strict=True):
-        at = datetime.fromtimestamp(start, UTC)
-        yield QuarterHour(site_id=site.pk, call_class_id=int(pk), start=at, numbers=numbers)
-
-
-def _counts(site: Site, row: tuple[Any, ...]) -> bool:
-    """Nobody is to blame for a caller who hangs up on a closed queue."""
-    _, queue, _, outcome, _, exited_at, _ = row
-    return outcome == Outcome.ANSWERED or site.hours.is_open(queue, exited_at)
+    since = any_of(Q(site=site, queued_at__gte=start) for site, start in starts.items())
+    tables = outcomes_by_site(list(starts), Call.objects.filter(since), Q(repeat=0))
+    quarters = []
+    for site in starts:
+        rows = tables[site.pk].firsts()
+        # As in the day's report, the patience of yesterday's callers is not today's.
+        rows = rows.refitted(rows.queued_at >= midnight(site, now).timestamp())
+        keys, quick_seconds = rows.extra["class_id"], site.service_level_seconds
+        for pk, measure in Measure.split(rows, keys, quick_seconds, rows.queued_at).items():
+            for start, numbers in zip(measure.starts.tolist(), measure.table.tolist(), strict=True):
+                at = datetime.fromtimestamp(start, UTC)
+                quarters.append(QuarterHour(site=site, call_class_id=pk, start=at, numbers=numbers))
+    QuarterHour.objects.bulk_create(quarters)

@@ -7,12 +7,12 @@ from sites.models import CallClass, Site
 
 
 class QuarterHour(models.Model):
-    """The calls of a class that ended in a quarter of an hour."""
+    """The calls of a class that queued in a quarter of an hour."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="+", db_index=False)
     call_class = models.ForeignKey(CallClass, models.CASCADE, related_name="+")
     start = models.DateTimeField()
-    numbers = ArrayField(models.FloatField())  # see `Figures.numbers`
+    numbers = ArrayField(models.FloatField())  # the fields of `Sums`
 
     class Meta:
         verbose_name_plural = "figures of the board"
@@ -32,6 +32,9 @@ class BoardCount(models.Model):
     version = models.BigIntegerField(default=0)  # of the feed
     basis = models.TextField(default="")  # when this changes, the whole day is counted again
     counted_at = models.DateTimeField(null=True)
+    # Both are empty until a release that knows them has counted.
+    whole_day_at = models.DateTimeField(null=True)  # since then, only changed quarter hours
+    judged = models.JSONField(null=True)  # a `DaySoFar` for the site, each queue and each class
 
     class Meta:
         verbose_name_plural = "figures of the board"

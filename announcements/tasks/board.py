@@ -2,7 +2,7 @@
 
 from django.utils import timezone
 
-from announcements.board.quarter_hours import count, with_counts
+from announcements.board.quarter_hours import count_for_worker, with_counts
 from sites.background.jobs import every
 from sites.models import Site
 
@@ -10,4 +10,4 @@ from sites.models import Site
 @every(seconds=60, name="announcements.tasks.board.count_calls")
 def count_calls() -> None:
     for site in with_counts(Site.objects.all()):
-        count([site], timezone.now())
+        count_for_worker(site, timezone.now())

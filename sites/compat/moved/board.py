@@ -5,4 +5,6 @@ MOVED = {
     "announcements.alerts.delivery": "announcements.alerts.monitor",
     "announcements.alerts.troubles": "announcements.alerts.monitor",
     "announcements.alerts.watching": "announcements.alerts.monitor",
+    "announcements.board.rating": "announcements.board.marks",
+    "announcements.board.rating:Level": "announcements.board.marks:Urgency",
 }

@@ -1,10 +1,13 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from django.urls import reverse
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from announcements.admin import today
 from announcements.board.quarter_hours import count, with_counts
+from announcements.measures.findings import SERVICE, TRUTH
 from announcements.models import Announcement, Policy
 from announcements.models.reports import Report
 from sites.background.heartbeats import QUEUES, record_heartbeat
@@ -90,7 +93,9 @@ def test_an_empty_board_says_what_to_do_next(administrator):
 def test_the_charts_are_of_todays_first_announcements(site):
     log_calls(site, [30, 60, 90, 20])
     log_calls(site, [500], outcome="abandoned")
-    log_calls(site, [500], repeat=1)
+    repeat = Announcement.objects.first()
+    repeat.pk, repeat.number, repeat.repeat, repeat.announced_seconds = None, 2, 1, 5
+    repeat.save()
     log_calls(site, [500], at=NOON - timedelta(days=1))
     count(with_counts(Site.objects.all()), NOON + timedelta(hours=1))
     day = today.class_days(site, NOON + timedelta(hours=1))[0]
@@ -101,9 +106,30 @@ def test_the_charts_are_of_todays_first_announcements(site):
 
 @pytest.mark.parametrize(
     ("in_time", "late", "verdict"),
-    [(1, 9, "too few to judge"), (29, 11, "on target"), (20, 20, "below target")],
+    [(6, 4, "too few to judge"), (29, 11, "on target"), (20, 20, "below target")],
 )
 def test_coverage_is_judged_only_beyond_chance(site, in_time, late, verdict):
     log_calls(site, [30] * in_time + [90] * late)
     count(with_counts(Site.objects.all()), NOON)
     assert today.class_days(site, NOON)[0].verdict == verdict
+
+
+def test_the_page_gives_the_counts_beside_the_estimate_and_both_verdicts(
+    site, supervisor, time_machine
+):
+    time_machine.move_to(NOON + timedelta(hours=2))
+    log_calls(site, [30] * 32 + [90] * 8)
+    log_calls(site, [10] * 30, outcome="abandoned")
+    counts = (
+        "Of 70 callers who heard a wait, 32 got an answer within it, 8 waited longer, and 30 left "
+        "before the time was up."
+    )
+    page, charts = (
+        " ".join(strip_tags(text(supervisor.get(address))).split())
+        for address in (BOARD, reverse("admin:board_today", args=[site.slug]))
+    )
+    assert f"{TRUTH}Good. An estimated 80% were answered within the time told" in page
+    assert f"{SERVICE}Not good. 43% of callers" in page
+    assert counts in page
+    assert counts in charts
+    assert "40 answered callers, who on average were told 1 min and waited 42 s." in charts

@@ -14,7 +14,7 @@ from tests.announcements.admin.test_records import NOON, STORY, address, listed
 from tests.support.users import text
 
 
-def call(site, call_id, at, wait, *, place="sales/B", end="answered", agent="", told=None):
+def call(site, call_id, at, wait, *, place="sales/B", end="answered", agent="", told=None, **words):
     """`at` is in seconds after noon, UTC."""
     queue, name = place.split("/")
     queued = Event(call_id, "queued", NOON + at, name, queue)
@@ -27,6 +27,7 @@ def call(site, call_id, at, wait, *, place="sales/B", end="answered", agent="", 
             **{"alpha": 4, "beta": 1, "ahead": 0, "announced_seconds": told},
             **{"service_rate_per_minute": 1, "higher_rate_per_minute": 0, "estimate_seconds": told},
             status="estimate" if told else "no_wait",
+            **words,
         )
 
 
@@ -65,10 +66,59 @@ def test_those_who_waited_longer_than_told_can_be_picked_out(centre_site, admini
     call(centre_site, "told-nothing", 6, 500)
     call(centre_site, "called-back", 7, 500, told=60)
     record_events(centre_site, [Event("called-back", "callback", NOON + 20)], live=False)
-    late = ["told-no-wait", "late-and-gone", "late"]
+    call(centre_site, "shortly", 8, 4, told=0)
+    call(centre_site, "no-promise", 9, 60, told=30, qualifier="more_than")
+    call(centre_site, "late-callback", 10, 90, told=60, end="callback")
+    call(centre_site, "gone-on-time", 11, 60, told=60, end="abandoned")
+    call(centre_site, "gone-shortly", 12, 20, told=0, end="abandoned")
+    late = ["gone-on-time", "late-callback", "told-no-wait", "late-and-gone", "late"]
     assert found(administrator, late="on") == late
+    rows = {row.call.call_id: row for row in administrator.get(STORY).context["found"]}
+    assert [call_id for call_id, row in rows.items() if row.is_late] == late
+    assert {call_id: row.result for call_id, row in rows.items()} == {
+        "late": "Answered after 1 min 1 s: 1 s longer than told.",
+        "late-and-gone": "Hung up after 1 min 30 s: 30 s longer than told.",
+        "told-no-wait": "Answered after 30 s, though told of no wait.",
+        "in-time": "Answered after 1 min: within the time told.",
+        "only-rang": "Answered at once.",
+        "gone-early": "Hung up after 30 s, before the time was up.",
+        "told-nothing": "Answered after 8 min 20 s.",
+        "called-back": "Took a callback after 13 s, before the time was up.",
+        "gone-on-time": "Hung up after 1 min: the time told was up.",
+        "gone-shortly": "Hung up after 20 s.",
+        "shortly": "Answered after 4 s.",
+        "no-promise": "Answered after 1 min. “More than” promises no time, so it is not scored.",
+        "late-callback": "Took a callback after 1 min 30 s: 30 s longer than told.",
+    }
     assert [row.call_id for row in listed(administrator, Announcement, late="yes")] == late
-    assert [row.call_id for row in listed(administrator, Call, callback="yes")] == ["called-back"]
+    assert [row.call_id for row in listed(administrator, Call, callback="yes")] == [
+        "late-callback",
+        "called-back",
+    ]
+
+
+def test_callers_who_heard_us_and_never_queued_are_found(centre_site, administrator, monkeypatch):
+    monkeypatch.setattr("announcements.admin.call_finder.MOST_FOUND", 3)
+    for number in range(8):
+        call(centre_site, f"c{number}", 60 * number, 5, told=60)
+    Call.objects.filter(call_id__in=["c1", "c7"]).delete()
+    assert found(administrator) == ["c7", "c6", "c5"]
+    assert found(administrator, time="12:01") == ["c2", "c1", "c0"]
+    assert found(administrator, queue=centre_site.queues.last().pk) == []
+    assert "The call did not join the queue." in text(administrator.get(STORY))
+
+
+def test_the_story_blames_a_silent_feed_and_not_the_agents(centre_site, administrator):
+    record_agent_events(centre_site, [AgentEvent("a", "offline", NOON - 600)], live=False)
+    call(centre_site, "ours", 0, 300, told=60)
+    Announcement.objects.update(status="unavailable", announced_seconds=None, agents_logged_in=0)
+    assert "No agent was" in text(administrator.get(STORY, {"call_id": "ours"}))
+    since, until = (datetime.fromtimestamp(NOON + at, UTC) for at in (-300, 100))
+    centre_site.feed_problems.create(code="silent", since=since, until=until, withholds=True)
+    page = text(administrator.get(STORY, {"call_id": "ours"}))
+    assert "(“The feed has gone silent”). So Holdcast gave no figure." in page
+    assert "It is not scored, as the feed could not be trusted then." in page
+    assert "No agent was" not in page
 
 
 def test_a_list_is_narrowed_to_a_queue_and_a_time_and_names_no_agent(centre_site, administrator):

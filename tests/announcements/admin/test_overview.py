@@ -29,14 +29,16 @@ def slugs(client, **query):
 
 
 def test_the_overview_has_the_worst_site_first_and_can_be_searched(administrator):
-    for slug, hung_up in (("a-fine", 0), ("b-watch", 4), ("c-bad", 20), ("d-worst", 25)):
+    for slug, hung_up in (("a-fine", 0), ("b-watch", 15), ("c-bad", 20), ("d-worst", 25)):
         api = SiteClient(create_site(slug, ["A"], [f"queue-{hung_up}"]))
-        api.send(answered_calls(30, every=1) + hang_ups(hung_up))
+        api.send(answered_calls(30, every=1) + hang_ups(hung_up) + waiting_calls(hung_up // 20))
     assert slugs(administrator) == ["d-worst", "c-bad", "b-watch", "a-fine"]
     assert "2 of 4 sites need you now; 1 to watch" in text(administrator.get(BOARD))
     assert slugs(administrator, q=" BAD ") == slugs(administrator, q="queue-20") == ["c-bad"]
     assert slugs(administrator, q="%\0") == []
-    assert "45% hung up in the last hour" in text(administrator.get(BOARD, {"site": "d-worst"}))
+    assert "In the last hour: 45% of callers hung up." in text(
+        administrator.get(BOARD, {"site": "d-worst"})
+    )
 
 
 @pytest.mark.parametrize("page", [BOARD, WALLBOARD])
@@ -48,7 +50,7 @@ def test_another_users_site_is_not_shown(other_site, supervisor, page):
 def test_a_site_of_many_classes_has_a_line_for_each_queue_that_leads_to_its_classes(administrator):
     site = create_site("big", ["A", "B"], [f"q{n}" for n in range(7)])
     api = SiteClient(site)
-    api.send(hang_ups(5, queue="q3") + [each | {"queue": "q5"} for each in waiting_calls(2)])
+    api.send(hang_ups(15, queue="q3") + [each | {"queue": "q5"} for each in waiting_calls(2)])
     api.send_agents([{"agent": "Agent/7", "state": "ready", "queues": ["q0"]}])
     response = administrator.get(BOARD)
     lines = {line.name: line for line in response.context["panel"].lines}

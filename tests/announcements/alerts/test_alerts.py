@@ -9,7 +9,7 @@ from announcements.models.reports import Report
 from announcements.tasks.alerts import send_alerts
 from sites.models import Job, OpeningHours
 from sites.models.hours import WEEKDAYS
-from tests.support.api_client import answered_calls, event, eventually, waiting_calls
+from tests.support.api_client import SiteClient, answered_calls, event, eventually, waiting_calls
 from tests.support.users import text
 
 PAGES = "/admin/announcements/alertdestination/"
@@ -45,7 +45,7 @@ def test_a_long_wait_is_told_once_and_its_end_once(after, api, destination, webh
     api.send([event("held", "queued", 240, "B")])
     assert after() == []
     assert after(2) == ["[main] Callers are holding for over 5 min"]
-    assert "Class “B”: a caller has held for 6 min." in webhook.taken[0]["message"]
+    assert "Class «B»: a caller has held for 6 min." in webhook.taken[0]["message"]
     api.send([event("held", "answered", 0, "B"), event("next", "queued", 250, "B")])
     assert after() == after(1) == after(4) == []  # it came back within three minutes
     api.send([event("next", "answered", 0, "B")])
@@ -68,6 +68,17 @@ def test_changing_an_alert_does_not_say_that_the_trouble_is_over(
     assert after() + after(4) + after(4) == titles
 
 
+def test_a_queue_that_closes_on_its_callers_does_not_end_their_alert(after, centre_site, webhook):
+    centre_site.alert_destinations.create(
+        name="Ops", address=webhook.address, wait_over_seconds=300
+    )
+    hours = dict.fromkeys(WEEKDAYS, "09:00-12:01")
+    centre_site.opening_hours.create(queue=centre_site.queues.first(), **hours)
+    SiteClient(centre_site).send([event("held", "queued", 400, "B") | {"queue": "sales"}])
+    assert len(after()) == 1
+    assert after(2) + after(4) == []
+
+
 def test_an_alert_that_is_switched_off_and_on_starts_again(after, site, destination):
     failed_report(site)
     started = after()
@@ -81,10 +92,10 @@ def test_a_senders_text_is_quoted_and_can_neither_mention_nor_link(
     after, api, site, destination, webhook
 ):
     api.send([event("held", "queued", 400, "B")])
-    site.queues.update(name="x”\n<!channel> @all [pay](https://a.example)")
+    site.queues.update(name="x»\n<!channel> @all [pay](https://a.example)")
     after()
     assert webhook.taken[0]["message"].startswith(
-        'Queue “x" ‹!channel› ＠all (pay)(https:⁄⁄a.example)”, class “B”: a caller has held'
+        "Queue «x    channel   all [pay] https: /a example », class «B»: a caller has held"
     )
 
 
@@ -121,7 +132,9 @@ def test_missed_coverage_is_told_beyond_chance(
         model.status, model.estimate_seconds, model.announced_seconds = "estimate", told, told
         model.save()
     assert after() == ["[main] Too many callers wait longer than told"] * alerts
-    assert all("Class “A”: 33% of 60 callers" in taken["message"] for taken in webhook.taken)
+    for taken in webhook.taken:
+        assert taken["message"].startswith("67% of callers in class «A» waited longer than told")
+        assert "20 got an answer within it, 40 waited longer, and 0 left" in taken["message"]
 
 
 def test_a_failed_night_lasts_through_another_try(after, site, destination, webhook):

@@ -1,0 +1,20 @@
+from django.db import migrations, models
+
+
+class Migration(migrations.Migration):
+    dependencies = [
+        ("announcements", "0008_alerts"),
+    ]
+
+    operations = [
+        migrations.AddField(
+            model_name="boardcount",
+            name="judged",
+            field=models.JSONField(null=True),
+        ),
+        migrations.AddField(
+            model_name="boardcount",
+            name="whole_day_at",
+            field=models.DateTimeField(null=True),
+        ),
+    ]
