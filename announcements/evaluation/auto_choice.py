@@ -76,7 +76,8 @@ def _callers(past: Archive, day: date) -> Iterator[tuple[ReplayMoment, Outcomes]
 
 def _trial(outlooks: Sequence[Outlook], callers: Outcomes, gamma: float) -> EstimatorTrial:
     told = (hear(outlook, Ask(gamma)).estimate_seconds for outlook in outlooks)
-    costs = np.column_stack([callers.having(gamma=gamma, told_seconds=s).costs for s in told])
+    callers = callers.having(gamma=gamma)
+    costs = np.column_stack([callers.telling(seconds).costs for seconds in told])
     moment = outlooks[0].moment
     return EstimatorTrial(np.full(len(costs), moment.rank), moment.now, costs)
 

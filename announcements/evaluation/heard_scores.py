@@ -54,7 +54,7 @@ class _ClassScores:
     def __init__(self, replay: Replay, gamma: float, held_seconds: int) -> None:
         spoken, classes = replay.outcomes(gamma, held_seconds), len(replay.calls.classes)
         self._spoken, self._unrounded = (
-            Measure.split(each, each.rank)
+            Measure.split(each, each.rank, at=np.zeros(len(each)))
             for each in (spoken, spoken.telling(spoken.estimate_seconds))
         )
         answered = np.flatnonzero(spoken.answer_weight)

@@ -161,10 +161,12 @@ class Measure:
             return {}
         quarter = ((outcomes.at if at is None else at)[counts] // QUARTER_SECONDS).astype(np.int64)
         first, span = quarter.min(), np.ptp(quarter) + 1
-        cells, cell = np.unique(keys[counts] * span + quarter - first, return_inverse=True)
+        cell = keys[counts].astype(np.int64) * span + quarter - first
+        order = cell.argsort(kind="stable")
+        cells, edges = np.unique(cell[order], return_index=True)
         table = np.zeros((len(cells), WIDTH))
         for name, values in _terms(outcomes if counts.all() else outcomes[counts], quick_seconds):
-            table[:, Sums._fields.index(name)] = np.bincount(cell, values)
+            table[:, Sums._fields.index(name)] = np.add.reduceat(values[order], edges, dtype=float)
         starts = (cells % span + first) * QUARTER_SECONDS
         return {key: cls(starts[rows], table[rows]) for key, rows in split(cells // span)}
 
@@ -212,8 +214,8 @@ class Measure:
 def _terms(rows: Outcomes, quick_seconds: float) -> Iterator[tuple[str, Any]]:
     """What each row adds to each field of `Sums`. One at a time, to spare memory."""
     answered, held, seen = rows.answered, rows.held_seconds, rows.seen_seconds
-    asked, told = np.isfinite(rows.asked_at), np.nan_to_num(rows.told_seconds)
-    gamma = np.nan_to_num(rows.gamma)
+    asked, told = np.isfinite(rows.asked_at), np.fmax(rows.told_seconds, 0.0)
+    gamma = np.fmax(rows.gamma, 0.0)
     _, no_figure, no_promise, shortly, held_on, in_time, late, left_early = (
         rows.result == result.value for result in Result
     )

@@ -148,7 +148,10 @@ class Outcomes:
 
     def telling(self, seconds: Floats) -> "Outcomes":
         """The same callers, had they been promised these figures."""
-        return self.having(told_seconds=seconds, estimate_seconds=seconds, is_lower_bound=False)
+        told = self.having(told_seconds=seconds, estimate_seconds=seconds, is_lower_bound=False)
+        # These take time to work out, and do not depend on the figure.
+        vars(told).update(seen_seconds=self.seen_seconds, answer_weight=self.answer_weight)
+        return told
 
     def refitted(self, strata: Ints | None = None) -> "Outcomes":
         """With patience estimated from these rows: by class, and within it by `strata`."""
@@ -224,10 +227,9 @@ class Outcomes:
     @property
     def costs(self) -> Floats:
         """Weighted, with β = 1. No figure counts as a figure of zero."""
-        rows, costs = self.answer_weight > 0, np.zeros(len(self))
-        told = np.nan_to_num(self.told_seconds[rows])
-        costs[rows] = cost(self.seen_seconds[rows], told, self.gamma[rows])
-        return np.nan_to_num(costs) * self.answer_weight
+        waits = np.where(self.answer_weight > 0, self.seen_seconds, 0.0)
+        costs = cost(waits, np.fmax(self.told_seconds, 0.0), self.gamma)
+        return np.fmax(costs, 0.0) * self.answer_weight
 
     def _weights(self, chosen: Mask, until_seconds: Floats) -> Floats:
         weights, rows = chosen.astype(float), np.flatnonzero(chosen)
