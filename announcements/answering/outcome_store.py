@@ -177,8 +177,8 @@ def _outcomes(
         is_fallback=entries["estimator"] == "fallback",
     )
     extra = {n.lstrip("+"): entries[n] for n in entries.dtype.names if n in _EXTRA or n[0] == "+"}
-    ids = {"class_id": visits["class_id"][row], "visit_id": np.maximum(entries["visit_id"], 0)}
-    return replace(outcomes, extra=extra | ids)
+    keys = {"class_id": visits["class_id"][row], "visit_id": np.maximum(entries["visit_id"], 0)}
+    return replace(outcomes, extra=extra | keys)
 
 
 def _blank(kind: Any, count: int) -> Any:
