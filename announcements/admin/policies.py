@@ -15,7 +15,7 @@ from announcements.admin.bulk_edit import copy_view
 from announcements.admin.changes import policies_address
 from announcements.admin.differences import author_of, sides
 from announcements.admin.policy_forms import PolicyForm, prefix_of
-from announcements.evaluation.scoring import FEW_CALLS
+from announcements.measures.scoring import FEW_CALLS
 from announcements.models.policies import Policy, PolicyChange
 from announcements.policies.changes import Edit, StalePolicy, change_site_policies
 from announcements.policies.inheritance import POLICY, Author, SiteSettings

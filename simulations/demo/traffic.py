@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import Max
 
 from announcements.answering.announcement import compose
-from announcements.evaluation.days import day_start
+from announcements.measures.days import day_start
 from announcements.models import Announcement
 from simulations.demo.centres import CENTRES, DemoCentre, calls_between
 from simulations.history_split import split_at

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.scenario import Scenario
 from sites.records.calls import Floats, Mask
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import tzinfo
 from typing import Any
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.centres.fitted import fit_scenario
 from simulations.scenario import Scenario, ScenarioError
 from simulations.studies.design import JACKKNIFE_GROUPS, Design

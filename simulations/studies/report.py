@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from announcements.reports.rendering.charts import COLOURS, Series, bar_chart, line_chart
 from announcements.reports.rendering.exports import as_csv
 from announcements.reports.rendering.page import Chart, Column, Page, Section, Table

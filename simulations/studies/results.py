@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.studies.design import JACKKNIFE_GROUPS, Agreement, Design, Measure, StudyFigure
 from simulations.studies.rounds import Totals
 from sites.records.calls import Floats

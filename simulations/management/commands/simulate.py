@@ -5,8 +5,8 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
-from announcements.evaluation.days import day_start
 from announcements.management.arguments import iso_date
+from announcements.measures.days import day_start
 from simulations.calls_file import write_agent_events, write_calls
 from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError

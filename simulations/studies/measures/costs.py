@@ -10,7 +10,7 @@ import numpy as np
 from announcements.evaluation.comparison import compared
 from announcements.evaluation.like_calls import delta_tables
 from announcements.evaluation.replay import Replay, replay
-from announcements.evaluation.scoring import Row, cost
+from announcements.measures.scoring import Row, cost
 from announcements.reports.summary import GAMMAS
 from simulations.scenario import Scenario
 from simulations.studies.design import Measure, StudyFigure

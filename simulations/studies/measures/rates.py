@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.scenario import Scenario
 from simulations.studies.design import Measure, StudyFigure
 from simulations.studies.measures.callers import RULES, callers

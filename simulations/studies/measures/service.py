@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.studies.design import Measure, StudyFigure
 from sites.records.calls import Calls, Floats, Mask
 from sites.records.events import Outcome

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from announcements.estimators import paper
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.studies.design import Measure, StudyFigure
 from simulations.studies.measures.callers import callers
 from sites.records.calls import Floats, Mask

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.scenario import Scenario
 from simulations.studies.design import JACKKNIFE_GROUPS, Design, Experiment, Plot
 from simulations.studies.measures.costs import Costs, with_history

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.centres.fitted import FittedCentre
 from simulations.centres.staffing import whole_agents
 from simulations.scenario import Scenario, ScenarioError
