@@ -68,7 +68,7 @@ def changes(calls: Calls) -> Iterator[tuple[float, LiveVisit | AgentEvent]]:
 
 
 def live(name: str, calls: Calls) -> None:
-    start = START + 7200
+    start = START + 5 * 3600
     feed = sorted(changes(calls[calls.queued_at < start + 600]), key=lambda change: change[0])
     timeline = LiveTimeline(len(calls.classes), QueueRules(), {}, calls.layout)
 
@@ -87,7 +87,7 @@ def live(name: str, calls: Calls) -> None:
 
     play(0, start - 60, asks=0)
     play(start - 60, start, asks=1)
-    timeline.forget(start - 3600)
+    timeline.forget(start - timeline.rules.memory_seconds)
     once, often = play(start, start + 500, asks=1), play(start + 500, start + 600, asks=11)
     question = (often - once) / 10
     print(f"{name}: {question:.0f} µs a question, {once - question:.0f} µs an event")

@@ -72,7 +72,7 @@ def staffing_ratio(roster: QueueAgents, seconds: float) -> Value:
         worked = np.maximum(worked - roster.idle_seconds * roster.is_absent, 0)
     # Until the queue's first report, all whom we know of now are taken to have been at work.
     unreported = 0.0
-    if not roster.steady(_is_long_known):
+    if not roster.steady(QueueAgents.is_long_known):
         unreported = seconds - roster.seconds_known(seconds).max(0, initial=0)
     mean, working = (
         (worked.sum(0) + unreported * (paper.known - absent)) / seconds,
@@ -80,13 +80,6 @@ def staffing_ratio(roster: QueueAgents, seconds: float) -> Value:
     )
     usable = paper.reports[2] & (working > 0) & (mean > 0)
     return np.where(usable, working / (mean + (mean == 0)), 1.0)
-
-
-def _is_long_known(roster: QueueAgents) -> bool:
-    """Once true, it stays so while no duty changes."""
-    return bool(
-        (roster.seconds_known(LOOKBACK_SECONDS).max(0, initial=0) >= LOOKBACK_SECONDS).all()
-    )
 
 
 def _on_paper(roster: QueueAgents) -> _OnPaper:

@@ -133,8 +133,9 @@ def _turning_points(event_ms: Ints, latest: Ints, answered_ms: Ints, queue: Ints
 
 def _run_out(at_ms: Ints, lasts_ms: int, ends_a_series: Mask | bool = False) -> Ints:
     """The ends of those that the next one does not renew in time."""
-    is_last = np.append((np.diff(at_ms) >= lasts_ms) | ends_a_series, True)
-    return at_ms[is_last[: len(at_ms)]] + lasts_ms
+    is_last = np.ones(len(at_ms), bool)
+    is_last[:-1] = (at_ms[1:] - at_ms[:-1] >= lasts_ms) | ends_a_series
+    return at_ms[is_last] + lasts_ms
 
 
 def _latest(chosen: Mask) -> Ints:

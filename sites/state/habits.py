@@ -1,6 +1,7 @@
 """What a queue's agents do, whatever is reported of them: wrap-up, and several chats at once."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sites.state.marks import (
     LONGEST_CALL_SECONDS,
     STANDING_SECONDS,
     Value,
+    earlier_of,
     later_of,
 )
 from sites.state.steps import LONG_AGO_MS, Steps, to_ms
@@ -19,6 +21,7 @@ _LATEST = 32  # calls from which a habit is read
 _BACK = np.arange(_LATEST)
 _FEWEST = 3  # that show one
 _LONGEST_GAP_MS = 600_000  # beyond this it is a break
+_VALUES = 2**20  # more than any gap or count. Times fit in the other bits.
 _OVERLAP_MS = 30_000  # an end may be dated this much after the agent's next answer
 _CHAT_SHARE = 0.22  # of calls that overlap. Transfers cause fewer.
 _CALL_MS, _HISTORY_MS, _STANDING_MS = map(
@@ -29,12 +32,13 @@ _CALL_MS, _HISTORY_MS, _STANDING_MS = map(
 class Habits(NamedTuple):
     """A gap runs from an agent's end of call to their next answer, while a caller waits.
 
-    It takes in ringing and any pause. Both are zero until three have been seen.
+    It takes in ringing and any pause. All are zero until three have been seen.
     """
 
     gap_seconds: Value  # the median
     mean_gap_seconds: Value  # without the longest, and none counts for more than ten minutes
     calls_at_once: Value
+    least_gap_seconds: Value = 0.0  # but for the shortest tenth
 
 
 def gaps_ms(answered_ms: Ints, ended_ms: Ints, held_from_ms: Ints) -> Ints:
@@ -63,32 +67,43 @@ def calls_at_once(answered_ms: Ints, ended_ms: Ints) -> Ints:
 
 
 def habits_of(answers: Steps, queue: int | None, now_ms: Value) -> Habits:
-    gaps, count = _latest(answers, "gap_ms", queue, now_ms, _HISTORY_MS)
-    are_enough, at_once = count >= _FEWEST, count * 0 + 1
-    median = _nth_highest(gaps, count // 2)
+    def read(make: Callable[..., Any], column: str, span_ms: int) -> Any:
+        at_ms, _ = answers.derived(_in_order, column, queue)
+        start, end = at_ms.searchsorted([now_ms - span_ms, now_ms], "right")
+        if np.ndim(now_ms):
+            return make(answers, queue, start, end)
+        return answers.derived(make, queue, max(start, end - _LATEST), end)  # until the next call
+
+    has_chats = answers.derived(_has_overlaps)
+    at_once = read(_chats, "at_once", _HISTORY_MS - _CALL_MS) if has_chats else now_ms * 0 + 1
+    median, mean, least = read(_gap_seconds, "gap_ms", _HISTORY_MS)
+    return Habits(median, mean, at_once, least)
+
+
+def _gap_seconds(answers: Steps, queue: int | None, start: Value, end: Value) -> list[Value]:
+    gaps, count = _latest(answers.derived(_in_order, "gap_ms", queue)[1], start, end)
+    callers = () if gaps.ndim == 1 else (np.arange(len(end)),)
+    median, least = (gaps[*callers, -1 - n] for n in (count // 2, count * 9 // 10))
     mean = np.maximum(gaps[..., :-1], 0).sum(-1) / later_of(count - 1, 1)
-    if answers.derived(_has_overlaps):
-        calls, count = _latest(answers, "at_once", queue, now_ms, _HISTORY_MS - _CALL_MS)
-        are_chats = (calls > 1).sum(-1) > later_of(count * _CHAT_SHARE, _FEWEST)
-        at_once = at_once + are_chats * (np.minimum(calls[..., -2], MOST_CHATS) - 1)
-    return Habits(median * are_enough / 1000, mean * are_enough / 1000, at_once)
+    return [_plain(ms * (count >= _FEWEST) / 1000) for ms in (median, mean, least)]
 
 
-def _latest(
-    answers: Steps, column: str, queue: int | None, now_ms: Value, span_ms: int
-) -> tuple[Ints, Value]:
-    """A column's latest values in the span, rising and with -1 for those missing, and how many."""
-    at_ms, values = answers.derived(_in_order, column, queue)
-    end = at_ms.searchsorted(now_ms, "right")
-    start = later_of(at_ms.searchsorted(now_ms - span_ms, "right"), end - _LATEST)
-    if not np.ndim(now_ms):
-        return np.sort(np.append([-1, -1], values[start:end])), end - start
-    rows = (end - 1)[:, None] - _BACK
-    return np.sort(np.where(rows >= start[:, None], values[np.maximum(rows, 0)], -1)), end - start
+def _chats(answers: Steps, queue: int | None, start: Value, end: Value) -> Value:
+    calls, count = _latest(answers.derived(_in_order, "at_once", queue)[1], start, end)
+    are_chats = (calls > 1).sum(-1) > later_of(count * _CHAT_SHARE, _FEWEST)
+    return _plain(1 + are_chats * (np.minimum(calls[..., -2], MOST_CHATS) - 1))
 
 
-def _nth_highest(values: Ints, n: Value) -> Value:
-    return values[-1 - n] if values.ndim == 1 else values[np.arange(len(n)), -1 - n]
+def _latest(values: Ints, start: Value, end: Value) -> tuple[Ints, Value]:
+    """The last of `values[start:end]`, rising and with -1 for those missing, and how many."""
+    rows = np.add.outer(end - 1, -_BACK)
+    found = values[rows * (rows >= np.asarray(start)[..., None])]
+    return np.sort(found), earlier_of(end - start, _LATEST)
+
+
+def _plain(value: Value) -> Value:
+    """For one caller, arithmetic on a NumPy number is slow."""
+    return value if value.ndim else value.item()
 
 
 def _in_order(answers: Steps, column: str, queue: int | None) -> tuple[Ints, Ints]:
@@ -97,8 +112,9 @@ def _in_order(answers: Steps, column: str, queue: int | None) -> tuple[Ints, Int
     chosen = columns[column] >= (0 if is_gap else 1)
     rows = np.flatnonzero(chosen if queue is None else chosen & (columns["queue"] == queue))
     at_ms, values = columns["answered_ms" if is_gap else "ended_ms"][rows], columns[column][rows]
-    order = np.lexsort((values, at_ms))
-    return np.append(LONG_AGO_MS, at_ms[order]), np.append(-1, values[order])
+    # Sorting one key is several times as quick as sorting by two.
+    keys = np.sort(np.append(LONG_AGO_MS * _VALUES, at_ms * _VALUES + values + 1))
+    return keys // _VALUES, (keys % _VALUES - 1).astype(np.int32)
 
 
 def _has_overlaps(answers: Steps) -> bool:

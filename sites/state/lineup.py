@@ -14,6 +14,7 @@ from sites.state.steps import LONG_AGO_MS, NEVER_MS, Steps
 
 LOOKBACK_MS = int(LOOKBACK_SECONDS * 1000)
 _LONGEST_CALL_MS = int(LONGEST_CALL_SECONDS * 1000)
+_FEW_AGENTS = 16
 _SEEN_MS = int(SEEN_SECONDS * 1000)
 _ANSWER_MEMORY_MS = int(ANSWER_MEMORY_SECONDS * 1000)
 
@@ -34,6 +35,16 @@ class Lineup:
             serves = staff.duties.derived(_serves, queue)
             agents = staff.duties.agents_with(serves, at_ms[0] - LOOKBACK_MS, at_ms[-1])
         return cls(staff, agents, at_ms)
+
+    def is_long_known(self, queue: int | None) -> bool:
+        """Whether some agent's duty has been known for all the lookback, at every time."""
+        # In a replay a few agents nearly always show it, at a fraction of the cost.
+        if np.ndim(self.at_ms) and len(self.agents) > _FEW_AGENTS:
+            few = self.agents[:: len(self.agents) // _FEW_AGENTS + 1]
+            if Lineup(self.staff, few, self.at_ms).is_long_known(queue):
+                return True
+        known_ms = self.time_in(Duty.OFFLINE_ANYWHERE, queue, LOOKBACK_MS, self.at_ms)
+        return bool((known_ms.max(0, initial=0) >= LOOKBACK_MS).all())
 
     def holds_at(self, at_ms: int) -> bool:
         """For a lineup of one time: whether it is the same at another."""
@@ -122,7 +133,7 @@ class Lineup:
         def read(rows: Ints, at_ms: Value) -> tuple[Ints, Mask]:
             rows = rows + shift
             running = runs[rows]
-            return offsets[rows] + running * steps.keys_at(self.agents, at_ms), running
+            return offsets[rows] + running * at_ms, running
 
         return read
 
@@ -168,10 +179,16 @@ def _serves(duties: Steps, queue: int | None) -> Mask:
 
 
 def _clock(duties: Steps, queue: int | None, duty: Duty) -> tuple[Mask, Ints]:
-    """A clock that runs during `duty` or a later one. In a row it reads `offset + runs * key`."""
+    """A clock that runs during `duty` or a later one. In a row it reads `offset + runs * time`."""
     runs = duties_in(duties, queue) >= duty.value
-    switches = np.diff(runs.view(np.int8), prepend=np.int8(0))
-    return runs, np.cumsum(-switches * duties.keys, dtype=np.int64)
+    stops = -runs.view(np.int8)
+    stops[1:] += runs[:-1]
+    offsets = np.cumsum(stops * duties.keys, dtype=np.int64)
+    return runs, offsets + runs * duties.derived(_agent_keys)
+
+
+def _agent_keys(duties: Steps) -> Ints:
+    return duties.keys - duties.starts_ms(slice(None))
 
 
 def _both_clocks(duties: Steps, queue: int | None, duty: Duty) -> tuple[Mask, Ints]:

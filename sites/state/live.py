@@ -26,6 +26,7 @@ from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
+_OF_WAITING = {Mark.QUEUED, Mark.DEPARTED, Mark.CALLBACK, Mark.CALLBACK_DEPARTED}
 _LAST: Place = (math.inf, 0)
 
 
@@ -71,8 +72,8 @@ class LiveTimeline:
         self._unjudged = set(range(class_count))
         for key, visit in self.visits.items():
             self.staff.put_answer(key, self._answer(visit))
-            for span in self._spans_of(visit):
-                self._spans[visit.rank].add(*span, key)
+            for rank, span in self._spans_of(visit):
+                self._spans[rank].add(*span, key)
         for event in agent_events:
             self.staff.put_event(event)
         self._tallies: dict[tuple[Mark, range], LiveTally] = {}
@@ -88,11 +89,14 @@ class LiveTimeline:
         if visit:
             self.visits[key] = visit
         self._calls = None
-        for span in self._spans_of(old):
-            self._spans[old.rank].remove(*span, key, is_old=False)  # type: ignore[union-attr]
-        for span in self._spans_of(visit):
-            self._spans[visit.rank].add(*span, key)  # type: ignore[union-attr]
-        self._unjudged.update(each.rank for each in (old, visit) if each and each.outcome)
+        gone, come = self._spans_of(old), self._spans_of(visit)
+        if not (old and (old.wait_from or old.talk_from)):  # a stand-in must be found again
+            gone, come = gone - come, come - gone
+        for rank, span in gone:
+            self._spans[rank].remove(*span, key, is_old=False)
+        for rank, span in come:
+            self._spans[rank].add(*span, key)
+        self._unjudged.update(rank for rank, _ in gone | come)
         self.staff.put_answer(key, self._answer(visit) if visit else None)
         if old and visit and old.rank == visit.rank:
             self._move(old.rank, old, visit)
@@ -117,8 +121,8 @@ class LiveTimeline:
             visit = self.visits.pop(key)
             del older[key]
             self._drop_marks_from(cutoff, visit)
-            for span in self._spans_of(visit):
-                self._spans[visit.rank].remove(*span, key, is_old=True)
+            for rank, span in self._spans_of(visit):
+                self._spans[rank].remove(*span, key, is_old=True)
         kept, self._calls, self._lines = self._as_calls(older.values()), None, []
         for (mark, ranks), tally in self._tallies.items():
             if len(tally.times) > 1 and tally.times[1] < cutoff:
@@ -178,6 +182,7 @@ class LiveTimeline:
     ) -> Iterator["LiveMoment"]:
         """The centre at `now`, for a new caller or for the waiting visit `asking`."""
         self._judge_times()
+        self.staff.look_back_from(to_ms(now))
         own = self.visits.get(asking) if asking else None
         if not (asking and own and self.is_in_line(own, now)):
             yield LiveMoment(self, rank, now, None)
@@ -199,19 +204,24 @@ class LiveTimeline:
                     self._calls = None
                     self._move(rank, old, new)
 
-    def _spans_of(self, visit: LiveVisit | None) -> list[tuple[Kind, float, float]]:
+    def _spans_of(self, visit: LiveVisit | None) -> set[tuple[int, tuple[Kind, float, float]]]:
+        """Its wait and its conversation, if they are over, each with its rank."""
         if not (visit and visit.outcome):
-            return []
-        at, began = visit.exited_at, visit.queued_at
+            return set()
+        rank, at, began = visit.rank, visit.exited_at, visit.queued_at
         if self._timetables:
-            began = self._with_hours(Details(), visit.rank, at).waited_from(began)
+            began = self._with_hours(Details(), rank, at).waited_from(began)
         if visit.outcome != Outcome.ANSWERED:
-            return [(Kind.UNANSWERED, at, began)]
-        wait = Kind.ANSWERED if visit.callback_at == math.inf else Kind.CALLED_BACK, at, began
-        return [wait] if visit.ended_at == math.inf else [wait, (Kind.TALK, visit.ended_at, at)]
+            return {(rank, (Kind.UNANSWERED, at, began))}
+        kind = Kind.ANSWERED if visit.callback_at == math.inf else Kind.CALLED_BACK
+        spans = (kind, at, began), (Kind.TALK, visit.ended_at, at)
+        return {(rank, span) for span in spans if span[1] < math.inf}
 
     def _move(self, rank: int, old: LiveVisit | None, new: LiveVisit | None) -> None:
+        is_waiting = not ((old and old.outcome) or (new and new.outcome))
         for mark, tallies in self._tallies_of[rank].items():
+            if is_waiting and mark not in _OF_WAITING:
+                continue
             gone, come = old and self._entry(mark, old), new and self._entry(mark, new)
             for tally in tallies if gone != come else ():
                 if gone:

@@ -9,11 +9,13 @@ import numpy as np
 from sites.records.agents import AgentEvent
 from sites.records.layout import Layout
 from sites.state.duty import ANSWER_MEMORY_SECONDS, EVENT_MEMORY_SECONDS
-from sites.state.lineup import Lineup
+from sites.state.lineup import LOOKBACK_MS, Lineup
 from sites.state.staff import Answers, Staff
+from sites.state.steps import LONG_AGO_MS
 
 # Agents who are forgotten leave their numbers unused. Beyond this many, all are numbered anew.
 _UNUSED_NUMBERS = 100
+_SLACK_MS = 60_000  # requests may come a little out of order
 
 
 class AgentAnswer(NamedTuple):
@@ -40,36 +42,48 @@ class LiveStaff:
         self._answers: dict[str, dict[Hashable, AgentAnswer]] = defaultdict(dict)
         self._events: dict[str, set[AgentEvent]] = defaultdict(set)
         self._numbers: dict[str, int] = {}
+        # Whose answers, and whose duties, must be redone. The end of a call bears on no duty.
+        self._answered: set[str] = set()
         self._changed: set[str] = set()
-        self._ended_only: set[str] = set()  # the end of a call has no bearing on duties
         self._staff = Staff.empty(layout)
         self._lineup: Lineup | None = None
+        self._since_ms = LONG_AGO_MS
 
     def put_answer(self, key: Hashable, answer: AgentAnswer | None) -> None:
         old = self._answers[answer.agent].get(key) if answer else None
         if answer and old and old._replace(ended_at=answer.ended_at) == answer:
             self._answers[answer.agent][key] = answer
-            self._ended_only.add(answer.agent)
+            self._answered.add(answer.agent)
             return
         if agent := self._agent_of.pop(key, None):
             del self._answers[agent][key]
+            self._answered.add(agent)
             self._changed.add(agent)
         if answer:
             self._agent_of[key] = answer.agent
             self._answers[answer.agent][key] = answer
+            self._answered.add(answer.agent)
             self._changed.add(answer.agent)
 
     def put_event(self, event: AgentEvent) -> None:
         self._events[event.agent].add(event)
         self._changed.add(event.agent)
 
+    def look_back_from(self, now_ms: int) -> None:
+        """Duties are kept only as far back as they are read, since each change copies them all."""
+        if now_ms - LOOKBACK_MS < self._since_ms:
+            self._changed.update(self._numbers)
+            self._since_ms = LONG_AGO_MS
+        self._since_ms = max(self._since_ms, now_ms - LOOKBACK_MS - _SLACK_MS)
+
     def current(self) -> Staff:
-        if self._changed or self._ended_only:
-            numbers, agents = self._numbers, sorted(self._changed | self._ended_only)
+        if self._changed or self._answered:
+            numbers = self._numbers
+            agents = sorted(self._answered | self._changed.difference(numbers))
             answers = {numbers.setdefault(agent, len(numbers)): self._of(agent) for agent in agents}
             events = {numbers[agent]: self._events[agent] for agent in self._changed}
-            self._staff = self._staff.replacing(answers, events)
-            self._changed, self._ended_only = set(), set()
+            self._staff = self._staff.replacing(answers, events, self._since_ms)
+            self._changed, self._answered = set(), set()
         return self._staff
 
     def lineup(self, now_ms: int) -> Lineup:
@@ -86,7 +100,7 @@ class LiveStaff:
             if not (self._answers[agent] or self._events[agent]):
                 del self._answers[agent], self._events[agent]
         if len(self._numbers) > len(self._events) + _UNUSED_NUMBERS:
-            self._numbers, self._changed, self._ended_only = {}, set(self._events), set()
+            self._numbers, self._changed, self._answered = {}, set(self._events), set()
             self._staff = Staff.empty(self._layout)
 
     def _forget_answers(self, agent: str, cutoff: float) -> None:

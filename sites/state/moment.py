@@ -42,6 +42,7 @@ __all__ = [
 ]
 
 Stream = tuple[Mark, range]  # the answers to one kind of call
+_OF_CALLBACKS = Mark.CALLBACK, Mark.CALLED_BACK
 _ONE_CLASS = Tie(earlier_go_first=1.0, later_go_first=0.0)
 
 # A silence is long after this many seconds, if that many answers were due at the pace before it.
@@ -63,7 +64,7 @@ class Moment(ABC):
     priority), `higher`, `lower`, `own_and_higher` (with the whole level) and `queue`. `centre`
     is all queues. Spans reach back from `now`, by at most `HISTORY_SECONDS`.
 
-    In the waits and conversations that it adds up, an ordinary one stands in for each `outlier`.
+    In the waits and conversations that it adds up, an ordinary one stands in for each odd one.
 
     Where the queue has opening hours, waits count from its opening, and a caller who hangs up
     while it is closed leaves no mark but a departure.
@@ -229,7 +230,7 @@ class Moment(ABC):
     def _callback_ties(self) -> dict[range, Tie]:
         ties = {}
         for ranks in (range(rank, rank + 1) for rank in self.queue):
-            if len(self.position(Mark.CALLBACK, ranks)[0].times) > 1:
+            if any(len(self.position(mark, ranks)[0].times) > 1 for mark in _OF_CALLBACKS):
                 holders, callbacks = self._records((Mark.SERVED, ranks), (Mark.CALLED_BACK, ranks))
                 # Those that go last may not be made for hours. Meanwhile they are seen to wait.
                 every = self._copy()

@@ -174,4 +174,10 @@ class LiveSpans:
             end = bisect_left(self._spans[kind], (at,))
             return [span[:2] for span in self._spans[kind][end - 3 : end][::-1]]
 
-        return stand_in(kind, (at, began), latest, self._rules)
+        # Most are too short to be odd, and follow no long wait.
+        if kind is Kind.TALK:
+            excess = at - began - _LONG_TALK_SECONDS
+        else:
+            waits = [at - began, *(end - start for end, start in latest(Kind.ANSWERED))]
+            excess = max(waits) - _OUT_OF_TURN_SECONDS
+        return stand_in(kind, (at, began), latest, self._rules) if excess > 0 else (False, 0.0)

@@ -26,7 +26,6 @@ T = TypeVar("T")
 _ABSENCE_MS = 300_000
 # Two classes have their own teams if the agents of each have taken this many further calls of it.
 _TEAM_ANSWERS = 5
-_LAPSED_TO_SEEN = np.int8(Duty.SEEN - Duty.LAPSED)
 
 
 class LineEvidence(NamedTuple):
@@ -102,10 +101,12 @@ class QueueAgents:
             since = later_of(line.since_stood_twice + STANDING_SECONDS, line.since_answer)
             is_shown = (since < HISTORY_SECONDS) & (line.since_unnamed >= LOOKBACK_SECONDS)
             if not any_of(is_shown):
-                return self.is_on_duty & False
-            return self._available_ms + self.has_answered * _ABSENCE_MS < _ago(
-                self._now_ms, since, is_shown
-            )
+                return self.steady(QueueAgents._nobody)
+            held_ms = _ago(self._now_ms, since, is_shown)
+            is_absent = self._available_ms < held_ms
+            if is_absent.any():
+                is_absent &= (self._available_ms < held_ms - _ABSENCE_MS) | ~self.has_answered
+            return is_absent
 
         return self._by_own_line(by)
 
@@ -222,6 +223,10 @@ class QueueAgents:
         """How much of the span we knew something of the agent's duty."""
         return self._seconds_in(Duty.OFFLINE_ANYWHERE, seconds)
 
+    def is_long_known(self) -> bool:
+        """Once true, it stays so while no duty changes."""
+        return self._lineup.is_long_known(self._queue)
+
     def seconds_worked(self, seconds: float) -> Value:
         """How much of the span the agent `is_on_duty`."""
         return self._seconds_in(Duty.SEEN, seconds)
@@ -236,9 +241,12 @@ class QueueAgents:
 
     def _duty(self) -> Ints:
         duty = self._lineup.duty(self._queue, self._lineup.duty_rows)
-        return (
-            duty + ((duty == Duty.LAPSED.value) & self._lineup.has_talked_lately) * _LAPSED_TO_SEEN
-        )
+        if (has_lapsed := duty == Duty.LAPSED.value).any():
+            duty[has_lapsed & self._lineup.has_talked_lately] = Duty.SEEN
+        return duty
+
+    def _nobody(self) -> Mask:
+        return np.zeros_like(self.is_on_duty)
 
     def _is_on_duty(self) -> Mask:
         return self.duty >= Duty.SEEN.value

@@ -1,7 +1,7 @@
 """Replays history: the centre as each of many callers found it, on arrival or while holding."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from heapq import heappushpop
@@ -21,6 +21,7 @@ from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally
 
 _ROSTER_CALLERS = 1024  # a roster has an entry for each agent and caller, so it is read in parts
+_KEPT_ENTRIES = 700_000  # of rosters: some 70 MB
 
 
 class Timeline:
@@ -28,6 +29,7 @@ class Timeline:
         self.calls, self.rules = calls, rules
         self._tallies: dict[tuple[Mark, range], ArrayTally] = {}
         self._contests: dict[tuple[Stream, Stream], Contests] = {}
+        self.rosters: tuple[object, bool, list[QueueAgents]] = None, False, []
         self._starts = cache(lambda: starts_of(calls, rules))
 
     def tally(self, mark: Mark, ranks: range) -> ArrayTally:
@@ -162,14 +164,27 @@ class ReplayMoment(Moment):
         return self._while_open(self._of_line(self._longest_wait, ranks, np.maximum))
 
     def per_agent(self, read: Reading, whole_centre: bool = False) -> Sequence[Value]:
-        queue, evidence = self._roster_of(whole_centre)
-        order, parts = np.argsort(self.now, kind="stable"), []
-        for callers in np.array_split(order, len(order) // _ROSTER_CALLERS + 1):
-            now_ms = to_ms(self.now[callers])
-            lineup = Lineup.of_queue(self.staff, queue, now_ms)
-            parts.append(read(QueueAgents(lineup, queue, now_ms, evidence.of(callers), self.rank)))
+        order = np.argsort(self.now, kind="stable")
+        parts = [read(roster) for roster in self._rosters(order, whole_centre)]
         back = np.argsort(order, kind="stable")
         return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
+
+    def _rosters(self, order: Ints, whole_centre: bool) -> Iterator[QueueAgents]:
+        """The timeline keeps the first few of the latest moment, which is often read again."""
+        owner, is_whole, kept = self.timeline.rosters
+        if owner is not self._agents or is_whole != whole_centre:  # its views share `_agents`
+            kept = []
+            self.timeline.rosters = self._agents, whole_centre, kept
+        parts = np.array_split(order, len(order) // _ROSTER_CALLERS + 1)
+        yield from kept[:]
+        queue, line = self._roster_of(whole_centre)
+        for callers in parts[len(kept) :]:
+            now_ms = to_ms(self.now[callers])
+            lineup = Lineup.of_queue(self.staff, queue, now_ms)
+            roster = QueueAgents(lineup, queue, now_ms, line.of(callers), self.rank)
+            if (len(kept) + 1) * len(self.staff) * _ROSTER_CALLERS <= _KEPT_ENTRIES:
+                kept.append(roster)
+            yield roster
 
     def _record(self, own: Stream, rival: Stream, start: Ints, end: Ints) -> Record:
         return self.timeline.contests(own, rival).between(start, end)

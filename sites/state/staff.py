@@ -34,10 +34,13 @@ class Answers(NamedTuple):
         # Just after the arrival at the soonest, so that no replayed caller sees their own answer.
         answered_ms = np.maximum(to_ms(self.answered_at), to_ms(self.queued_at) + 1)
         order = np.argsort(answered_ms, kind="stable")
-        answered_ms = np.append(LONG_AGO_MS, answered_ms[order])
-        ended_ms = np.append(NEVER_MS, to_ms(self.ended_at)[order])
-        queue = np.append(-1, self.queue[order])
-        rank = queue if self.rank is None else np.append(-1, self.rank[order])
+
+        def rows(first: int, column: Ints, dtype: type = np.int64) -> Ints:
+            made = np.empty(len(order) + 1, dtype)
+            made[0], made[1:] = first, column[order]
+            return made
+
+        answered_ms, ended_ms = rows(LONG_AGO_MS, answered_ms), rows(NEVER_MS, to_ms(self.ended_at))
         # When a callback is made says nothing of how soon the agent could have taken a call.
         held_from = np.where(
             False if self.is_callback is None else self.is_callback, np.inf, self.queued_at
@@ -45,8 +48,8 @@ class Answers(NamedTuple):
         columns = {
             "answered_ms": answered_ms,
             "ended_ms": ended_ms,
-            "queue": queue.astype(np.int16),
-            "rank": rank.astype(np.int16),
+            "queue": rows(-1, self.queue, np.int16),
+            "rank": rows(-1, self.queue if self.rank is None else self.rank, np.int16),
             "gap_ms": gaps_ms(answered_ms, ended_ms, to_ms(held_from)[order]),
             "at_once": calls_at_once(answered_ms, ended_ms),
         }
@@ -80,14 +83,23 @@ class Staff:
         return len(self.duties)
 
     def replacing(
-        self, answers: Mapping[int, Answers], events: Mapping[int, Iterable[AgentEvent]]
+        self,
+        answers: Mapping[int, Answers],
+        events: Mapping[int, Iterable[AgentEvent]],
+        since_ms: int = LONG_AGO_MS,
     ) -> "Staff":
-        """Given all the answers of some agents, by their numbers.
+        """Given all the answers of those agents whose answers have changed, by their numbers.
 
-        `events` has all the events of each of them whose duties may have changed.
+        `events` has all the events of each agent whose duties may have changed. Their duties
+        before `since_ms` are left out.
         """
         steps = {agent: each.steps() for agent, each in answers.items()}
-        duties = {agent: _duties(each, steps[agent], self.layout) for agent, each in events.items()}
+        duties = {
+            agent: _duties(each, steps.get(agent) or self.answers.of(agent), self.layout).since(
+                since_ms
+            )
+            for agent, each in events.items()
+        }
         return Staff(self.layout, self.duties.replacing(duties), self.answers.replacing(steps))
 
 

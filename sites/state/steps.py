@@ -27,6 +27,13 @@ class AgentSteps(NamedTuple):
     starts_ms: Ints
     columns: dict[str, NDArray[Any]]
 
+    def since(self, at_ms: int) -> "AgentSteps":
+        """The same from `at_ms` on, without the rows that were over by then."""
+        first = self.starts_ms.searchsorted(at_ms, "right") - 1
+        starts_ms = self.starts_ms[first:].copy()
+        starts_ms[0] = LONG_AGO_MS
+        return AgentSteps(starts_ms, {name: each[first:] for name, each in self.columns.items()})
+
 
 class Steps:
     """Rows by agent, then by time. Agents are numbered from zero. Never changed."""
@@ -49,8 +56,7 @@ class Steps:
             return self
         whole, pieces, done = (self.keys, *self.columns.values()), [], 0
         for agent in sorted(changed):
-            first_key = agent * _KEYS_PER_AGENT + LONG_AGO_MS
-            start, stop = self.keys.searchsorted([first_key, first_key + _KEYS_PER_AGENT])
+            start, stop = self._bounds(agent)
             starts_ms, columns = changed[agent]
             pieces.append([column[done:start] for column in whole])
             pieces.append([starts_ms + agent * _KEYS_PER_AGENT, *columns.values()])
@@ -59,6 +65,14 @@ class Steps:
         keys, *joined = map(np.concatenate, zip(*pieces, strict=True))
         columns = dict(zip(self.columns, joined, strict=True))
         return Steps(keys, columns, max(len(self), max(changed) + 1))
+
+    def of(self, agent: int) -> AgentSteps:
+        rows = slice(*self._bounds(agent))
+        return AgentSteps(self.starts_ms(rows), {name: c[rows] for name, c in self.columns.items()})
+
+    def _bounds(self, agent: int) -> Ints:
+        first_key = agent * _KEYS_PER_AGENT + LONG_AGO_MS
+        return self.keys.searchsorted([first_key, first_key + _KEYS_PER_AGENT])
 
     def derived(self, work_out: Callable[..., Any], *arguments: Any) -> Any:
         """`work_out(self, *arguments)`, done once."""
@@ -74,8 +88,8 @@ class Steps:
         bounds = np.column_stack((first, last + 1)).ravel()
         return every[np.logical_or.reduceat(np.append(chosen, False), bounds)[::2]]
 
-    def starts_ms(self, rows: Ints) -> Ints:
-        return (self.keys[rows] - LONG_AGO_MS) % _KEYS_PER_AGENT + LONG_AGO_MS
+    def starts_ms(self, rows: Ints | slice) -> Ints:
+        return ((self.keys[rows] - LONG_AGO_MS) & (_KEYS_PER_AGENT - 1)) + LONG_AGO_MS
 
     def next_start_ms(self, rows: Ints, at_ms: int) -> int:
         """When the first of the `rows` in force at `at_ms` gives way to another."""

@@ -38,15 +38,25 @@ def holds(ago, gives_up=None, queue="sales"):
     return events
 
 
-def read(story, reading, queue="sales", queues=QUEUES):
-    events = [event for part in story for event in part]
+def read(story, reading, queue="sales", queues=QUEUES, rules=None):
+    """At a site whose queues have one class each."""
+    return _read(story, reading, queues.index(queue), rules, "A" * len(queues), queues)
+
+
+def read_classes(story, reading, asking, priorities=(1, 2)):
+    """At a site with one queue, of the classes A and B."""
+    return _read(story, reading, "AB".index(asking), None, "AB", (), priorities)
+
+
+def _read(story, reading, rank, rules, classes, *layout):
+    events, rules = [event for part in story for event in part], rules or QueueRules()
     of_agents = [event for event in events if isinstance(event, AgentEvent)]
     of_calls = [event for event in events if isinstance(event, Event)]
-    calls = Calls.from_events("A" * len(queues), of_calls, queues, agent_events=of_agents)
-    rank, visits = queues.index(queue), visits_known(calls, NOW, range(len(calls)))
-    live = LiveTimeline(len(queues), QueueRules(), visits, calls.layout, reversed(of_agents))
-    live.forget(NOW - HOUR)
-    replayed = reading(Timeline(calls, QueueRules()).at(rank, np.array([NOW])))
+    calls = Calls.from_events(classes, of_calls, *layout, agent_events=of_agents)
+    visits = visits_known(calls, NOW, range(calls.queued_at.searchsorted(NOW, "right")))
+    live = LiveTimeline(len(classes), rules, visits, calls.layout, reversed(of_agents))
+    live.forget(NOW - rules.memory_seconds)
+    replayed = reading(Timeline(calls, rules).at(rank, np.array([NOW])))
     with live.moment(rank, NOW) as moment:
         found = reading(moment)
     assert np.ravel(replayed).tolist() == pytest.approx(np.ravel(found).tolist())

@@ -12,12 +12,36 @@ from tests.sites.state.stories import HOUR, NOW, holds, read, says, takes
 def summary(agents):
     counts = {name: getattr(agents, name) for name in ("busy", "ready", "paused")}
     counts["away"] = agents.working - agents.busy - agents.ready
-    assert agents.logged_in == sum(counts.values())
+    counts["absent"] = agents.logged_in - agents.working - agents.paused
+    assert min(counts.values()) >= 0
     flags = [name for name in ("someone_ready", "nobody_logged_in") if getattr(agents, name)]
     return ", ".join([*(f"{n} {name}" for name, n in counts.items() if n), *flags])
 
 
 IN = says("ann", "ready", 2 * HOUR, "sales", "help")
+BOB = says("bob", "ready", 2 * HOUR, "sales")
+
+
+def with_wrap_up(gap, last_end):
+    """Ann's calls of 100 s. The next caller is waiting when each ends."""
+    ends = [last_end + n * (100 + gap) for n in range(5)]
+    return [event for end in ends for event in takes("ann", end + 100, end, waited=gap + 20)]
+
+
+def with_chats(in_hand):
+    """Ann takes a chat of 250 s every 100 s, so she has up to three."""
+    done = [takes("ann", ago, ago - 250) for ago in range(1900, 500, -100)]
+    return [
+        event for part in [*done, *(takes("ann", 9 + n) for n in range(in_hand))] for event in part
+    ]
+
+
+def every_minute(until_ago):
+    agos = range(until_ago, until_ago + 1800, 60)
+    return [event for ago in agos for event in takes("ann", ago, ago - 30)]
+
+
+LEFT_TO_ANN = takes("ann", 5000, 4900, waited=90) + takes("ann", 4800, 4700, waited=90)
 READY, NOBODY, UNKNOWN = "1 ready, someone_ready", "nobody_logged_in", ""
 
 CASES = {
@@ -109,6 +133,60 @@ CASES = {
         [IN, holds(900), *(takes("ann", 800 - 60 * n, 790 - 60 * n) for n in range(5))],
         READY,
     ),
+    # What agents have done outweighs what is reported
+    "wrap-up": ([IN, with_wrap_up(90, last_end=30)], "1 away"),
+    "wrap-up is over": ([IN, with_wrap_up(90, last_end=90)], READY),
+    "ready repeated in wrap-up": ([IN, with_wrap_up(90, 30), says("ann", "ready", 5)], "1 away"),
+    "a pause that ends ends wrap-up": (
+        [IN, with_wrap_up(90, 30), says("ann", "paused", 29), says("ann", "ready", 5)],
+        READY,
+    ),
+    "a gap that is only ringing": ([IN, with_wrap_up(4, last_end=0)], READY),
+    "room for another chat": ([IN, with_chats(2)], READY),
+    "no room for another chat": ([IN, with_chats(3)], "1 busy"),
+    "one overlong call shows no chats": (
+        [
+            IN,
+            takes("ann", 2000, 99),
+            *(takes("ann", n, n - 60) for n in range(1900, 200, -200)),
+            takes("ann", 9),
+        ],
+        "1 busy",
+    ),
+    "a dead phone": ([IN, BOB, LEFT_TO_ANN, takes("ann", 9)], "1 busy, 1 absent"),
+    "a dead phone that repeats ready": (
+        [IN, BOB, LEFT_TO_ANN, takes("ann", 9), says("bob", "ready", 5, "sales")],
+        "1 busy, 1 absent",
+    ),
+    "a dead phone that answers": (
+        [IN, BOB, LEFT_TO_ANN, takes("ann", 9), takes("bob", 99, 9)],
+        "1 busy, 1 ready, someone_ready",
+    ),
+    "a dead phone that logs in again": (
+        [
+            IN,
+            BOB,
+            LEFT_TO_ANN,
+            takes("ann", 9),
+            says("bob", "offline", 60),
+            says("bob", "ready", 5),
+        ],
+        "1 busy, 1 ready, someone_ready",
+    ),
+    "a spare agent whom nobody needed": (
+        [IN, BOB, every_minute(100), takes("ann", 9)],
+        "1 busy, 1 ready, someone_ready",
+    ),
+    "a short silence": ([IN, every_minute(590)], READY),
+    "a silence where calls were due": ([IN, every_minute(1200)], "1 away"),
+    "ready repeated in such a silence": (
+        [IN, every_minute(1200), says("ann", "ready", 5)],
+        "1 away",
+    ),
+    "a login in such a silence": (
+        [IN, every_minute(1200), says("bob", "ready", 5, "sales")],
+        "1 ready, 1 away, someone_ready",
+    ),
     # Logins, but not who answered
     "somebody took a call": ([IN, takes("", 60)], "1 busy"),
     "somebody took a call that ended": ([IN, takes("", 60, 9)], READY),
@@ -137,6 +215,20 @@ def test_the_centre_counts_each_agent_once():
     story = [IN, says("bob", "paused", 9, "help"), takes("cy", 9, queue="help"), holds(600)]
     agents = read(story, lambda moment: moment.agents(whole_centre=True))
     assert summary(agents) == "1 busy, 1 ready, 1 paused, someone_ready"
+
+
+def test_the_centre_has_no_free_agent_whom_its_queues_lack():
+    story = [IN, BOB, says("cy", "ready", HOUR, "help"), holds(600), holds(600, queue="help")]
+    assert summary(read(story, lambda moment: moment.agents(whole_centre=True))) == "3 away"
+
+
+def test_the_gap_after_a_call_is_the_median_of_those_seen():
+    def gaps(moment):
+        return moment.per_agent(lambda r: [*r.habits, r.wrap_up_left_seconds.sum(0)])
+
+    # The first gap is a break of 1,000 s, and four of 90 s follow.
+    story = [takes("ann", 1990, 1890), with_wrap_up(90, last_end=30)]
+    assert read(story, gaps) == [90, 90, 1, 90, 60]
 
 
 @pytest.mark.parametrize(
@@ -192,6 +284,7 @@ RATIOS = {
         [team("ready", HOUR, [0, 1], ()), takes("0", 900), takes("1", 9, queue="help")],
         1,
     ),
+    "a dead phone never counted": ([IN, BOB, LEFT_TO_ANN], 1),
     "no logins": ([takes("ann", 900), takes("bob", 9)], 1),
     "no agents": ([takes("", 9)], 1),
 }

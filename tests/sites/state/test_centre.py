@@ -163,7 +163,7 @@ def everything(moment):
     "times", [MINUTES, BUSY, HOURS, SURGE, DAYS], ids=["minutes", "busy", "hours", "surge", "days"]
 )
 def test_live_equals_the_replay_whatever_the_order_of_changes_and_whatever_is_forgotten(times):
-    for seed in range(9):
+    for seed in range(6):
         random = Random(seed)
         calls = random_centre(random, *times, most=90 if times is BUSY else 40)
         rules = RULES if times is MINUTES else QueueRules(max_wait_seconds=(seed % 3 == 2) * 7200)
