@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from announcements.estimators.archive import Loader
 from announcements.health.problems import Code, Problem, instant
+from announcements.measures.outcomes import Span
 from sites.records.calls import Calls, Floats, Mask
 from sites.records.events import Outcome
 from sites.records.hours import SiteHours
@@ -82,11 +84,12 @@ def missing_answers(
     )
 
 
-def withheld_spans(calls: Calls, hours: SiteHours) -> list[tuple[float, float]]:
+def withheld_spans(calls: Calls, hours: SiteHours, load: Loader | None = None) -> list[Span]:
     """From and until when the API would have given no figure, had it been sent these calls.
 
     `missing_answers` is the only rule that withholds for what a file of calls can show. It is
     asked about each stretch in which enough calls stood, and sees only what was known by then.
+    `load` reads the days before `calls`, in case their answers clear the feed.
     """
     answered_at = _answers(calls)
     ends = np.append(answered_at, np.full(PASSES, np.inf))
@@ -94,7 +97,7 @@ def withheld_spans(calls: Calls, hours: SiteHours) -> list[tuple[float, float]]:
     answers = stretch - answered_at.searchsorted(calls.queued_at - ANSWERS_COUNT_FOR_SECONDS)
     stuck_at = calls.queued_at + _STUCK_SECONDS[np.minimum(answers, len(_STUCK_SECONDS) - 1)]
     stands = stuck_at < np.minimum(calls.held_until, ends[stretch])
-    spans: list[tuple[float, float]] = []
+    spans: list[Span] = []
     for each in np.flatnonzero(np.bincount(stretch[stands]) >= _STUCK_CALLS):
         start, known_since = stuck_at[stands & (stretch == each)].min(), math.inf
         end = min(ends[each + PASSES - 1], _latest_time(calls) + _CHECK_EVERY_SECONDS)
@@ -106,6 +109,9 @@ def withheld_spans(calls: Calls, hours: SiteHours) -> list[tuple[float, float]]:
             if found and found.withholds:
                 since = spans.pop()[0] if spans and spans[-1][1] > now - 1 else now
                 spans.append((since, min(now + step, float(end))))
+    if spans and load:
+        before = load(calls.queued_at[0] - ANSWERS_COUNT_FOR_SECONDS, calls.queued_at[0])
+        return withheld_spans(Calls.joined([before, calls]), hours)
     return spans
 
 

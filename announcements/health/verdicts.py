@@ -13,11 +13,11 @@ from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from announcements.estimators.archive import Span
 from announcements.health import backlog, silence
 from announcements.health.diagnosis import diagnose, missed_heartbeat_seconds
 from announcements.health.evidence import Evidence
 from announcements.health.problems import Code, Problem
+from announcements.measures.outcomes import Span
 from announcements.models.health import FeedProblem
 from sites.models import Feed, Queue, Site
 from sites.models.health import Verdict

@@ -6,7 +6,7 @@ from typing import Self
 from django.db import models
 from django.db.models import Q
 
-from announcements.health.problems import Problem
+from announcements.measures.feed_problems import Problem
 from sites.models import Site
 from sites.models.scoping import ScopedQuerySet
 

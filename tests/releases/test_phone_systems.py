@@ -26,8 +26,6 @@ WIRINGS = {
         "a clock 45 s slow": {"slow_seconds": 45},
         "a clock 45 s fast": {"slow_seconds": -45},
         "a quiet desk that asks first": QUIET | {"asks_first": True},
-        "a quiet desk with late hang-ups": QUIET
-        | {"late_seconds": {"abandoned": 90}, "patience_seconds": (15, 15, 900)},
     },
     "d1044ff": {
         "with the ends of calls": {"sends": ("queued", *EXITS, "ended"), "heartbeats": True},
@@ -36,6 +34,8 @@ WIRINGS = {
             "late_seconds": {"ended": 90},
         },
         "a quiet desk with heartbeats": QUIET | {"heartbeats": True, "asks_first": True},
+        "a quiet desk with late hang-ups": QUIET
+        | {"late_seconds": {"abandoned": 90}, "patience_seconds": (15, 15, 900)},
     },
 }
 

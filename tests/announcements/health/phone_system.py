@@ -31,7 +31,7 @@ class PhoneSystem:
     serves: str = "by priority"  # or "in turn", or "by teams"
     step_seconds: int = 5
     call_every_steps: int = 1
-    agents: int = 10
+    agents: int = 10  # each team but the last has one
     talk_seconds: float = 55.0
     ring_seconds: float = 40.0  # so there is always a line
     patience_seconds: tuple = (15, 900, 900, 900)
@@ -47,7 +47,7 @@ class PhoneSystem:
     def __post_init__(self):
         self._random, self._ids, self._steps = random.Random(1), itertools.count(), 0
         teams = self.classes if self.serves == "by teams" else [self.classes]
-        self._free_at = {team: [0.0] * (self.agents // len(teams)) for team in teams}
+        self._free_at = {team: [0.0] for team in teams} | {teams[-1]: [0.0] * self.agents}
         self._line, self._held_back = [], []
 
     def play(self, seconds, has_callers=True):
