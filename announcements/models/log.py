@@ -4,10 +4,11 @@ from datetime import timedelta
 from typing import Any, Self
 
 from django.db import models
-from django.db.models import ExpressionWrapper, F, OuterRef, Q, Subquery, Value
-from django.db.models.functions import Greatest
+from django.db.models import Case, ExpressionWrapper, F, OuterRef, Q, Subquery, Value, When
+from django.db.models.functions import Greatest, Least
 
 from announcements.estimators.paper import fractile
+from announcements.measures.outcomes import SHORTLY_SECONDS
 from sites.models import Call, CallClass, Site
 from sites.models.calls import CALL_ID, HISTORY_KEY
 from sites.models.scoping import ScopedQuerySet
@@ -55,23 +56,28 @@ class AnnouncementQuerySet(ScopedQuerySet["Announcement"]):
         )
 
     def with_lateness(self) -> Self:
-        """Adds `was_outlasted`: the caller went on to hold for longer than they were told.
-
-        To be told of no wait is to be told zero, and ring time is no wait.
-        """
+        """Adds `was_outlasted`, to search by: `Outcomes.is_late`, even of a call not counted."""
         asked_at = ExpressionWrapper(OuterRef("asked_at"), models.DateTimeField())
+        promised = Case(
+            When(qualifier="more_than", then=None),
+            When(announced_seconds=0, then=SHORTLY_SECONDS + 1e-6),  # only beyond it
+            default="announced_seconds",
+            output_field=models.FloatField(),
+        )
         second = Value(timedelta(seconds=1))
         told, ring = (
             ExpressionWrapper(OuterRef(name) * second, models.DurationField())
-            for name in ("announced_seconds", "site__ring_seconds")
+            for name in ("promised_seconds", "site__ring_seconds")
         )
         visits = _visits().alias(
             wait=F("exited_at") - F("queued_at"),
-            rest=F("exited_at") - Greatest("queued_at", asked_at),
+            rest=Least("callback_at", "exited_at") - Greatest("queued_at", asked_at),
         )
-        is_late = Q(callback_at=None, wait__gt=ring, rest__gt=told)
+        answered = Q(outcome=Outcome.ANSWERED, callback_at=None)
+        is_late = Q(answered, rest__gt=told, wait__gt=ring) | Q(~answered, rest__gte=told)
         lateness = visits.annotate(is_late=ExpressionWrapper(is_late, models.BooleanField()))
-        return self.annotate(was_outlasted=Subquery(lateness.values("is_late")[:1]))
+        rows = self.alias(promised_seconds=promised)
+        return rows.annotate(was_outlasted=Subquery(lateness.values("is_late")[:1]))
 
     def outlasted(self) -> Self:
         return self.with_lateness().filter(was_outlasted=True)
