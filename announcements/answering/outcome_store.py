@@ -13,14 +13,12 @@ from django.db.models import F, FloatField, Func, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 
 from announcements.estimators.table import PREFERRED
-from announcements.health.verdicts import untrusted_spans
+from announcements.health.verdicts import untrusted_spans_by_site
 from announcements.measures.groups import split
 from announcements.measures.outcomes import Outcomes, Span
-from announcements.models.health import FeedProblem
-from announcements.models.log import ASKED_BEFORE_QUEUEING, Announcement
-from announcements.models.log import _visits as visits_asked_about
+from announcements.models.log import ASKED_BEFORE_QUEUEING, Announcement, _visits
 from sites.models import Call, CallClass, Site
-from sites.records.calls import Calls
+from sites.records.calls import Calls, Ints
 
 _MOST_IDS = 5000  # the log of more calls is found sooner by time alone
 _LEAD_SECONDS = ASKED_BEFORE_QUEUEING.total_seconds()
@@ -42,7 +40,7 @@ _VISITS = {
 }
 _ENTRIES = {
     "entry_id": ("pk", "i8"),
-    "visit_id": (Coalesce(Subquery(visits_asked_about().values("pk")[:1]), 0), "i8"),
+    "visit_id": (Coalesce(Subquery(_visits().values("pk")[:1]), 0), "i8"),
     "site": ("site", "i8"),
     "class_id": ("call_class", "i8"),
     "asked_at": (_epoch("asked_at"), "f8"),
@@ -74,43 +72,42 @@ def outcomes_by_site(
     `log` chooses among their announcements, and `fields` of those become extra columns.
     """
     visits = _table(calls, _VISITS | ({} if never_queued else {"call_id": ("call_id", "O")}))
-    by_site = dict(split(visits["site"]))
-    spans = {pk: _span(visits[rows]) for pk, rows in by_site.items()}
+    entries = _entries(sites, visits, log, fields, never_queued)
+    # Read after the calls, so that it has every class that they name.
+    classes: dict[int, list[Any]] = {site.pk: [] for site in sites}
+    every_class = CallClass.objects.filter(site__in=sites)
+    for pk, *names in every_class.values_list("site", "pk", "name", "queue__name"):
+        classes[pk].append(names)
+    untrusted = untrusted_spans_by_site(sites, visits["queued_at"].min(initial=math.inf))
+    visit_rows, entry_rows = (dict(split(table["site"])) for table in (visits, entries))
+    return {
+        site.pk: _outcomes(
+            site,
+            classes[site.pk],
+            visits[visit_rows.get(site.pk, slice(0))],
+            entries[entry_rows.get(site.pk, slice(0))],
+            untrusted[site.pk],
+        )
+        for site in sites
+    }
+
+
+def _entries(
+    sites: Sequence[Site], visits: Any, log: Q, fields: Sequence[str], never_queued: Span | None
+) -> Any:
+    """The announcements about these visits, and those of that span which were about none."""
+    spans = {pk: _span(visits[rows]) for pk, rows in split(visits["site"])}
     if never_queued:
-        for site in sites:
-            ends = *never_queued, *spans.get(site.pk, ())
-            spans[site.pk] = min(ends), max(ends)
+        ends = {site.pk: (*never_queued, *spans.get(site.pk, ())) for site in sites}
+        spans = {pk: (min(own), max(own)) for pk, own in ends.items()}
     elif len(visits) <= _MOST_IDS:
         log &= Q(call_id__in=set(visits["call_id"]))
     when = (Q(site=pk, asked_at__range=tuple(map(_time, span))) for pk, span in spans.items())
     logged = Announcement.objects.filter(log, reduce(or_, when, Q(pk__in=[])))
     entries = _table(logged, _ENTRIES | {f"+{name}": (name, "O") for name in fields})
-    since, until = never_queued or (0, 0)
-    asked_then = (entries["asked_at"] >= since) & (entries["asked_at"] < until)
-    is_stray = (entries["visit_id"] == 0) & asked_then
-    entries = entries[is_stray | np.isin(entries["visit_id"], visits["visit_id"])]
-    # Read after the calls, so that it has every class that they name.
-    classes: dict[int, list[Any]] = {site.pk: [] for site in sites}
-    names = CallClass.objects.filter(site__in=sites).values_list(
-        "site", "pk", "name", "queue__name"
-    )
-    for pk, *call_class in names:
-        classes[pk].append(call_class)
-    doubted = FeedProblem.objects.filter(site__in=spans, withholds=True)
-    if spans:
-        doubted = doubted.exclude(until__lt=_time(min(min(spans.values())) - 86400), skew_seconds=0)
-    doubted_ids = set(doubted.values_list("site", flat=True))
-    logs = dict(split(entries["site"]))
-    return {
-        site.pk: _outcomes(
-            site,
-            classes[site.pk],
-            visits[by_site.get(site.pk, slice(0))],
-            entries[logs.get(site.pk, slice(0))],
-            untrusted_spans(site) if site.pk in doubted_ids else (),
-        )
-        for site in sites
-    }
+    (since, until), at = never_queued or (0, 0), entries["asked_at"]
+    is_stray = (entries["visit_id"] == 0) & (at >= since) & (at < until)
+    return entries[is_stray | np.isin(entries["visit_id"], visits["visit_id"])]
 
 
 def _table(rows: QuerySet[Any], columns: dict[str, Any]) -> Any:
@@ -128,33 +125,30 @@ def _span(visits: Any) -> Span:
     return visits["queued_at"].min() - _LEAD_SECONDS - 1, ends.max() + 2
 
 
+def _paired(visits: Any, entries: Any) -> tuple[Any, Any, Ints]:
+    """Both, with a blank for each missing partner, and the row in `visits` of each entry.
+
+    Entries come by arrival. A visit's first is its latest that was no repeat, or its earliest.
+    """
+    strays = np.flatnonzero(entries["visit_id"] == 0)
+    entries["visit_id"][strays] = -entries["entry_id"][strays]
+    unqueued = _blank(visits.dtype, entries["visit_id"][strays])
+    unqueued["class_id"] = entries["class_id"][strays]
+    untold = _blank(entries.dtype, np.setdiff1d(visits["visit_id"], entries["visit_id"]))
+    visits, entries = np.concatenate([visits, unqueued]), np.concatenate([entries, untold])
+    visits = visits[visits["visit_id"].argsort()]
+    row = visits["visit_id"].searchsorted(entries["visit_id"])
+    arrivals = np.where(entries["visit_id"] > 0, visits["queued_at"][row], entries["asked_at"])
+    turn = np.where(entries["repeat"] == 0, -1, 1) * entries["entry_id"]
+    order = np.lexsort((turn, row, arrivals))
+    return visits, entries[order], row[order]
+
+
 def _outcomes(
     site: Site, classes: list[Any], visits: Any, entries: Any, untrusted: Sequence[Span]
 ) -> Outcomes:
-    # An announcement without a visit gets a blank one, and a visit without one a blank entry.
-    strays = np.flatnonzero(entries["visit_id"] == 0)
-    blanks = _blank(visits.dtype, len(strays))
-    blanks["class_id"], blanks["visit_id"] = (
-        entries["class_id"][strays],
-        -entries["entry_id"][strays],
-    )
-    entries["visit_id"][strays] = blanks["visit_id"]
-    visits = np.sort(np.concatenate([visits, blanks]), order="visit_id")
-    untold = _blank(
-        entries.dtype, len(ids := np.setdiff1d(visits["visit_id"], entries["visit_id"]))
-    )
-    untold["visit_id"] = ids
-    entries = np.concatenate([entries, untold])
-    row = visits["visit_id"].searchsorted(entries["visit_id"])
-    arrivals = np.where(entries["visit_id"] > 0, visits["queued_at"][row], entries["asked_at"])
-    # Within a visit the first row is the latest that was no repeat, or else the earliest.
-    turn = np.where(entries["repeat"] == 0, -1, 1) * entries["entry_id"]
-    order = np.lexsort((turn, row, arrivals))
-    entries, row = entries[order], row[order]
-    is_first = (np.diff(row, prepend=-1) != 0) & (
-        (entries["visit_id"] > 0) | (entries["repeat"] == 0)
-    )
-
+    visits, entries, row = _paired(visits, entries)
+    may_be_first = (entries["visit_id"] > 0) | (entries["repeat"] == 0)
     ranks = {pk: rank for rank, (pk, _, _) in enumerate(classes)}
     calls = Calls(
         tuple(name for _, name, _ in classes),
@@ -167,7 +161,7 @@ def _outcomes(
     )
     told = entries["announced_seconds"]
     outcomes = Outcomes.of(calls, site.rules, untrusted)[row].having(
-        is_first=is_first,
+        is_first=may_be_first & (np.diff(row, prepend=-1) != 0),
         asked_at=entries["asked_at"],
         gamma=entries["alpha"] / (entries["alpha"] + entries["beta"]),
         told_seconds=told,
@@ -181,8 +175,9 @@ def _outcomes(
     return replace(outcomes, extra=extra | keys)
 
 
-def _blank(kind: Any, count: int) -> Any:
-    rows = np.zeros(count, kind)
+def _blank(kind: Any, visit_ids: Ints) -> Any:
+    rows = np.zeros(len(visit_ids), kind)
     for name in kind.names:
         rows[name] = {"f": math.nan, "O": None}.get(kind[name].kind, 0)
+    rows["visit_id"] = visit_ids
     return rows

@@ -42,6 +42,7 @@ def call_counts(replay: Replay) -> Iterator[Row]:
         "scored": is_scored,
         "compared": is_compared,
         "undefined": is_scored & ~is_compared,
+        "closed_or_untrusted": waited & ~is_scored,
     }
     for name, members in by_class(calls.layout.labels, calls.rank):
         counts = {kind: int((members & mask).sum()) for kind, mask in kinds.items()}

@@ -5,12 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from announcements.compat.log_entries import (  # noqa: F401
-    LogEntries,
-    LogEntry,
-    as_log,
-    outcomes_of_log,
-)
+from announcements.compat.log_entries import LogEntries, outcomes_of_log
 from announcements.evaluation.comparison import left_early_scores
 from announcements.measures.groups import breakdowns, by_class
 from announcements.measures.measure import Measure
@@ -52,9 +47,12 @@ def _rows(asked: Outcomes, zone: tzinfo) -> Iterator[tuple[str, Row]]:
         figures = scores(waits[rows], told[rows], alphas[rows], betas[rows])
         return {"gamma": mean(good.gamma[rows])} | figures
 
+    plain = {
+        f"{name}_calls": int(getattr(total, name)) for name in ("in_time", "late", "left_early")
+    }
     others = {"unrounded_cost": scored(slice(None), good.estimate_seconds)["cost"]}
     others |= left_early_scores(Measure.of(asked[waited & (asked.told_seconds > 0)]).total)
-    yield "told", {"spoken_coverage": total.coverage} | scored(slice(None)) | others
+    yield "told", plain | {"spoken_coverage": total.coverage} | scored(slice(None)) | others
     for name in sorted(set(good.extra["estimator"])):
         yield "told_by_estimator", {"estimator": name} | scored(good.extra["estimator"] == name)
     for kind, group, rows in breakdowns(good.asked_at, good.extra["ahead"], zone):
@@ -69,7 +67,9 @@ def _fates(asked: Outcomes, waited: Mask) -> dict[str, Mask]:
         "never_queued": asked.exclusion == Exclusion.NEVER_QUEUED,
         "callbacks": asked.took_callback,
         "no_exit": asked.exclusion == Exclusion.NO_EXIT,
-        "ended_at_once": ~waited | ~asked.counts | asked.is_lower_bound,
+        "closed_or_untrusted": ~asked.counts,
+        "no_promise": asked.is_lower_bound,
+        "ended_at_once": ~waited,
         "unanswered": ~asked.answered,
         "scored": np.ones(len(asked), bool),
     }

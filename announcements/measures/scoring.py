@@ -15,11 +15,6 @@ Row = dict[str, Any]
 FEW_CALLS = 30
 
 
-def exited(calls: Calls) -> Mask:
-    """Calls whose caller held until a known exit. The wait for a callback is not scored."""
-    return (calls.outcome != Outcome.WAITING) & ~calls.took_callback
-
-
 def scored(calls: Calls, rules: QueueRules) -> Mask:
     """Calls answered after holding for more than ring time."""
     answered = (calls.outcome == Outcome.ANSWERED) & ~calls.took_callback

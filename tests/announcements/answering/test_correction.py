@@ -10,7 +10,7 @@ from django.db import connection
 from django.utils import timezone
 
 from announcements.answering import tracker_store
-from announcements.answering.quantile_tracker import Observations, track_of
+from announcements.answering.quantile_tracker import Correction, Observations, track_of
 from announcements.evaluation.replayed_correction import ReplayedCorrection
 from announcements.models import Announcement, Policy
 from sites.state.moment import QueueRules
@@ -165,3 +165,9 @@ def test_processes_that_race_learn_each_call_once(transactional_db, api, site, t
     with ThreadPoolExecutor(4) as pool:
         (factor,) = set(pool.map(catch_up, range(4)))
     assert factor == pytest.approx(math.exp(3 * 0.02 * 0.8))
+
+
+def test_factors_that_release_d1044ff_stored_are_kept():
+    patience = {name: [[1.0] * 13] * 6 for name in ("held_seconds", "gave_up")}
+    stored = {"7": {"log_factor": [math.log(1.25)] * 6, "callers": [90.0] * 6} | patience}
+    assert Correction.from_numbers(stored, ["3", "7"]).factor(track_of(1, 0)) == pytest.approx(1.25)

@@ -1,14 +1,20 @@
 import io
 import json
 import runpy
+from datetime import UTC
 
+import numpy as np
 import pytest
 from django.core.management import call_command
 
+from announcements.evaluation.comparison import call_counts
 from announcements.evaluation.heard_scores import heard_tables
 from announcements.evaluation.replay import replay
 from sites.records.calls import Calls
 from sites.records.events import Event
+from sites.records.hours import SiteHours, Span, Timetable
+from sites.state.moment import QueueRules
+from tests.announcements.measures.conftest import MONDAY, calls_of
 from tests.support.centres import RULES
 
 
@@ -45,3 +51,18 @@ def test_the_figures_are_those_of_an_independent_scorer(shared, tmp_path):
         )
         ours = row["cost_over_best_tuned"], 100 * (row["coverage"] - gamma)
         assert ours == pytest.approx(theirs, abs=1e-3), row
+
+
+def test_closed_and_untrusted_hours_are_in_no_table():
+    """Open from 9:00 to 12:00 and from 12:10. Of these calls, only the first counts."""
+    hours = SiteHours(Timetable(UTC, ((Span(540, 720), Span(730, 1020)),) * 7))
+    arrivals = MONDAY + 60 * np.array([530, 600, 719, 850])
+    calls, untrusted = calls_of(arrivals, [900, 50, 700, 90]), [(arrivals[3], arrivals[3] + 1)]
+    replayed = replay(calls, QueueRules(hours=hours), [0.8], as_heard=True, untrusted=untrusted)
+    assert heard_tables(replayed)["heard"][0]["calls"] == 1
+    counts = next(call_counts(replayed))
+    assert (counts["scored"], counts["closed_or_untrusted"], counts["mean_wait_seconds"]) == (
+        1,
+        3,
+        50,
+    )

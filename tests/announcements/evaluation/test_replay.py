@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from announcements.evaluation.scoring import best_multiplier, cost, scored
 
 from announcements.estimators.archive import queued_between
 from announcements.estimators.calibrated.network import KNOTS
 from announcements.evaluation.replay import HISTORY_SECONDS, replay
+from announcements.measures.scoring import best_multiplier, cost, scored
 from simulations.prior import learn_prior
 from simulations.scenario import Scenario
 from simulations.simulator import simulate

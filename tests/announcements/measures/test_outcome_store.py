@@ -1,9 +1,10 @@
 import math
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import pytest
 
 from announcements.answering.outcome_store import load_outcomes, outcomes_by_site
+from announcements.evaluation.log_scores import told_tables
 from announcements.measures.outcomes import Exclusion, Result
 from sites.models import Call
 from sites.records.events import Event
@@ -98,3 +99,22 @@ def test_sites_are_kept_apart_in_the_same_queries(day, other_site, django_assert
     found = outcomes_by_site(sites, calls)
     assert [found[site.pk].exclusion[0] for site in sites] == [Exclusion.UNTRUSTED, Exclusion.NONE]
     assert len(outcomes_by_site(sites, calls.none())[day.pk]) == 0
+
+
+def test_the_report_tells_why_each_request_is_not_scored(day):
+    day.closures.create(first_day=date(2026, 1, 6), last_day=date(2026, 1, 6))
+    day.refresh_from_db()
+    visit(day, "shut", queued=90_000, answered=90_500)
+    tell(day, "shut", 90_000, 60)
+    tables = told_tables(load_outcomes(day, 0, math.inf), "ABC", day.rules, UTC)
+    counts = {key: value for key, value in tables["told_counts"][0].items() if value == 1}
+    assert set(counts) == {
+        "no_wait",
+        "never_queued",
+        "callbacks",
+        "closed_or_untrusted",
+        "no_promise",
+    }
+    told = tables["told"][0]
+    assert (told["in_time_calls"], told["late_calls"], told["left_early_calls"]) == (1, 2, 0)
+    assert (told["spoken_coverage"], told["coverage"]) == (pytest.approx(1 / 3), 0.5)
