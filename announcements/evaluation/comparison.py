@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import tzinfo
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from announcements.evaluation.replay import Replay
 from announcements.measures.groups import breakdowns, by_class, split
 from announcements.measures.measure import Measure, Sums
 from announcements.measures.scoring import Row, best_multiplier, cost, mean, ratio, scored, scores
-from sites.records.calls import Floats, Ints, Mask
+from sites.records.calls import Floats, Mask
 from sites.records.events import Outcome
 
 # What a centre could run without Holdcast's calibration, given the best multiplier.
@@ -25,8 +26,9 @@ def _scored(replay: Replay) -> Mask:
 
 def compared(replay: Replay) -> Mask:
     """Scored calls for which every estimator has a value."""
-    columns = (told for by_name in replay.told_seconds.values() for told in by_name.values())
-    return reduce(np.logical_and, map(np.isfinite, columns), _scored(replay))
+    return reduce(
+        np.logical_and, (np.isfinite(told) for *_, told in _columns(replay)), _scored(replay)
+    )
 
 
 def call_counts(replay: Replay) -> Iterator[Row]:
@@ -63,16 +65,17 @@ def _wait_figures(waits: Floats) -> Row:
 def estimator_scores(replay: Replay) -> Iterator[Row]:
     """By γ, estimator and class: as announced, tuned in hindsight, and wherever defined."""
     calls, is_scored = replay.calls, _scored(replay)
-    waits, rank, common = (
-        calls.wait_seconds[is_scored],
-        calls.rank[is_scored],
-        compared(replay)[is_scored],
-    )
+    waits, rank = calls.wait_seconds[is_scored], calls.rank[is_scored]
+    common = compared(replay)[is_scored]
+    compared_rows = {key: np.flatnonzero(common)[own] for key, own in split(rank[common])}
     for gamma, estimator, column in _columns(replay):
         told = column[is_scored]
         # One figure for the whole period is a harder rival than one that changes by the day.
         base = np.ones(len(told)) if estimator == "constant" else told
-        multipliers = _multipliers(waits[common], base[common], rank[common], gamma)
+        multipliers = {
+            key: best_multiplier(waits[rows], base[rows], gamma)
+            for key, rows in compared_rows.items()
+        }
         tuned = base * np.array([multipliers.get(i, 1.0) for i in range(len(calls.classes))])[rank]
         for index, (name, members) in enumerate(by_class(calls.layout.labels, rank), start=-1):
             same, own = members & common, members & np.isfinite(told)
@@ -80,17 +83,13 @@ def estimator_scores(replay: Replay) -> Iterator[Row]:
                 "class": name,
                 "gamma": gamma,
                 "estimator": estimator,
-                **scores(waits[same], told[same], _alpha(gamma)),
+                **scores(waits[same], told[same], gamma / (1 - gamma)),
                 "multiplier": multipliers.get(index),
                 "tuned_cost": mean(cost(waits[same], tuned[same], gamma)),
                 "defined_calls": int(own.sum()),
                 "cost_where_defined": mean(cost(waits[own], told[own], gamma)),
                 "coverage_where_defined": mean(waits[own] <= told[own]),
             }
-
-
-def _multipliers(waits: Floats, told: Floats, rank: Ints, gamma: float) -> dict[int, float]:
-    return {key: best_multiplier(waits[rows], told[rows], gamma) for key, rows in split(rank)}
 
 
 def headline(estimators: list[Row]) -> Iterator[Row]:
@@ -122,21 +121,14 @@ def _headline_figures(by_name: dict[str, Row], gamma: float) -> Row:
 
 def estimator_breakdowns(replay: Replay, gamma: float, zone: tzinfo) -> Iterator[tuple[str, Row]]:
     """The featured estimators by hour, queue length and day, each row with its kind of group."""
-    calls, common = replay.calls, compared(replay)
+    calls, common, alpha = replay.calls, compared(replay), gamma / (1 - gamma)
     waits, columns = calls.wait_seconds, replay.told_seconds[gamma]
     for name, members in by_class(calls.layout.labels, calls.rank):
         chosen = np.flatnonzero(members & common)
-        for kind, group, rows in breakdowns(
-            calls.queued_at[chosen], replay.state.ahead[chosen], zone
-        ):
-            for estimator in FEATURED:
-                figures = scores(
-                    waits[chosen[rows]], columns[estimator][chosen[rows]], _alpha(gamma)
-                )
-                yield (
-                    kind,
-                    {"class": name, "gamma": gamma, "estimator": estimator} | group | figures,
-                )
+        groups = breakdowns(calls.queued_at[chosen], replay.state.ahead[chosen], zone)
+        for (kind, group, rows), estimator in product(groups, FEATURED):
+            figures = scores(waits[chosen[rows]], columns[estimator][chosen[rows]], alpha)
+            yield kind, {"class": name, "gamma": gamma, "estimator": estimator} | group | figures
 
 
 def estimator_censoring(replay: Replay) -> Iterator[Row]:
@@ -172,7 +164,3 @@ def _columns(replay: Replay) -> Iterator[tuple[float, str, Floats]]:
     for gamma, by_name in replay.told_seconds.items():
         for estimator, told in by_name.items():
             yield gamma, estimator, told
-
-
-def _alpha(gamma: float) -> float:
-    return gamma / (1.0 - gamma)

@@ -1,9 +1,9 @@
 """Section 7 of Jouini et al. (2015): Δ within cells of like calls, and a misjudged γ."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,70 +16,40 @@ from sites.records.calls import Floats, Ints
 # Rates within a cell differ by less than this factor, so that a site of any size fills cells.
 _RATE_STEP = 1.25
 _ZERO_BAND = -128
-
-
-class _Cell(NamedTuple):
-    label: Row
-    waits: Floats
-    rows: Ints
-
-
-class _Error(NamedTuple):
-    """A relative cost in one cell."""
-
-    cell: Row
-    gamma: float
-    subject: str | float  # an estimator, or the γ that was assumed
-    delta: float
+_CELL = ("ahead", "service_rate_per_minute", "higher_rate_per_minute")
+_QUARTILES = ("p25_delta", "median_delta", "p75_delta", "max_delta")
 
 
 def delta_tables(replay: Replay) -> dict[str, list[Row]]:
     """Tables 10 to 16 of the paper, for this replay."""
-    by_cell: list[Row] = []
-    errors: list[_Error] = []
-    misjudged: list[_Error] = []
-    for cell, gamma in product(_cells(replay), replay.told_seconds):
-        best_seconds = _best_seconds(cell.waits, gamma)
-        best_cost = float(cost(cell.waits, best_seconds, gamma).mean())
-        if not best_cost:  # all waited alike, so no cost can be relative to the best
-            continue
-        told = {name: column[cell.rows] for name, column in replay.told_seconds[gamma].items()}
-        assumed = {other: _best_seconds(cell.waits, other) for other in replay.told_seconds}
-        own, mistaken = (
-            _errors(cell, gamma, told, best_cost),
-            _errors(cell, gamma, assumed, best_cost),
-        )
-        errors += own
-        misjudged += mistaken
-        by_cell.append(
-            cell.label
-            | {"gamma": gamma, "best_seconds": best_seconds, "best_cost": best_cost}
-            | {f"delta_{error.subject}": error.delta for error in own}
-            | {f"delta_assuming_{error.subject}": error.delta for error in mistaken}
-        )
+    by_cell, gammas, all_waits = [], list(replay.told_seconds), replay.calls.wait_seconds
+    estimators = {name: f"delta_{name}" for told in replay.told_seconds.values() for name in told}
+    assumed = {gamma: f"delta_assuming_{gamma}" for gamma in gammas}
+    for (cell, rows), gamma in product(_cells(replay), gammas):
+        waits = all_waits[rows]
+        fractiles = np.quantile(waits, gammas, method="inverted_cdf").tolist()
+        best_seconds = fractiles[gammas.index(gamma)]
+        told = {estimators[name]: each[rows] for name, each in replay.told_seconds[gamma].items()}
+        told.update(zip(assumed.values(), fractiles, strict=True))
+        # If all waited alike, no cost can be relative to the best.
+        if best_cost := float(cost(waits, best_seconds, gamma).mean()):
+            best = {"gamma": gamma, "best_seconds": best_seconds, "best_cost": best_cost}
+            costs = {key: float(cost(waits, each, gamma).mean()) for key, each in told.items()}
+            deltas = {key: each / best_cost - 1 for key, each in costs.items()}  # equation 16
+            by_cell.append(cell | best | deltas)
     return {
-        "delta_by_gamma": list(_spread(errors, ("class", "gamma"), "estimator")),
-        "delta_by_queue_length": list(_spread(errors, ("class", "ahead"), "estimator")),
-        "misjudged_gamma": list(_spread(misjudged, ("class", "gamma"), "assumed_gamma")),
+        "delta_by_gamma": list(_spread(by_cell, "gamma", "estimator", estimators)),
+        "delta_by_queue_length": list(_spread(by_cell, "ahead", "estimator", estimators)),
+        "misjudged_gamma": list(_spread(by_cell, "gamma", "assumed_gamma", assumed)),
         "delta_by_cell": by_cell,
     }
 
 
-def _best_seconds(waits: Floats, gamma: float) -> float:
-    return float(np.quantile(waits, gamma, method="inverted_cdf"))
-
-
-def _errors(cell: _Cell, gamma: float, told: dict, best_cost: float) -> list[_Error]:
-    """Equation 16, as a share."""
-    costs = {subject: cost(cell.waits, seconds, gamma).mean() for subject, seconds in told.items()}
-    return [_Error(cell.label, gamma, key, float(c / best_cost - 1)) for key, c in costs.items()]
-
-
-def _cells(replay: Replay) -> Iterator[_Cell]:
+def _cells(replay: Replay) -> Iterator[tuple[Row, Ints]]:
+    """Each with its own columns, and its calls."""
     calls, chosen = replay.calls, np.flatnonzero(compared(replay))
     ahead, service_rate, higher_rate = (column[chosen] for column in replay.state)
-    waits, band = calls.wait_seconds[chosen], ahead_bands(ahead)
-    keys = calls.rank[chosen].astype(np.int64)
+    band, keys = ahead_bands(ahead), calls.rank[chosen].astype(np.int64)
     for part in (band, _rate_bands(service_rate), _rate_bands(higher_rate)):
         keys = keys * 256 + part
     for _, rows in split(keys):
@@ -91,7 +61,7 @@ def _cells(replay: Replay) -> Iterator[_Cell]:
                 "higher_rate_per_minute": float(higher_rate[rows].mean()),
                 "calls": len(rows),
             }
-            yield _Cell(label, waits[rows], chosen[rows])
+            yield label, chosen[rows]
 
 
 def _rate_bands(rate_per_minute: Floats) -> Ints:
@@ -100,21 +70,18 @@ def _rate_bands(rate_per_minute: Floats) -> Ints:
     return np.maximum(bands, _ZERO_BAND).astype(np.int64)
 
 
-def _spread(errors: Iterable[_Error], by: Sequence[str], subject: str) -> Iterator[Row]:
+def _spread(rows: Iterable[Row], by: str, subject: str, keys: Mapping[Any, str]) -> Iterator[Row]:
     """Mean and quartiles in which, as in the paper, each cell counts once whatever its size."""
-    groups: dict[tuple, list[_Error]] = defaultdict(list)
-    for error in errors:
-        facts = error.cell | {"gamma": error.gamma}
-        groups[*(facts[key] for key in by), error.subject].append(error)
-    for key, members in groups.items():
-        deltas = [error.delta for error in members]
-        sizes = {id(error.cell): error.cell["calls"] for error in members}
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["class"], row[by]].append(row)
+    for ((name, value), members), (whose, key) in product(groups.items(), keys.items()):
+        deltas = [row[key] for row in members]
+        # A cell has a row for each γ.
+        cells = {tuple(row[column] for column in _CELL): row["calls"] for row in members}
         quartiles = np.quantile(deltas, [0.25, 0.5, 0.75, 1.0]).tolist()
         yield (
-            dict(zip((*by, subject), key, strict=True))
-            | {"cells": len(sizes), "calls": sum(sizes.values())}
-            | {"mean_delta": float(np.mean(deltas))}
-            | dict(
-                zip(("p25_delta", "median_delta", "p75_delta", "max_delta"), quartiles, strict=True)
-            )
+            {"class": name, by: value, subject: whose, "cells": len(cells)}
+            | {"calls": sum(cells.values()), "mean_delta": float(np.mean(deltas))}
+            | dict(zip(_QUARTILES, quartiles, strict=True))
         )

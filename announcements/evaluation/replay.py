@@ -15,6 +15,7 @@ from announcements.estimators.peers import PEER_RULES, PastWaits, constant
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.asks import Asks
 from announcements.evaluation.replayed_replies import HeardReplay, ReplyRecorder
+from announcements.health.exits import withheld_spans
 from announcements.measures.days import local_days
 from announcements.measures.outcomes import Outcomes, Span
 from announcements.speech import Wording
@@ -93,8 +94,10 @@ def replay(
 
     Fits learn from `calls`, or from what `load` reads a day at a time. `progress` is given the
     number of questions done, and of all. `as_heard` adds what the API would have replied.
+    That is no figure in the `untrusted` spans, or where the calls themselves show a broken feed.
     """
     timeline, first = Timeline(calls, rules), int(calls.queued_at.searchsorted(since))
+    untrusted = [*untrusted, *(withheld_spans(calls, rules.hours, load) if as_heard else ())]
     archive = Archive(load or partial(queued_between, calls), rules, zone, untrusted)
     asks, figures = Asks.of(timeline, first, repeats=as_heard), _Figures(timeline, first, gammas)
     listener = ReplyRecorder(timeline, asks, gammas, untrusted) if as_heard else None

@@ -11,12 +11,11 @@ from announcements.answering.quantile_tracker import Observations, track_of
 from announcements.estimators.peers import last_answer_wait
 from announcements.evaluation.asks import LAST_REPEAT_SECONDS, REPEAT_SECONDS, Asks
 from announcements.evaluation.replayed_correction import ReplayedCorrection
-from announcements.measures.outcomes import Span, counted
+from announcements.measures.outcomes import Outcomes, Span, trusted
 from announcements.speech import Told, Wording
 from announcements.speech.durations import SpokenDuration
 from announcements.speech.repeats import weigh
 from sites.records.calls import Floats, Ints
-from sites.records.events import Outcome
 from sites.state.replay import Timeline
 
 
@@ -61,9 +60,8 @@ class ReplyRecorder:
         self, timeline: Timeline, asks: Asks, gammas: Sequence[float], untrusted: Sequence[Span]
     ) -> None:
         self._calls, self._asks, count = timeline.calls, asks, len(asks.row)
-        self._teaches = counted(self._calls, timeline.rules, untrusted)
-        self._held_until = self._calls.held_until
-        self._answered = (self._calls.outcome == Outcome.ANSWERED) & ~self._calls.took_callback
+        self._visits = Outcomes.of(self._calls, timeline.rules, untrusted)
+        self._is_trusted = trusted(asks.at, asks.at, untrusted)
         self._sights = BaselineInputs(np.zeros(count, np.int32), np.zeros(count), np.zeros(count))
         self._replies = {
             gamma: Replies(np.zeros(count, np.int8), np.zeros(count), np.zeros(count))
@@ -81,6 +79,9 @@ class ReplyRecorder:
         for (outlook, which), by_gamma in zip(outlooks, factors, strict=True):
             for (gamma, replies), factor in zip(self._replies.items(), by_gamma, strict=True):
                 heard = hear(outlook, Ask(gamma, correction=factor))
+                if not (is_trusted := self._is_trusted[which]).all():
+                    withheld = hear(outlook, Ask(gamma, withheld=Answer.UNAVAILABLE)).answer
+                    heard = heard._replace(answer=np.where(is_trusted, heard.answer, withheld))
                 replies.answer[which] = heard.answer
                 replies.estimate_seconds[which] = heard.estimate_seconds
                 replies.announced_seconds[which] = heard.rounded_seconds
@@ -104,20 +105,18 @@ class ReplyRecorder:
         calls, gammas = self._calls, list(self._replies)
         which = np.tile(np.concatenate([own for _, own in outlooks]), len(gammas))
         heard = [hear(outlook, Ask(gamma)) for gamma in gammas for outlook, _ in outlooks]
-        rows, place = (
-            self._asks.row[which],
-            np.arange(len(gammas)).repeat(len(which) // len(gammas)),
-        )
+        rows = self._asks.row[which]
+        place = np.arange(len(gammas)).repeat(len(which) // len(gammas))
         uncorrected = Observations(
             track_of(place * len(calls.classes) + calls.rank[rows], self._asks.held_seconds[which]),
             np.array(gammas)[place],
             np.concatenate([each.estimate_seconds for each in heard]),
             self._asks.at[which],
-            self._held_until[rows],
-            self._answered[rows],
+            self._visits.held_until[rows],
+            self._visits.answered[rows],
         )
         has_figure = np.concatenate([each.answer for each in heard]) == Answer.ESTIMATE
-        factors = self._correction.factors(uncorrected, has_figure & self._teaches[rows])
+        factors = self._correction.factors(uncorrected, has_figure & self._visits.counts[rows])
         return factors.reshape(len(gammas), -1)
 
 

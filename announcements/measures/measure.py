@@ -17,9 +17,7 @@ from sites.records.calls import Floats, Ints
 FAR_LATE_SECONDS = 60
 
 
-class Sums(NamedTuple):
-    """Over the outcomes that count. A share or a mean is None where it has no callers."""
-
+class _Totals(NamedTuple):
     calls: float = 0
     answered: float = 0
     answered_quickly: float = 0  # within the time of the service level
@@ -57,71 +55,35 @@ class Sums(NamedTuple):
     beyond_seconds: float = 0  # waited and not told
     beyond_weight: float = 0  # of those who waited longer than told
 
-    @property
-    def told(self) -> float:
-        return self.in_time + self.late + self.left_early
 
-    @property
-    def judged(self) -> float:
-        """Callers of whom it is known whether the figure held."""
-        return self.in_time + self.late
+def _sum(*names: str) -> Any:
+    return property(lambda sums: sum(getattr(sums, name) for name in names))
 
-    @property
-    def judged_weight(self) -> float:
-        return self.in_time_weight + self.late_weight
 
-    @property
-    def coverage(self) -> float | None:
-        """The estimated share who would have been answered in time, had nobody left early."""
-        return ratio(self.in_time_weight, self.judged_weight)
+def _ratio(part: str, whole: str) -> Any:
+    return property(lambda sums: ratio(getattr(sums, part), getattr(sums, whole)))
 
-    @property
-    def target(self) -> float | None:
-        return ratio(self.gamma, self.told)
 
-    @property
-    def cost(self) -> float | None:
-        return ratio(self.cost_total, self.answer_weight)
+class Sums(_Totals):
+    """Over the outcomes that count. A share or a mean is None where it has no callers."""
 
-    @property
-    def abandonment(self) -> float | None:
-        return ratio(self.hung_up, self.calls)
-
-    @property
-    def service_level(self) -> float | None:
-        return ratio(self.answered_quickly, self.calls)
-
-    @property
-    def mean_hold_seconds(self) -> float | None:
-        return ratio(self.hold_seconds, self.calls)
-
-    @property
-    def mean_wait_seconds(self) -> float | None:
-        return ratio(self.wait_seconds, self.answered)
-
-    @property
-    def mean_told_seconds(self) -> float | None:
-        return ratio(self.told_seconds, self.told)
-
-    @property
-    def mean_late_seconds(self) -> float | None:
-        return ratio(self.late_seconds, self.late)
-
-    @property
-    def mean_vain_seconds(self) -> float | None:
-        return ratio(self.vain_seconds, self.answer_weight)
-
-    @property
-    def mean_beyond_seconds(self) -> float | None:
-        return ratio(self.beyond_seconds, self.answer_weight)
-
-    @property
-    def paired_told_seconds(self) -> float | None:
-        return ratio(self.paired_told_total, self.paired)
-
-    @property
-    def paired_wait_seconds(self) -> float | None:
-        return ratio(self.paired_wait_total, self.paired)
+    told = _sum("in_time", "late", "left_early")
+    judged = _sum("in_time", "late")  # it is known whether their figure held
+    judged_weight = _sum("in_time_weight", "late_weight")
+    # The estimated share who would have been answered in time, had nobody left early.
+    coverage = _ratio("in_time_weight", "judged_weight")
+    target = _ratio("gamma", "told")
+    cost = _ratio("cost_total", "answer_weight")
+    abandonment = _ratio("hung_up", "calls")
+    service_level = _ratio("answered_quickly", "calls")
+    mean_hold_seconds = _ratio("hold_seconds", "calls")
+    mean_wait_seconds = _ratio("wait_seconds", "answered")
+    mean_told_seconds = _ratio("told_seconds", "told")
+    mean_late_seconds = _ratio("late_seconds", "late")
+    mean_vain_seconds = _ratio("vain_seconds", "answer_weight")
+    mean_beyond_seconds = _ratio("beyond_seconds", "answer_weight")
+    paired_told_seconds = _ratio("paired_told_total", "paired")
+    paired_wait_seconds = _ratio("paired_wait_total", "paired")
 
 
 WIDTH = len(Sums._fields)

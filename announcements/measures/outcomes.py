@@ -138,9 +138,6 @@ class Outcomes:
     def firsts(self) -> "Outcomes":
         return self if self.is_first.all() else self[self.is_first]
 
-    def repeats(self) -> "Outcomes":
-        return self[~self.is_first]
-
     def having(self, **columns: Any) -> "Outcomes":
         """With other columns. One value stands for every row."""
         given: Any = {name: np.broadcast_to(value, len(self)) for name, value in columns.items()}
