@@ -13,6 +13,7 @@ import numpy as np
 from sites.records.agents import AgentEvent
 from sites.records.calls import Ints, Mask
 from sites.records.layout import Layout
+from sites.state.marks import RINGING_SECONDS
 from sites.state.steps import LONG_AGO_MS, AgentSteps, to_ms
 
 EVENT_MEMORY_SECONDS = 4 * 86400.0  # a logout outlasts a long weekend
@@ -20,7 +21,6 @@ EVENT_MEMORY_SECONDS = 4 * 86400.0  # a logout outlasts a long weekend
 # also lapses when the agent has given no sign of life for this long.
 ANSWER_MEMORY_SECONDS = 12 * 3600.0
 SEEN_SECONDS = 1800.0  # an agent without events counts as at work for this long after an answer
-RINGING_SECONDS = 5.0  # a call answered this soon after a pause or logout was ringing already
 
 
 class Duty(IntEnum):

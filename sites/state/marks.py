@@ -27,6 +27,8 @@ LONG_WAIT_SECONDS = LOST_SECONDS / 2
 PASSES = 5
 # Longer than ringing takes. An agent who lets a caller hold this long is not ready.
 STANDING_SECONDS = 60.0
+# A call that is answered this soon after something else happened was ringing already.
+RINGING_SECONDS = 5.0
 # By then the end of a conversation is taken as lost.
 LONGEST_CALL_SECONDS = LOOKBACK_SECONDS
 # How long a call with no known agent and no known end is taken to occupy somebody.

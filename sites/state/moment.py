@@ -8,7 +8,7 @@ must use only arithmetic and NumPy functions, never `if` on a value.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from sites.state.agents import Agents, count_agents, no_agents, staffing_ratio
 from sites.state.marks import (
     HISTORY_SECONDS,
     LOOKBACK_SECONDS,
+    RINGING_SECONDS,
     STANDING_SECONDS,
     Mark,
     QueueRules,
@@ -215,37 +216,45 @@ class Moment(ABC):
 
     def _class_ties(self) -> dict[range, Tie]:
         others = [range(rank, rank + 1) for rank in self.queue if rank != self.rank]
-        is_apart: Sequence[Value] = [False] * len(self.layout)
+        is_apart: Sequence[Value] = [False] * len(self.queue)
         if others and self.staff:
             is_apart = self.per_agent(lambda roster: roster.other_teams)
-        return {
-            ranks: weigh(
-                *self._records((Mark.SERVED, self.own), (Mark.SERVED, ranks)),
-                declared=(ranks.start in self.higher) - (ranks.start in self.lower),
-                same_team=1.0 - is_apart[ranks.start - self.queue.start],
+        ties = {}
+        for ranks in others:
+            own, other = self._records((Mark.SERVED, self.own), (Mark.SERVED, ranks))
+            declared = (ranks.start in self.higher) - (ranks.start in self.lower)
+            if declared >= 0:
+                other = other.with_waiting(self._left_behind(ranks))
+            ties[ranks] = weigh(
+                own, other, declared, 1.0 - is_apart[ranks.start - self.queue.start]
             )
-            for ranks in others
-        }
+        return ties
+
+    def _left_behind(self, ranks: range) -> Value:
+        """Callers in turn who came before each of the last three of this class to be answered."""
+        tally, end = self.position(Mark.SERVED, self.own)
+        last = (tally.queued_at[self.larger(end - back, 0)] for back in range(3))
+        seconds = self.now - reduce(self.smaller, last) + RINGING_SECONDS
+        came_since = self.count(Mark.QUEUED, ranks, self.smaller(seconds, HISTORY_SECONDS))
+        is_known = (end >= 3) & (seconds < HISTORY_SECONDS)
+        return self.larger(self.in_turn().waiting(ranks) - came_since, 0) * is_known
 
     def _callback_ties(self) -> dict[range, Tie]:
-        ties = {}
+        ties, every = {}, self._copy()
+        every._skips_passed = False
         for ranks in (range(rank, rank + 1) for rank in self.queue):
             if any(len(self.position(mark, ranks)[0].times) > 1 for mark in _OF_CALLBACKS):
                 holders, callbacks = self._records((Mark.SERVED, ranks), (Mark.CALLED_BACK, ranks))
-                # Those that go last may not be made for hours. Meanwhile they are seen to wait.
-                every = self._copy()
-                every._skips_passed = False
                 left = every.callbacks(ranks) - self.in_turn().callbacks(ranks)
-                callbacks = Record(callbacks.contests + left, callbacks.passed + left)
-                ties[ranks] = weigh(holders, callbacks, declared=0)
+                ties[ranks] = weigh(holders, callbacks.with_waiting(left), declared=0)
         return ties
 
-    def _records(self, one: Stream, other: Stream) -> list[Record]:
-        records = []
-        for own, rival in (one, other), (other, one):
-            start, end = (self.position(*own, seconds)[1] for seconds in (HISTORY_SECONDS, 0.0))
-            records.append(self._record(own, rival, self.larger(start, end - LATEST_ANSWERS), end))
-        return records
+    def _records(self, one: Stream, other: Stream) -> tuple[Record, Record]:
+        def record(own: Stream, rival: Stream) -> Record:
+            start, end = self.position(*own, HISTORY_SECONDS)[1], self.position(*own)[1]
+            return self._record(own, rival, self.larger(start, end - LATEST_ANSWERS), end)
+
+        return record(one, other), record(other, one)
 
     @abstractmethod
     def _record(self, own: Stream, rival: Stream, start: Value, end: Value) -> Record:

@@ -144,16 +144,6 @@ class QueueAgents:
         left_ms = lineup.call_ended_ms + to_ms(self.habits.gap_seconds) - self._now_ms
         return np.maximum(left_ms, 0) * (lineup.on_since_ms <= lineup.call_ended_ms) / 1000
 
-    @property
-    def calls_in_hand(self) -> Ints:
-        """More than one only where `habits.calls_at_once` is."""
-        several = self.habits.calls_at_once > 1
-        return (
-            np.where(several, self._chats[0], self.is_on_call)
-            if any_of(several)
-            else self.is_on_call * 1
-        )
-
     @cached_property
     def other_teams(self) -> list[Value]:
         """For each class of the queue: whether other agents serve it than the caller's."""

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sites.records.calls import Floats
-from sites.state.marks import CONTEXT_SECONDS, Value, earlier_of, later_of
+from sites.state.marks import CONTEXT_SECONDS, RINGING_SECONDS, Value, earlier_of, later_of
 
 LATEST_ANSWERS = 512  # in which contests are looked for
 _LATEST_CONTESTS = 24
-_RINGING_SECONDS = 5.0  # a phone may already be ringing for the other call
 
 
 class Tie(NamedTuple):
@@ -31,6 +30,10 @@ class Record(NamedTuple):
     contests: Value
     passed: Value
 
+    def with_waiting(self, passed: Value) -> "Record":
+        """Calls that have been passed are evidence already while they wait, perhaps for hours."""
+        return Record(self.contests + passed, self.passed + passed)
+
 
 class Contests:
     """Of some answers, in order of time, against their rivals. Entry 0 of each is no contest."""
@@ -38,11 +41,11 @@ class Contests:
     def __init__(
         self, at: Floats, queued_at: Floats, rival_at: Floats, rival_queued_at: Floats
     ) -> None:
-        rival = np.maximum(rival_at.searchsorted(at - _RINGING_SECONDS) - 1, 0)
-        since = np.maximum(queued_at + _RINGING_SECONDS, at - CONTEXT_SECONDS)
+        rival = np.maximum(rival_at.searchsorted(at - RINGING_SECONDS) - 1, 0)
+        since = np.maximum(queued_at + RINGING_SECONDS, at - CONTEXT_SECONDS)
         # Each rival counts once, however many calls waited through its answer.
         is_contest = (rival_at[rival] > since) & (rival != np.append(rival[0], rival[:-1]))
-        passed = rival_queued_at[rival] > queued_at + _RINGING_SECONDS
+        passed = rival_queued_at[rival] > queued_at + RINGING_SECONDS
         self._so_far, self._passed = (
             np.cumsum(is_contest),
             np.append(0, np.cumsum(passed[is_contest])),

@@ -36,7 +36,7 @@ class Answers(NamedTuple):
         order = np.argsort(answered_ms, kind="stable")
 
         def rows(first: int, column: Ints, dtype: type = np.int64) -> Ints:
-            made = np.empty(len(order) + 1, dtype)
+            made: Ints = np.empty(len(order) + 1, dtype)
             made[0], made[1:] = first, column[order]
             return made
 

@@ -136,7 +136,6 @@ def per_agent(roster):
         (roster.seconds_since_answer * roster.is_working).sum(0),
         (roster.duty_before(600) * serves).sum(0),
         (roster.wrap_up_left_seconds * serves).sum(0),
-        (roster.calls_in_hand * serves).sum(0),
         (roster.is_in_team * serves).sum(0),
         *roster.habits,
     ]

@@ -74,3 +74,32 @@ def test_the_live_path_equals_the_replay_around_openings_and_closings():
             with follower.timeline.moment(int(calls.rank[row]), now, ("", row)) as moment:
                 assert read(moment) == values, (seed, now, row)
     assert differing > 3
+
+
+def test_no_total_counts_the_time_for_which_the_queue_was_closed():
+    """Three callers hold from before closing time, through the night, and leave after nine."""
+    evening = NINE - 16.5 * 3600
+    calls = Calls.from_rows(
+        ["A"],
+        [
+            ("first", 0, evening, NINE + 100, Outcome.ANSWERED),
+            ("second", 0, evening + 60, NINE + 200, Outcome.ANSWERED),
+            ("third", 0, evening + 120, NINE + 50, Outcome.ABANDONED),
+        ],
+    )
+
+    def totals(moment):
+        marks = Mark.ANSWERED, Mark.DELAYED, Mark.UNANSWERED, Mark.STOOD, Mark.LONG_WAIT
+        return [
+            *(moment.total_wait(mark, moment.own, 600) for mark in marks),
+            moment.is_long_line(),
+        ]
+
+    rules, expected = QueueRules(hours=HOURS), [300, 300, 50, 300, 0, False]
+    assert (
+        np.ravel(totals(Timeline(calls, rules).at(0, np.array([NINE + 300])))).tolist() == expected
+    )
+    follower = Follower(calls, rules, Random(0))
+    follower.catch_up(NINE + 300, len(calls))
+    with follower.timeline.moment(0, NINE + 300) as moment:
+        assert totals(moment) == expected

@@ -89,6 +89,15 @@ def test_classes_with_their_own_teams_do_not_stand_in_each_other_s_way():
     assert [found(history, name) for name in "AB"] == [[3, 3, 0], [7, 4, 0]]
 
 
+def test_a_line_that_stands_while_another_class_is_answered_is_not_ahead_of_it():
+    stuck = [Event(f"a{n}", "queued", NOW - 900 + n, "A") for n in range(8)]
+    quick = [
+        [Event(f"b{n}", "queued", NOW - 60 * n, "B"), Event(f"b{n}", "answered", NOW - 60 * n + 1)]
+        for n in (1, 2, 3)
+    ]
+    assert [found(stuck, "B", line=quick[:n]) for n in (1, 3)] == [[8, 8, 0], [8, 0, 0]]
+
+
 def test_a_free_agent_of_another_team_is_no_free_agent():
     history = served("arrival", "A") + served("arrival", "B", agents="xyz", seed=2)
     for agent in "abc":
