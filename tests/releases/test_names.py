@@ -1,5 +1,6 @@
 """A program written against a release still finds its names, and may call them as it did."""
 
+import ast
 import inspect
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import pytest
 from config.celery import app
 from config.paths import ROOT
 from sites.compat.moved import MOVED
+from tests.releases.list_names import PACKAGES
 
 HERE = Path(__file__).parent
 RELEASED = [line.split() for path in HERE.glob("*/names.txt") for line in path.open()]
@@ -88,6 +90,26 @@ def test_a_name_that_never_existed_is_still_missing():
 
 def test_the_table_holds_only_what_was_released():
     assert {key.partition(":")[0] for key in MOVED} <= {module for module, *_ in RELEASED}
+
+
+def test_our_own_code_uses_no_old_path():
+    def is_old(module, name):
+        return f"{module}:{name}" in MOVED or any(
+            path in MOVED and not (ROOT / path.replace(".", "/") / "__init__.py").exists()
+            for path in (module, f"{module}.{name}")
+            if not (ROOT / f"{path.replace('.', '/')}.py").exists()
+        )
+
+    assert is_old("sites.store", "recording")
+    assert not [
+        (str(path.relative_to(ROOT)), node.module, name.name)
+        for package in PACKAGES
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom)
+        for name in node.names
+        if is_old(node.module, name.name)
+    ]
 
 
 def test_a_copy_of_sites_keeps_its_old_paths_on_bare_python(tmp_path):
