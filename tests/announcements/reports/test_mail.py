@@ -25,8 +25,8 @@ def test_a_subscriber_gets_each_night_once(site, report, analyst, clock, mailout
         ["ana@example.org"],
         "Holdcast report: main, 2025-03-11",
     )
-    assert message.body.startswith("Too few calls. ")
-    assert "Too few calls." in message.alternatives[0].content
+    assert "How was the service?\nToo few to judge. " in message.body
+    assert "Too few to judge." in message.alternatives[0].content
     assert [part.get_filename() for part in message.message().get_payload()[1:]] == [
         "main-2025-03-11.html",
         "main-2025-03-11.xlsx",
