@@ -38,7 +38,8 @@ def marks(judgement: Judgement, group: Group, line: Row) -> Row:
     """A line's two verdicts, and a few words for whatever in them is not good."""
     truth, service = judgement.verdicts(group)
     judged = [service, truth] if group.measure.total.asked else [service]
-    found = [_mark(one) for one in judged if one.level != Level.GOOD]
+    faults = [one for one in judged if one.level >= Level.MIXED]
+    found = [_mark(judgement, one) for one in faults or judged if one.level != Level.GOOD]
     if found == [TOO_FEW] and service.level == Level.GOOD:
         found = ["Too few told to judge"]
     return {
@@ -49,10 +50,12 @@ def marks(judgement: Judgement, group: Group, line: Row) -> Row:
     }
 
 
-def _mark(verdict: Verdict) -> str:
-    if verdict.level == Level.UNCLEAR:
-        return MAY_BE_CHANCE
-    return verdict.finding.rule.mark if verdict.finding else TOO_FEW
+def _mark(judgement: Judgement, verdict: Verdict) -> str:
+    if verdict.level == Level.UNCLEAR or not verdict.finding:
+        return MAY_BE_CHANCE if verdict.finding else TOO_FEW
+    # Beside the figures of a whole range, a fault of some days would seem untrue.
+    when = "" if verdict.finding.group in judgement.groups else " on some days"
+    return verdict.finding.rule.mark + when
 
 
 def actions(judgement: Judgement, problems: Sequence[Row], links: Mapping[str, str]) -> list[Row]:

@@ -43,8 +43,8 @@ class Narration:
     def passages(self) -> list[Passage]:
         told = [*self._overview()] if self.verdict else []
         said = {sentence for passage in told for sentence in passage.sentences()}
-        rest = [one for one in self._opening.get("findings", ()) if one not in said]
-        return [*filter(None, (*told, Passage("about", notes=[*self.notes, *rest])))]
+        rest = [one for one in (*self._opening.get("findings", ()), *self.notes) if one not in said]
+        return [*filter(None, (*told, Passage("more", notes=rest)))]
 
     def as_data(self) -> list[dict[str, Any]]:
         return [
@@ -75,11 +75,11 @@ class Narration:
                 [*tiles[:1], *counts] * bool(total["told_calls"]),
                 _present(self.told, findings.counts(total), findings.estimate(total)),
             ),
-            "service": (tiles[1:], _present(findings.counting(total), self.compared)),
+            "service": (tiles[1:], _present(findings.counting(total), self.compared, *self.notes)),
         }
         verdicts = {row["question"]: row for row in self._opening.get("verdicts", ())}
         if not verdicts:
-            yield _judged("verdict", "", self._opening["verdict"], tiles, parts["truth"][1])
+            yield _judged("verdict", "", self._opening["verdict"], tiles, [*parts["truth"][1], *parts["service"][1]])
         for key, row in verdicts.items():
             replayed = key == "truth" and self.is_replayed
             title = "Would callers have been told the truth?" if replayed else _QUESTIONS[key]
@@ -107,7 +107,7 @@ class Narration:
             bad = [row for row in rows if row["tone"] in TONES[:2]]
             shown = sorted(bad, key=lambda row: TONES.index(row["tone"]))[:_MOST_DAYS]
             title = f"{len(bad)} of {len(rows)} days had a fault"
-            title += f"; here are {len(shown)}" * (len(shown) < len(bad))
+            title += f"; the spreadsheet has {len(bad) - len(shown)} more" * (len(shown) < len(bad))
             rows = sorted(shown, key=lambda row: row["day"])
         lines = [self._line(f"{date.fromisoformat(row['day']):%a %-d %b}", row) for row in rows]
         return Passage("days", title, corner="Day", lines=lines)

@@ -47,13 +47,14 @@ def _passage(passage: Passage) -> Iterator[str | Text | Table]:
             picture.add_row("", "waited", _bar("▒", "yellow", waited_share, waited))
     if passage.lines:
         rows = (
-            [
-                Text.assemble(name, (f"\n{mark}" * bool(mark), _TONE_STYLES.get(tone, ""))),
-                *(f"{figure.value}\n{figure.change}".strip() for figure in figures),
-            ]
-            for name, mark, tone, figures, _ in passage.lines
+            [Text(line.name), *(f"{one.value}\n{one.change}".strip() for one in line.figures)]
+            for line in passage.lines
         )
         yield _table(passage.headers, rows)
+    # Under the table, which has no room for them.
+    for mark, tone in dict.fromkeys((line.mark, line.tone) for line in passage.lines):
+        names = ", ".join(line.name for line in passage.lines if line.mark == mark)
+        yield Text.assemble((f"{mark}: ", _TONE_STYLES.get(tone, "")), names)
     yield from passage.notes
 
 
@@ -112,5 +113,5 @@ def _figure(rows: Sequence[Row], key: str, label: str = "") -> _Cells:
 
 
 def _with_coverage(label: str, rows: Sequence[Row], key: str) -> _Cells:
-    figure, share = Column(key, "", ".2f"), column("coverage")
+    figure, share = Column(key, "", ".2f"), Column("coverage", "", ".0%" if key == "cost" else ".1%")
     return [Text(label), *(f"{figure.show(row)} ({share.show(row)})" for row in rows)]
