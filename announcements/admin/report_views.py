@@ -19,15 +19,15 @@ ALL_MY_SITES = "All my sites"
 CALL_RIGHTS = ("announcements.view_report", "announcements.view_announcement", "centres.view_call")
 
 
-def _day_field(**options: Any) -> forms.DateField:
+def day_field(**options: Any) -> forms.DateField:
     widget = forms.DateInput({"type": "date", "class": "hc-input"}, "%Y-%m-%d")
     return forms.DateField(widget=widget, **options)
 
 
 class PeriodForm(forms.Form):
     site = forms.TypedChoiceField(required=False, coerce=int, empty_value=None)
-    first_day = _day_field()
-    last_day = _day_field(required=False, help_text="Leave it empty for one day.")
+    first_day = day_field()
+    last_day = day_field(required=False, help_text="Leave it empty for one day.")
 
     def __init__(self, sites: list[Site], data: Any = None, initial: Any = None) -> None:
         super().__init__(data, initial=initial)

@@ -14,13 +14,13 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html, format_html_join
 from unfold.decorators import display
-from unfold.widgets import UnfoldAdminTextInputWidget
 
 from announcements.admin.report_views import (
     ALL_MY_SITES,
     CALL_RIGHTS,
     all_sites_view,
     call_rows_view,
+    day_field,
 )
 from announcements.models.reports import Delivery, Report, Subscription
 from announcements.reports import mail
@@ -34,6 +34,10 @@ from sites.figures import duration
 from sites.models import Site
 
 _BADGES = {"good": "hc-success", "warn": "hc-warning", "bad": "hc-danger", "none": ""}
+
+
+def _file_path(report: Report, extension: str) -> str:
+    return reverse("admin:announcements_report_download", args=[report.pk, extension])
 
 
 class _ReaderAdmin(ScopedAdmin):
@@ -57,14 +61,10 @@ class _ReaderAdmin(ScopedAdmin):
         return type(form)(form.__name__, (form,), {"request": request})
 
 
-def _day_field(**options: Any) -> forms.DateField:
-    return forms.DateField(widget=UnfoldAdminTextInputWidget({"type": "date"}), **options)
-
-
 class RequestForm(forms.ModelForm):
     request: HttpRequest
-    first_day = _day_field()
-    last_day = _day_field(required=False, help_text="Leave it empty for one day.")
+    first_day = day_field()
+    last_day = day_field(required=False, help_text="Leave it empty for one day.")
 
     def clean(self) -> dict[str, Any]:
         # Leaves out the check for uniqueness: asking for a report that exists leads to it.
@@ -169,7 +169,7 @@ class ReportAdmin(_ReaderAdmin):
     def opener(self, report: Report) -> str:
         """Leads straight to the report, if there is one to read."""
         page = (
-            reverse("admin:announcements_report_download", args=[report.pk, "html"])
+            _file_path(report, "html")
             if report.evaluated_at and report.status != Report.Status.FAILED
             else reverse("admin:announcements_report_change", args=[report.pk])
         )
@@ -227,13 +227,7 @@ class ReportAdmin(_ReaderAdmin):
     def files(self, report: Report) -> str | None:
         if not report.evaluated_at:
             return None
-        links = (
-            (
-                reverse("admin:announcements_report_download", args=[report.pk, e]),
-                "Open" if e == "html" else e.upper(),
-            )
-            for e in MEDIA_TYPES
-        )
+        links = ((_file_path(report, e), "Open" if e == "html" else e.upper()) for e in MEDIA_TYPES)
         return format_html_join(" · ", '<a class="hc-link" href="{}">{}</a>', links)
 
     @admin.action(description="Mail to me", permissions=["view"])

@@ -51,7 +51,7 @@ def summary_of_sites(sites: Iterable[Site], period: Period) -> dict[str, Any]:
 def as_file(summary: Summary, extension: str) -> File:
     render = {"xlsx": as_xlsx, "csv": as_csv, "json": as_json}.get(extension)
     content = render(summary) if render else as_page(summary).encode()
-    days = "_".join(dict.fromkeys((summary["first_day"], summary["last_day"])))
+    days = Period(summary["first_day"], summary["last_day"]).name
     return File(f"all-sites-{days}.{extension}", content, MEDIA_TYPES[extension])
 
 

@@ -1,26 +1,20 @@
 """A CSV of every call and announcement of a period, made a page at a time as it is sent."""
 
-import csv
-import heapq
-import io
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, datetime
-from functools import lru_cache
-from itertools import islice
+from datetime import datetime, tzinfo
 from typing import Any
 
 from django.db import connection
-from django.db.models import Q, QuerySet
+from django.db.models import Min, QuerySet
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
 from announcements.answering.outcome_store import load_outcomes
 from announcements.estimators.paper import fractile
-from announcements.models.log import ASKED_BEFORE_QUEUEING, LONGEST_VISIT
+from announcements.measures.outcomes import Outcomes
+from announcements.reports.overview.figures import RESULT_COLUMNS, result_columns
 from announcements.reports.periods import Period
-from announcements.reports.rendering.exports import inert
-from announcements.reports.results import RESULT_COLUMNS, result_columns
+from announcements.reports.rendering.exports import cells, csv_lines, inert
 from sites.models import Site
 from sites.records.events import Outcome
 
@@ -32,24 +26,14 @@ _LOGGED = (
 )
 _CALL_COLUMNS = (*_CALL_TIMES, "outcome", "wait_seconds")
 _ANNOUNCEMENT_COLUMNS = ("asked_at", *_LOGGED, "gamma", "remaining_seconds")
-HEADER = (
-    "site",
-    "call_id",
-    "queue",
-    "class",
-    *_CALL_COLUMNS,
-    *_ANNOUNCEMENT_COLUMNS,
-    *RESULT_COLUMNS,
-)
-
-# A time by which to order, and the rows that belong there.
-_Entry = tuple[datetime, list[list[Any]]]
+_NAMES = ("site", "call_id", "queue", "class")
+HEADER = (*_NAMES, *_CALL_COLUMNS, *_ANNOUNCEMENT_COLUMNS, *RESULT_COLUMNS)
 
 
 def as_stream(sites: Sequence[Site], period: Period, for_excel: bool) -> StreamingHttpResponse:
     """Excel reads a file as UTF-8 only if it starts with a mark, which programs prefer absent."""
     subject = sites[0].slug if len(sites) == 1 else "all-sites"
-    name = f"{subject}-calls-{'_'.join(dict.fromkeys(map(str, period)))}.csv"
+    name = f"{subject}-calls-{period.name}.csv"
     return StreamingHttpResponse(
         _chunks(sites, period, "\ufeff" * for_excel),
         content_type="text/csv; charset=utf-8",
@@ -58,110 +42,68 @@ def as_stream(sites: Sequence[Site], period: Period, for_excel: bool) -> Streami
 
 
 def _chunks(sites: Sequence[Site], period: Period, start: str) -> Iterator[str]:
-    yield start + _as_text([HEADER])
+    yield start + csv_lines([HEADER])
     for site in sites:
-        entries = _SiteRows(site, period).entries()
-        while page := list(islice(entries, PAGE_ROWS)):
-            text = _as_text(row for _, rows in page for row in rows)
-            # A slow download must not keep one of the few connections that IVRs need.
-            if not connection.in_atomic_block:
-                connection.close()
-            if text:
+        for seen in _days(site, period):
+            for first in range(0, len(seen), PAGE_ROWS):
+                text = csv_lines(_rows(site, seen[first : first + PAGE_ROWS]))
+                # A slow download must not keep one of the few connections that IVRs need.
+                if not connection.in_atomic_block:
+                    connection.close()
                 yield text
 
 
-def _as_text(rows: Iterable[Sequence[Any]]) -> str:
-    out = io.StringIO()
-    csv.writer(out).writerows(map(inert, row) for row in rows)
-    return out.getvalue()
+def _days(site: Site, period: Period) -> Iterator[Outcomes]:
+    """Each as its own report has it. Days on which nothing happened are skipped."""
+    since, until = period.instants(site)
+    while times := [
+        time
+        for rows, field in ((site.calls, "queued_at"), (site.announcements, "asked_at"))
+        if (time := rows.filter(**{f"{field}__gte": since}).aggregate(at=Min(field))["at"])
+        and time < until
+    ]:
+        day = Period(*[min(times).astimezone(site.zone).date()] * 2)
+        yield load_outcomes(site, *day.seconds(site))
+        since = day.instants(site)[1]
 
 
-class _SiteRows:
-    def __init__(self, site: Site, period: Period) -> None:
-        self._site, self._zone, self._span = site, site.zone, period.instants(site)
-        self._places: dict[int, tuple[str, str]] = {}
-        self._results_on = lru_cache(2)(self._read_results)  # for two streams, in order of time
+def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
+    """Only a call's first row has a result, so that each caller is counted once."""
+    visit_ids, entry_ids = (seen.extra[name].tolist() for name in ("visit_id", "entry_id"))
+    calls = _by_id(site.calls.all(), visit_ids, "outcome", *_CALL_TIMES)
+    entries = _by_id(site.announcements.all(), entry_ids, "asked_at", *_LOGGED)
+    columns = visit_ids, entry_ids, seen.is_first, *map(cells, result_columns(seen).values())
+    for visit_id, entry_id, is_first, *result in zip(*columns, strict=True):
+        call, entry = calls.get(visit_id), entries.get(entry_id)
+        if known := call or entry:  # either may have been deleted meanwhile
+            row = (
+                *(site.slug, known.call_id, known.call_class__queue__name, known.call_class__name),
+                *(_call_cells(call) if call else [None] * len(_CALL_COLUMNS)),
+                *(_told_cells(entry, call) if entry else [None] * len(_ANNOUNCEMENT_COLUMNS)),
+                *(result if is_first else [None] * len(result)),
+            )
+            yield [_cell(value, site.zone) for value in row]
 
-    def entries(self) -> Iterator[_Entry]:
-        return heapq.merge(self._calls(), self._never_queued(), key=lambda entry: entry[0])
 
-    def _calls(self) -> Iterator[_Entry]:
-        fields = ("pk", "call_id", "call_class_id", "outcome", *_CALL_TIMES)
-        for calls in self._pages(self._site.calls.values_list(*fields, named=True), "queued_at"):
-            told = self._told_to(calls)
-            for call in calls:
-                start = self._start(call) + self._call_cells(call)
-                own = told.get((call.call_id, call.queued_at), [None])
-                yield call.queued_at, [start + self._cells(entry, call) for entry in own]
+def _cell(value: Any, zone: tzinfo) -> Any:
+    return value.astimezone(zone).isoformat() if isinstance(value, datetime) else inert(value)
 
-    def _never_queued(self) -> Iterator[_Entry]:
-        """The others give an empty entry, so that no query has to search far for the next."""
-        for entries in self._pages(self._log(), "asked_at"):
-            for entry in entries:
-                if entry.visit_queued_at:
-                    yield entry.asked_at, []
-                else:
-                    start = self._start(entry) + [None] * len(_CALL_COLUMNS)
-                    yield entry.asked_at, [start + self._cells(entry, None)]
 
-    def _told_to(self, calls: list[Any]) -> dict[tuple[str, datetime], list[Any]]:
-        """By call id and arrival, since an id may come back."""
-        span = calls[0].queued_at - ASKED_BEFORE_QUEUEING, calls[-1].queued_at + LONGEST_VISIT
-        log = self._log().filter(call_id__in={c.call_id for c in calls}, asked_at__range=span)
-        told = defaultdict(list)
-        for entry in log.order_by("number"):
-            told[entry.call_id, entry.visit_queued_at].append(entry)
-        return told
+def _by_id(rows: QuerySet[Any], ids: list[int], *fields: str) -> dict[int, Any]:
+    names = "pk", "call_id", "call_class__queue__name", "call_class__name", *fields
+    return {row.pk: row for row in rows.filter(pk__in=ids).values_list(*names, named=True)}
 
-    def _log(self) -> QuerySet[Any]:
-        fields = ("pk", "call_id", "call_class_id", "asked_at", "visit_queued_at", *_LOGGED)
-        return self._site.announcements.with_visit().values_list(*fields, named=True)
 
-    def _pages(self, rows: QuerySet[Any], time: str) -> Iterator[list[Any]]:
-        """Each is a query of its own, which starts after the last row of the one before."""
-        since, until = self._span
-        rows, unseen = rows.filter(**{f"{time}__lt": until}).order_by(time, "pk"), Q()
-        while page := list(rows.filter(unseen, **{f"{time}__gte": since})[:PAGE_ROWS]):
-            yield page
-            since = getattr(page[-1], time)
-            unseen = Q(**{f"{time}__gt": since}) | Q(pk__gt=page[-1].pk)
+def _call_cells(call: Any) -> list[Any]:
+    outcome = "callback" if call.callback_at else Outcome(call.outcome).name.lower()
+    times = (getattr(call, name) for name in _CALL_TIMES)
+    return [*times, outcome, _seconds_to_exit(call, call.queued_at)]
 
-    def _start(self, row: Any) -> list[Any]:
-        if row.call_class_id not in self._places:  # a queue may be added during the download
-            classes = self._site.classes.values_list("pk", "queue__name", "name")
-            self._places = {pk: (queue, name) for pk, queue, name in classes}
-        return [self._site.slug, row.call_id, *self._places[row.call_class_id]]
 
-    def _call_cells(self, call: Any) -> list[Any]:
-        outcome = "callback" if call.callback_at else Outcome(call.outcome).name.lower()
-        times = [self._time(getattr(call, name)) for name in _CALL_TIMES]
-        return [*times, outcome, _seconds_to_exit(call, call.queued_at)]
-
-    def _cells(self, entry: Any, call: Any) -> list[Any]:
-        """Only a call's first row has a result, so that each caller is counted once."""
-        day = (call.queued_at if call else entry.asked_at).astimezone(self._zone).date()
-        key = call.pk if call else 0, entry.pk if entry else 0
-        result = self._results_on(day).get(key, [None] * len(RESULT_COLUMNS))
-        return [*self._told_cells(entry, call), *result]
-
-    def _read_results(self, day: date) -> dict[tuple[int, int], Sequence[Any]]:
-        """As the day's report has them, by the ids of the call and of the announcement."""
-        seen = load_outcomes(self._site, *Period(day, day).seconds(self._site)).firsts()
-        keys = zip(seen.extra["visit_id"].tolist(), seen.extra["entry_id"].tolist(), strict=True)
-        return dict(zip(keys, zip(*result_columns(seen), strict=True), strict=True))
-
-    def _told_cells(self, entry: Any, call: Any) -> list[Any]:
-        if entry is None:
-            return [None] * len(_ANNOUNCEMENT_COLUMNS)
-        return [
-            self._time(entry.asked_at),
-            *(getattr(entry, name) for name in _LOGGED),
-            round(fractile(entry.alpha, entry.beta), 6),
-            _seconds_to_exit(call, entry.asked_at) if call else None,
-        ]
-
-    def _time(self, moment: datetime | None) -> str | None:
-        return moment.astimezone(self._zone).isoformat() if moment else None
+def _told_cells(entry: Any, call: Any) -> list[Any]:
+    gamma = round(fractile(entry.alpha, entry.beta), 6)
+    remaining = _seconds_to_exit(call, entry.asked_at) if call else None
+    return [entry.asked_at, *(getattr(entry, name) for name in _LOGGED), gamma, remaining]
 
 
 def _seconds_to_exit(call: Any, since: datetime) -> float | None:

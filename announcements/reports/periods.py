@@ -19,6 +19,11 @@ class Period(NamedTuple):
     first_day: date
     last_day: date
 
+    @property
+    def name(self) -> str:
+        """In the names of files."""
+        return "_".join(dict.fromkeys(map(str, self)))
+
     def seconds(self, site: Site) -> tuple[float, float]:
         """Its start, and the start of the day after it."""
         return day_start(self.first_day, site.zone), day_start(self.last_day + DAY, site.zone)

@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
+import numpy as np
+
 from announcements.measures.measure import COVERAGE, Measure
+from announcements.measures.outcomes import Exclusion, Outcomes, Result
 from announcements.measures.scoring import FEW_CALLS, Row, ratio
 
 # Where the announcements come from: the log, or else a replay.
@@ -12,6 +15,7 @@ TOLD, REPLAYED = "told", "replayed"
 TONES = ("bad", "warn", "none", "good")  # the worst first
 QUESTIONS = ("truth", "service")  # each has a verdict
 MOST_ACTIONS = 3
+RESULT_COLUMNS = ("exclusion", "held_seconds", "seen_seconds", "result", "weight")
 # Each figure that is compared with the week before: the key of its change, and of its calls.
 CHANGES = {
     "spoken_coverage": ("coverage_change", "told_calls"),
@@ -66,6 +70,18 @@ def told_and_waited(seen: Measure, zone: tzinfo, by_day: bool) -> list[Row]:
         for slot, part in parts.items()
         if (sums := part.total).paired
     ]
+
+
+def result_columns(seen: Outcomes) -> dict[str, Any]:
+    """For a download: what its reader needs to work out a line again."""
+    held, after, weight = (
+        np.where(seen.counts, column, np.nan).round(6)
+        for column in (seen.held_seconds, seen.seen_seconds, seen.weight)
+    )
+    exclusions = np.array([one.name.lower() if one else "" for one in Exclusion], object)
+    results = np.array([one.name.lower() for one in Result], object)
+    exclusion, result = exclusions[seen.exclusion], results[seen.result]
+    return dict(zip(RESULT_COLUMNS, (exclusion, held, after, result, weight), strict=True))
 
 
 def changes(now: Row, before: Row | None) -> Row:

@@ -76,8 +76,9 @@ class _Site:
         self.verdicts = {row["question"]: row for row in self.opening.get("verdicts", ())}
         self.verdicts[""] = self.opening.get("verdict")
         if total and not self.is_alike:
-            total |= dict.fromkeys(_TOLD_KEYS) | {"truth": None, "told_scope": ""}
+            total |= dict.fromkeys(_TOLD_KEYS) | {"told_scope": ""}
             self.verdicts |= {"truth": None, "": self.verdicts.get("service", self.verdicts[""])}
+        total |= {key: (self.verdicts.get(key) or {}).get("word") for key in QUESTIONS}
         verdict = self.verdicts[""] or {"tone": "none", "word": part.absence, "reason": None}
         judged = {"tone": verdict["tone"], "mark": verdict["word"], "finding": verdict["reason"]}
         self.line = {"site": part.name, "class": None} | total | judged | {"link": part.link}

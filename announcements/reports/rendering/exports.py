@@ -4,10 +4,12 @@ import csv
 import io
 import json
 import re
+from collections.abc import Iterable
 from datetime import date
 from itertools import chain, repeat
 from typing import Any
 
+import numpy as np
 import xlsxwriter
 
 from announcements.measures.scoring import Row
@@ -40,15 +42,25 @@ def inert(value: Any) -> Any:
     return value
 
 
+def cells(column: np.ndarray) -> list[Any]:
+    """NaN, which alone differs from itself, becomes an empty cell."""
+    values = column.astype(object)
+    values[column != column] = None
+    return values.tolist()
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    out = io.StringIO()
+    csv.writer(out).writerows(rows)
+    return out.getvalue()
+
+
 def as_csv(summary: Summary, table: str = "") -> bytes:
     """One table, or else all of them under shared headers, told apart by the first column."""
     rows = summary.get(table, []) if table else _all_rows(summary)
-    out = io.StringIO()
-    writer = csv.DictWriter(out, _keys(rows))
-    writer.writeheader()
-    writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
+    keys = _keys(rows)
+    text = csv_lines([keys, *([inert(row[k]) if k in row else None for k in keys] for row in rows)])
     # Without the mark, Excel reads UTF-8 as its local code page. Programs prefer it absent.
-    text = out.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 

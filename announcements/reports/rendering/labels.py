@@ -50,12 +50,8 @@ TABLES = {
 _ESTIMATORS = {"asterisk": "Asterisk's average", "asterisk_tuned": "Asterisk's average, tuned"}
 
 _COUNT, _SECONDS, _COST, _SHARE = ",d", ",.0f", ",.2f", ".1%"
+# A column that is not here holds text, and is headed by its key.
 _COLUMNS = {
-    "class": ("Class", ""),
-    "queue": ("Queue", ""),
-    "estimator": ("Estimator", ""),
-    "announcement": ("Announcement", ""),
-    "day": ("Day", ""),
     "hour": ("Hour", "d"),
     "ahead": ("Callers ahead", ""),
     "gamma": ("γ", ".3g"),
@@ -83,7 +79,6 @@ _COLUMNS = {
     "coverage_where_defined": ("Coverage on those", _SHARE),
     "calibrated_cost": ("Calibrated cost", _COST),
     "erlang_cost": ("Erlang cost", _COST),
-    "best_tuned_rule": ("Best tuned rule", ""),
     "best_tuned_cost": ("Its cost", _COST),
     "cost_over_erlang": ("Over Erlang", ".3f"),
     "cost_over_best_tuned": ("Over best tuned", ".3f"),
@@ -146,24 +141,6 @@ _COLUMNS = {
     "hung_up_change": ("Change in hung up", _SHARE),
     "minutes": ("Minutes", _SECONDS),
     "withheld": ("Figures withheld", "d"),
-    **{
-        key: (key.capitalize(), "")
-        for keys in (
-            ("site", "basis", "tone", "mark", "code", "finding", "remedy", "rule", "page", "link"),
-            (
-                "problem",
-                "detail",
-                "since",
-                "until",
-                "question",
-                "word",
-                "reason",
-                "truth",
-                "service",
-            ),
-        )
-        for key in keys
-    },
 }
 
 
@@ -176,7 +153,7 @@ def column(key: str) -> Column:
         return Column(key, f"Δ assuming γ = {key.removeprefix('delta_assuming_')}", _SHARE)
     if key.startswith("delta_"):
         return Column(key, f"Δ {estimator_name(key.removeprefix('delta_'))}", _SHARE)
-    return Column(key, *_COLUMNS[key])
+    return Column(key, *_COLUMNS.get(key, (key.replace("_", " ").capitalize(), "")))
 
 
 def columns(keys: str) -> list[Column]:

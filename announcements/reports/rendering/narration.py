@@ -8,15 +8,16 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Any
 
+from announcements.measures.findings import SERVICE, TRUTH
 from announcements.measures.scoring import Row
-from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, listed
-from announcements.reports.rendering import findings, picture
+from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, listed, merged
+from announcements.reports.rendering import findings
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.page import Chart
 from announcements.reports.rendering.passages import Bars, Figure, Line, Passage, Statement
+from announcements.reports.rendering.report_charts import told_against_waited
 from sites.figures import NOTHING, counted, duration, percent
 
-_QUESTIONS = {"truth": "Were callers told the truth?", "service": "How was the service?"}
 _COUNTS = {
     "in_time_calls": "Answered in time",
     "late_calls": "Waited longer",
@@ -24,6 +25,8 @@ _COUNTS = {
 }
 _MOST_PROBLEMS = 5
 _MOST_DAYS = 7
+_MOST_BARS = 6
+_LEGEND = "The time told is a mean over those who got one, and the wait over all who were answered."
 
 
 class Narration:
@@ -58,32 +61,27 @@ class Narration:
         yield Passage("actions", "To do", self._things_to_do())
         yield Passage("problems", "Problems of the feed", [*map(Statement, self.problems)])
         if self.picture:
-            notes = _present(self.picture.note, self.rounding)
-            yield Passage(
-                "picture", self.picture_title, (), (), self.picture, self.bars, notes=notes
-            )
+            chart, notes = self.picture, _present(self.picture.note, self.rounding)
+            yield Passage("picture", chart.title, chart=chart, bars=self.bars, notes=notes)
         if self.lines:
-            notes = _present(self.idle, self._unannounced, self._legend)
+            only = findings.only(self._total)
+            scope = only and f"Callers heard Holdcast{only}."
+            notes = _present(self.idle, scope, self._unannounced, _LEGEND)
             yield Passage("lines", corner=self.line_headers[0], lines=self.lines, notes=notes)
         yield self._days()
 
     def _verdicts(self) -> Iterator[Passage]:
         total, tiles = self._total, self.tiles * self.has_calls
+        told = _present(self.told, findings.counts(total), findings.estimate(total))
+        served = _present(findings.counting(total), self.compared, *self.notes)
+        if "verdicts" not in self._opening:
+            yield _judged("verdict", "", self._opening["verdict"], tiles, told + served)
+            return
+        truth, service = self._opening["verdicts"]
         counts = [Figure(name, f"{total[k]:,}", "") for k, name in _COUNTS.items() if k in total]
-        parts = {
-            "truth": (
-                [*tiles[:1], *counts] * bool(total["told_calls"]),
-                _present(self.told, findings.counts(total), findings.estimate(total)),
-            ),
-            "service": (tiles[1:], _present(findings.counting(total), self.compared, *self.notes)),
-        }
-        verdicts = {row["question"]: row for row in self._opening.get("verdicts", ())}
-        if not verdicts:
-            yield _judged("verdict", "", self._opening["verdict"], tiles, [*parts["truth"][1], *parts["service"][1]])
-        for key, row in verdicts.items():
-            replayed = key == "truth" and self.is_replayed
-            title = "Would callers have been told the truth?" if replayed else _QUESTIONS[key]
-            yield _judged(key, title, row, *parts[key])
+        title = "Would callers have been told the truth?" if self.is_replayed else TRUTH
+        yield _judged("truth", title, truth, (tiles[:1] + counts) * bool(total["told_calls"]), told)
+        yield _judged("service", SERVICE, service, tiles[1:], served)
 
     def _things_to_do(self) -> list[Statement]:
         verdicts = self._opening.get("verdicts") or [self._opening["verdict"]]
@@ -124,12 +122,9 @@ class Narration:
         }
         if not (callers := sum(total.get(key, 0) for key in kinds)):
             return ""
-        who = "callers" if callers >= 0.9 * total["calls"] else f"the {callers:,} who asked"
-        parts = [
-            f"{percent(total[key] / callers)}{f' of {who}' * (not place)} {kinds[key]}"
-            for place, key in enumerate(key for key in kinds if total.get(key))
-        ]
-        return f"Holdcast {'would have told' if self.is_replayed else 'told'} {listed(parts)}."
+        parts = [f"{percent(total[k] / callers)} {kinds[k]}" for k in kinds if total.get(k)]
+        told = "would have told" if self.is_replayed else "told"
+        return f"Of {counted(callers, 'caller')}, Holdcast {told} {listed(parts)}."
 
     @property
     def rounding(self) -> str:
@@ -166,9 +161,8 @@ class Narration:
     @cached_property
     def _rows(self) -> tuple[str, list[Row]]:
         """A site with one queue has a line for each class."""
-        kind = next(
-            (k for k in ("site", "queue") if self._opening.get(f"overview_by_{k}")), "class"
-        )
+        wider = (kind for kind in ("site", "queue") if self._opening.get(f"overview_by_{kind}"))
+        kind = next(wider, "class")
         return kind, self._opening.get(f"overview_by_{kind}", [])
 
     @property
@@ -185,31 +179,28 @@ class Narration:
         return [self._line(row[kind] or "Unnamed", row) for row in rows]
 
     def _line(self, name: str, row: Row) -> Line:
-        mark = row["mark"] + (f"; announced{only}" if (only := findings.only(row)) else "")
+        mark = row["mark"]
+        if "site" in row and row.get("service"):
+            mark = (
+                f"Truth: {row['truth'] or NOTHING}{findings.only(row)}. Service: {row['service']}"
+            )
         return Line(name, mark, row.get("tone", "none"), self._figures(row), row.get("link"))
 
     def _figures(self, row: Row) -> list[Figure]:
         def figure(label: str, key: str, show: Callable[[Any], str], step: Any = None) -> Figure:
-            value, change = (
-                row.get(key),
-                row.get(CHANGES[key][0] if key in CHANGES else "calls_change"),
-            )
-            shown = NOTHING if value is None else show(value)
+            change = row.get(CHANGES[key][0] if key in CHANGES else "calls_change")
+            shown = NOTHING if row.get(key) is None else show(row[key])
             return Figure(label, shown, _signed(change, step or show))
 
-        counts = " / ".join(
-            f"{row[key]:,}" for key in _COUNTS if row.get("told_calls") and key in row
-        )
+        counts = [f"{row[key]:,}" for key in _COUNTS if row.get("told_calls") and key in row]
         return [
             figure("Calls", "calls", "{:,}".format),
             figure("Would be told" if self.is_replayed else "Told", "mean_told_seconds", duration),
             figure("Waited", "mean_wait_seconds", duration),
-            Figure("In time / late / left", counts or NOTHING, ""),
+            Figure("In time / late / left", " / ".join(counts) or NOTHING, ""),
             figure("In time, estimated", "spoken_coverage", percent, _points),
             figure("Hung up", "hung_up", percent, _points),
         ]
-
-    _legend = "The time told is a mean over those who got one, and the wait over all answered."
 
     @property
     def _unannounced(self) -> str:
@@ -238,11 +229,21 @@ class Narration:
 
     @cached_property
     def picture(self) -> Chart | None:
-        return picture.chart(self.picture_title, self._opening["told_and_waited"])
+        if not (rows := self._opening["told_and_waited"]):
+            return None
+        return told_against_waited(self.picture_title, rows, "day" if "day" in rows[0] else "hour")
 
     @cached_property
     def bars(self) -> list[Bars]:
-        return picture.bars(self._opening["told_and_waited"])
+        rows = self._opening["told_and_waited"]
+        size = -(-len(rows) // _MOST_BARS) or 1
+        parts = [rows[start : start + size] for start in range(0, len(rows), size)]
+        means = [(one["mean_told_seconds"], one["mean_wait_seconds"]) for one in map(merged, parts)]
+        longest = max(map(max, means), default=0) or 1
+        return [
+            Bars(_span_name(part), duration(told), duration(wait), told / longest, wait / longest)
+            for part, (told, wait) in zip(parts, means, strict=True)
+        ]
 
 
 def with_narration(summary: dict[str, Any]) -> dict[str, Any]:
@@ -280,3 +281,10 @@ def _problem(row: Row) -> str:
         f"{_site(row)}{row['problem']}, for {duration(60 * row['minutes'])} from "
         f"{since:%-d %b %H:%M}. {row['detail']}{withheld}"
     )
+
+
+def _span_name(points: list[Row]) -> str:
+    first, last = points[0], points[-1]
+    if "hour" in first:
+        return f"{first['hour']:02}:00–{last['hour'] + 1:02}:00"
+    return "–".join(dict.fromkeys(f"{date.fromisoformat(p['day']):%-d %b}" for p in (first, last)))

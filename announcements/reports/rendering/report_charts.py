@@ -8,8 +8,9 @@ from announcements.measures.scoring import Row
 from announcements.reports.rendering.charts import COLOURS, Series, bar_chart, line_chart
 from announcements.reports.rendering.labels import Summary, column, estimator_name, pick
 from announcements.reports.rendering.page import Chart
+from sites.figures import counted
 
-_GREY, _BLACK = COLOURS[-2:]
+_GREY = COLOURS[-2]
 # A point that rests on fewer calls would only add noise.
 MIN_CALLS_DRAWN = 10
 # A summary's name for a grouping, and the column that holds its groups.
@@ -74,28 +75,35 @@ def told_by(summary: Summary, grouping: str) -> Iterator[Chart]:
     key = GROUPINGS[grouping]
     rows = _drawable(pick(summary[f"told_by_{grouping}"], None, announcement="first"))
     if len(rows) > 1:
-        told = _series("Told", rows, key, "mean_told_seconds")
-        waited = _series("Waited", rows, key, "mean_wait_seconds", _BLACK)
-        yield _chart("Told and waited", key, [told, waited], "Mean seconds")
+        yield told_against_waited(f"Told and waited by {column(key).label.lower()}", rows, key)
         yield _coverage_chart(key, [_series("As told", rows, key, "coverage")], rows)
+
+
+def told_against_waited(title: str, rows: list[Row], key: str) -> Chart:
+    figures = {"Told": "mean_told_seconds", "Waited": "mean_wait_seconds"}
+    longest = max(row[figure] for row in rows for figure in figures.values())
+    unit, size = ("Minutes", 60) if longest >= 240 else ("Seconds", 1)
+    both = [_series(label, rows, key, figure, size) for label, figure in figures.items()]
+    above = sum(row["mean_told_seconds"] > row["mean_wait_seconds"] for row in rows)
+    points = counted(len(rows), "group" if key == "ahead" else key)
+    note = f"Means of answered callers. Told was above waited in {above} of {points}."
+    return line_chart(title, both, y_label=unit, note=note)
 
 
 def _drawable(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["calls"] >= MIN_CALLS_DRAWN]
 
 
-def _series(
-    label: str, rows: list[Row], key: str, figure: str, colour: str | None = None
-) -> Series:
-    values = {row[key]: row[figure] for row in rows}
-    if key == "hour":  # the line breaks while the centre is closed
-        values = {hour: values.get(hour) for hour in range(min(values), max(values) + 1)}
-    groups = [_short_day(day) for day in values] if key == "day" else list(values)
-    return Series(label, groups, list(values.values()), colour=colour)
-
-
-def _short_day(day: str) -> str:
-    return date.fromisoformat(day).strftime("%-d %b %y")
+def _series(label: str, rows: list[Row], key: str, figure: str, unit: float = 1) -> Series:
+    """Every hour or day is named, so that the line breaks where there were no calls."""
+    values = {row[key]: None if row[figure] is None else row[figure] / unit for row in rows}
+    if key == "hour":
+        values = {f"{at:02}:00": values.get(at) for at in range(min(values), max(values) + 1)}
+    elif key == "day":
+        first, last = (date.fromisoformat(day).toordinal() for day in (min(values), max(values)))
+        days = map(date.fromordinal, range(first, last + 1))
+        values = {f"{day:%-d %b %y}": values.get(day.isoformat()) for day in days}
+    return Series(label, list(values), list(values.values()))
 
 
 def _coverage_chart(key: str, series: list[Series], rows: list[Row]) -> Chart:

@@ -1,6 +1,7 @@
 """An evaluation report as a page: its opening, and then the analyses, folded."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from announcements.measures.scoring import FEW_CALLS, Row
 from announcements.reports.rendering import report_charts
@@ -72,10 +73,10 @@ def as_html(summary: Summary) -> str:
 def as_page(
     summary: Summary, sections: Sequence[Section] = (), footnotes: Sequence[str] = ()
 ) -> str:
-    opening = Narration(summary)
+    opening, days = Narration(summary), days_in_words(summary["first_day"], summary["last_day"])
     return Page(
         summary["subject"],
-        f"{days_in_words(summary['first_day'], summary['last_day'])} ({summary['timezone']})",
+        f"{days} (time zone: {summary['timezone']})",
         (),
         sections,
         footnotes,
@@ -177,21 +178,21 @@ def _told(summary: Summary) -> _Blocks:
         "A caller gets no figure when, for example, announcements are off, no estimate is "
         "available, or an overdue caller hears an apology.",
     )
+    keys = f"class announcement estimator {_SCORES}"
+    yield from _grouped(summary, "told", "announcement {key}", report_charts.told_by)
+    if rows := _rows(summary, "told_by_estimator"):
+        yield _table(TABLES["told_by_estimator"], keys, rows, folded=True)
+
+
+def _grouped(summary: Summary, table: str, keys: str, charts: Any) -> _Blocks:
+    """By hour, queue length and day: the charts, and then their tables."""
     for grouping in GROUPINGS:
-        yield from report_charts.told_by(summary, grouping)
-    for grouping, key in ({"estimator": "estimator"} | GROUPINGS).items():
-        name = f"told_by_{grouping}"
-        if _worth_listing(summary, grouping) and summary[name]:
-            yield _table(
-                TABLES[name],
-                f"class announcement {key} {_SCORES}",
-                _rows(summary, name),
-                folded=True,
-            )
-
-
-def _worth_listing(summary: Summary, grouping: str) -> bool:
-    return grouping != "day" or summary["first_day"] != summary["last_day"]
+        yield from charts(summary, grouping)
+    for grouping, key in GROUPINGS.items():
+        name = f"{table}_by_{grouping}"
+        if summary[name] and (key != "day" or summary["first_day"] != summary["last_day"]):
+            shown = f"class {keys.format(key=key)} {_SCORES}"
+            yield _table(TABLES[name], shown, _rows(summary, name), folded=True)
 
 
 def _estimators(summary: Summary) -> _Blocks:
@@ -239,14 +240,7 @@ def _breakdowns(summary: Summary) -> _Blocks:
     if not summary["calls"][0]["compared"]:
         return
     yield f"Compared calls at γ = {summary['gamma']:g}. The tables give each class."
-    for grouping in GROUPINGS:
-        yield from report_charts.estimators_by(summary, grouping)
-    for grouping, key in GROUPINGS.items():
-        name = f"estimators_by_{grouping}"
-        if _worth_listing(summary, grouping):
-            yield _table(
-                TABLES[name], f"class {key} estimator {_SCORES}", _rows(summary, name), folded=True
-            )
+    yield from _grouped(summary, "estimators", "{key} estimator", report_charts.estimators_by)
 
 
 def _censoring(summary: Summary) -> _Blocks:

@@ -113,5 +113,6 @@ def _figure(rows: Sequence[Row], key: str, label: str = "") -> _Cells:
 
 
 def _with_coverage(label: str, rows: Sequence[Row], key: str) -> _Cells:
-    figure, share = Column(key, "", ".2f"), Column("coverage", "", ".0%" if key == "cost" else ".1%")
+    figure = Column(key, "", ".2f")
+    share = Column("coverage", "", ".0%" if key == "cost" else ".1%")
     return [Text(label), *(f"{figure.show(row)} ({share.show(row)})" for row in rows)]

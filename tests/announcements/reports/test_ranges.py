@@ -2,6 +2,7 @@
 
 import json
 from datetime import date, datetime
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -95,9 +96,20 @@ def test_all_sites_never_shows_a_replay_as_what_callers_heard(site):
     assert figures(total) == pytest.approx(recounted(rows))
     page = all_sites.as_file(summary, "html").content.decode()
     assert "In time, estimated at 2 of 3 sites only" in page
+    assert "Truth: –. Service: " in page
     assert "few announcements or none at quiet" in page
 
     page = all_sites.as_file(all_sites.summary_of_sites([quiet], WEEK), "html").content.decode()
     for text in ("Would callers have been told", "would have heard", "Would be told"):
         assert text in page
     assert "Holdcast told" not in page
+
+
+def test_the_log_still_loads_as_earlier_releases_gave_it(site):
+    simulate_day(site, "2025-03-05T09:00Z", count=3)
+    log = import_module("announcements.reports.loading").load_log(site, WEEK)
+    stored = site.announcements.with_visit().order_by("pk")
+    assert log[["spoken_seconds", "alpha", "repeat", "exited_at"]].tolist() == [
+        (one.announced_seconds, 4, False, pytest.approx(one.visit_exited_at.timestamp(), abs=1e-3))
+        for one in stored
+    ]
