@@ -60,7 +60,7 @@ RULES = (
         lambda sums, goal: SOUND_HANG_UPS,
         "{share} of {who} hung up",
         f"over {SOUND_HANG_UPS + MARGIN:.0%} hung up",
-        "Offer a callback, or add agents around {hour}.",
+        "Offer {callback}, or add agents around {hour}.",
         "Wording",
     ),
     TOO_LITTLE := Rule(
@@ -252,15 +252,15 @@ class Judgement:
                 yield Finding(rule, group, share, sound, share.chance_of(sound) < flukes, news)
 
     def _news(self, rule: Rule, group: Group, sound_share: float) -> str:
-        words = {
-            "share": _quoted(rule, group),
-            "who": f"callers in {group.name}" if group.name else "callers",
-            "were": "would have been" if self._replayed else "were",
-            "waited": "would have waited" if self._replayed else "waited",
-        }
-        return (
-            rule.news.format(**words, sound=percent(sound_share), seconds=self._goal.seconds) + "."
+        news = rule.news.format(
+            share=_quoted(rule, group),
+            who=f"callers in {group.name}" if group.name else "callers",
+            were="would have been" if self._replayed else "were",
+            waited="would have waited" if self._replayed else "waited",
+            sound=percent(sound_share),
+            seconds=self._goal.seconds,
         )
+        return f"{news[0].upper()}{news[1:]}."
 
     def _faults(self, findings: Sequence[Finding]) -> Iterator[Finding]:
         """Each is told of the narrowest group that has most of it, and of the worst one."""
@@ -281,7 +281,9 @@ class Judgement:
         if rule.question == SERVICE:
             hours = measure.by_hour(self._zone)
             hour = max(hours, key=lambda each: rule.fraction(hours[each].total)[0])
-            return rule.remedy.format(hour=f"{hour:02}:00 to {hour + 1:02}:00"), rule.page
+            offer = "the callback sooner" if measure.total.callbacks else "a callback"
+            span = f"{hour:02}:00 to {hour + 1:02}:00"
+            return rule.remedy.format(hour=span, callback=offer), rule.page
         if self._replayed:  # nobody can mend what was only replayed
             return None
         if rule is not FALSE_NO_WAIT and measure.total.learned < measure.total.told / 2:
@@ -345,9 +347,10 @@ class Judgement:
 
 
 def _quoted(rule: Rule, group: Group) -> str:
-    """The share as the tables show it."""
-    part, whole, _ = (COVERAGE if rule is TOO_MUCH else rule.fraction)(group.measure.total)
-    return percent(part / whole)
+    """As the tables show it. Where callers stand for others, no plain count gives it."""
+    part, whole, callers = (COVERAGE if rule is TOO_MUCH else rule.fraction)(group.measure.total)
+    is_estimate = rule in (TOO_LITTLE, TOO_MUCH) and whole != callers
+    return "an estimated " * is_estimate + percent(part / whole)
 
 
 def _is_wide(rule: Rule, findings: Sequence[Finding], sums: Sums) -> bool:

@@ -3,11 +3,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from announcements.measures.findings import Group, Judgement, ServiceGoal
+from announcements.measures.findings import Group, Judgement, ServiceGoal, groups_of
 from announcements.measures.measure import Measure
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.records.events import Outcome
+from sites.records.layout import Layout
 from tests.announcements.measures.conftest import MONDAY, told
 
 
@@ -173,3 +174,64 @@ def test_chance_gives_a_sound_centre_nothing_to_do(centre):
 def test_a_real_fault_is_found_on_most_days(centre):
     found = [[fault.rule.code for fault in day.faults] for day in days_told(centre, 0.45)]
     assert found.count(["told_too_little"]) > 0.85 * 150
+
+
+def centre_with(late_shares, counts):
+    """Classes A and B of queue sales, and A of a queue without a name."""
+    parts = (
+        told(60, day_of(count), np.where(every(count, share), 70, 10))
+        for share, count in zip(late_shares, counts, strict=True)
+    )
+    layout = Layout.of("ABA", ["sales", "sales", ""])
+    return Judgement(groups_of(layout, dict(enumerate(map(Measure.of, parts)))))
+
+
+def test_a_fault_is_told_of_the_group_that_has_most_of_it_and_of_the_worst():
+    judged = centre_with([0.4, 0.9, 0.2], [2000, 100, 2000])
+    assert [(group.name, group.measure.total.calls) for group in judged.groups] == [
+        ("", 4100),
+        ("queue sales", 2100),
+        ("queue without a name", 2000),
+        ("class sales/A", 2000),
+        ("class sales/B", 100),
+        ("class A", 2000),
+    ]
+    (fault,) = judged.faults
+    news = (
+        "40% of callers in class sales/A waited longer than told (aim 20%); 90% in class sales/B."
+    )
+    assert (fault.news, fault.callers) == (news, pytest.approx(400))
+    assert ";" not in centre_with([0.4, 0.43, 0.2], [2000, 1000, 2000]).faults[0].news
+
+
+def test_one_class_that_is_off_by_chance_does_not_spoil_the_whole():
+    judged = centre_with([0.2, 0.3, 0.2], [500, 40, 500])
+    assert [words(judged, judged.groups[n])[0] for n in (0, 4)] == ["Good", "No clear fault"]
+
+
+def test_each_share_that_is_looked_at_makes_the_test_stricter():
+    """Four shares are looked at. 18 or more of 50 has a chance of 0.6%, and 20 of 0.1%."""
+    late = (np.where(every(50, count / 50), 70, 10) for count in (18, 20))
+    found = [judge(told(60, day_of(50), waits)).findings for waits in late]
+    assert [finding.is_certain for (finding,) in found] == [False, True]
+
+
+def test_many_bad_days_are_counted_and_five_are_named():
+    reason = days_with([0.6] * 7).verdicts().truth.reason
+    assert reason.endswith("Thu 8 Jan, Fri 9 Jan and 2 more.")
+    assert days_with([0.6, 0.2]).verdicts().truth.bad_days == (date(2026, 1, 5),)
+
+
+def test_callers_who_heard_no_figure_give_a_verdict_on_service_alone():
+    truth, service = judge(told(np.nan, day_of(100), 5)).verdicts()
+    assert truth.reason == "It takes 30 announcements to judge, and 0 can be counted."
+    assert service.word == "Good"
+
+
+def test_no_sentence_contradicts_the_counts_beside_it():
+    """Of 300 callers, 75 are in time and 75 late. The rest leave in between, so 75% is right."""
+    ends = [Outcome.ANSWERED, Outcome.ABANDONED, Outcome.ANSWERED, Outcome.ANSWERED] * 75
+    callbacks = np.tile([np.inf, np.inf, 20, np.inf], 75)
+    hang_ups, late = judge(told(60, day_of(300), [10, 20, 99, 70] * 75, ends, callbacks)).faults
+    assert late.news == "An estimated 75% of callers waited longer than told (aim 20%)."
+    assert hang_ups.remedy[0].startswith("Offer the callback sooner, or add agents")

@@ -4,7 +4,7 @@ from datetime import UTC
 import numpy as np
 import pytest
 
-from announcements.measures.outcomes import Exclusion, Outcomes, Result, exclusions
+from announcements.measures.outcomes import Exclusion, Outcomes, Result, counted, exclusions
 from sites.records.events import Outcome
 from sites.records.hours import SiteHours, Span, Timetable
 from sites.state.moment import QueueRules
@@ -111,3 +111,17 @@ def test_patience_is_of_a_class_a_stratum_and_a_part():
 def test_no_caller_stands_for_more_than_ten():
     rows = told(60, MONDAY, [10] * 99 + [30], [ABANDONED] * 99 + [ANSWERED])
     assert rows.weight[-1] == pytest.approx(10)
+
+
+def test_calls_that_do_not_count_and_repeats_teach_no_patience():
+    arrivals = MONDAY + 3600 * np.array([10, 10, 20])
+    ends = [10, 30, 10], [ABANDONED, ANSWERED, ABANDONED]
+    assert counted(calls_of(arrivals, *ends), RULES).tolist() == [True, True, False]
+    rows = told(60, arrivals, *ends, rules=RULES)[np.array([0, 1, 2, 0])]
+    assert rows.having(is_first=[True, True, True, False]).refitted().weight[1] == pytest.approx(2)
+
+
+def test_strata_never_mix_classes():
+    ends = [10, 30, 30, 30], [ABANDONED, ANSWERED, ANSWERED, ANSWERED]
+    rows = told(60, MONDAY, *ends, rank=np.array([1, 1, 0, 0])).refitted(np.array([0, 0, 0, 1]))
+    assert Outcomes.joined([rows, rows]).weight == pytest.approx([0, 2, 1, 1] * 2)
