@@ -26,8 +26,9 @@ class Line(NamedTuple):
 
     def first(self, skip_passed: bool, is_long: bool) -> int:
         """The first of `places` that counts."""
-        first = min(self.aged, self.passed) if is_long else self.aged
-        return max(first, self.passed) if skip_passed else first
+        if self.passed > self.aged:
+            return self.passed if skip_passed else self.aged
+        return self.passed if is_long else self.aged
 
     def count_before(self, place: Place, skip_passed: bool, is_long: bool = False) -> int:
         return max(bisect_left(self.places, place) - self.first(skip_passed, is_long), 0)

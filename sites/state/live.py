@@ -1,10 +1,12 @@
 """A site's recent calls, updated a visit at a time, so that a request costs a few bisections."""
 
 import math
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,20 +16,19 @@ from sites.records.agents import AgentEvent
 from sites.records.calls import Calls
 from sites.records.events import Outcome
 from sites.records.layout import Layout
-from sites.state.line import Departure, Line, LiveLine, Place
+from sites.state.line import Departure, Line, LiveLine
 from sites.state.live_staff import AgentAnswer, LiveStaff
-from sites.state.marks import Details, Mark, QueueRules, Value
+from sites.state.marks import HISTORY_SECONDS, Details, Mark, QueueRules, Value
 from sites.state.moment import Moment, Stream
 from sites.state.outliers import Kind, LiveSpans, Starts
 from sites.state.queue_agents import QueueAgents, Reading
-from sites.state.service_order import Contests, Record
+from sites.state.service_order import Contests, Record, weigh
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
 _OF_WAITING = {Mark.QUEUED, Mark.DEPARTED, Mark.CALLBACK, Mark.CALLBACK_DEPARTED}
-_LAST: Place = (math.inf, 0)
 
 
 class LiveVisit(NamedTuple):
@@ -46,6 +47,15 @@ class LiveVisit(NamedTuple):
     @property
     def starts(self) -> tuple[float, float]:
         return self.wait_from or self.queued_at, self.talk_from or self.exited_at
+
+
+class _KeptRecord(NamedTuple):
+    record: Record
+    ours: LiveTally
+    theirs: LiveTally
+    versions: tuple[int, int]
+    valid_from: float
+    valid_until: float
 
 
 class LiveTimeline:
@@ -71,7 +81,8 @@ class LiveTimeline:
         self._spans = [LiveSpans(rules) for _ in range(class_count)]
         self._unjudged = set(range(class_count))
         for key, visit in self.visits.items():
-            self.staff.put_answer(key, self._answer(visit))
+            if visit.agent:
+                self.staff.put_answer(key, self._answer(visit))
             for rank, span in self._spans_of(visit):
                 self._spans[rank].add(*span, key)
         for event in agent_events:
@@ -81,13 +92,15 @@ class LiveTimeline:
         self._tallies_of: list[dict[Mark, list[LiveTally]]] = [{} for _ in range(class_count)]
         self._lines: list[LiveLine] = []
         self._calls: tuple[Calls, Starts] | None = None
-        self._records: dict[tuple[Stream, Stream], tuple[object, Record]] = {}
+        self.records: dict[tuple[Stream, Stream], _KeptRecord] = {}
+        self.has_callbacks = any(visit.callback_at < math.inf for visit in visits.values())
 
     def put(self, key: VisitKey, visit: LiveVisit | None) -> None:
         """Add, change or (with None) drop a visit."""
         old = self.visits.pop(key, None)
         if visit:
             self.visits[key] = visit
+            self.has_callbacks |= visit.callback_at < math.inf
         self._calls = None
         gone, come = self._spans_of(old), self._spans_of(visit)
         if not (old and (old.wait_from or old.talk_from)):  # a stand-in must be found again
@@ -155,19 +168,6 @@ class LiveTimeline:
             ]
         return self._lines
 
-    def record(self, own: Stream, rival: Stream, start: int, end: int) -> Record:
-        """See `Contests.between`. It is kept until either tally changes."""
-        ours, theirs = self.tally(*own), self.tally(*rival)
-        basis, known = (ours.version, theirs.version, start, end), self._records.get((own, rival))
-        if known is None or known[0] != basis:
-            # From the last rival before the first answer, which an entry for it never precedes.
-            first = max(bisect_left(theirs.times, ours.times[start] - 60.0) - 1, 0)
-            columns = (ours.times[start : end + 1], ours.queued_at[start : end + 1])
-            rivals = theirs.times[first:], theirs.queued_at[first:]
-            found = Contests(*map(np.asarray, columns + rivals)).between(0, end - start)
-            known = self._records[own, rival] = basis, Record(*map(int, found))
-        return known[1]
-
     def is_in_line(self, visit: LiveVisit, now: float) -> bool:
         """Whether a caller who asks under this visit's call id is still on that visit."""
         if now < min(visit.exited_at, visit.queued_at + self.rules.lost_seconds):
@@ -214,8 +214,9 @@ class LiveTimeline:
         if visit.outcome != Outcome.ANSWERED:
             return {(rank, (Kind.UNANSWERED, at, began))}
         kind = Kind.ANSWERED if visit.callback_at == math.inf else Kind.CALLED_BACK
-        spans = (kind, at, began), (Kind.TALK, visit.ended_at, at)
-        return {(rank, span) for span in spans if span[1] < math.inf}
+        if visit.ended_at == math.inf:
+            return {(rank, (kind, at, began))}
+        return {(rank, (kind, at, began)), (rank, (Kind.TALK, visit.ended_at, at))}
 
     def _move(self, rank: int, old: LiveVisit | None, new: LiveVisit | None) -> None:
         is_waiting = not ((old and old.outcome) or (new and new.outcome))
@@ -293,6 +294,7 @@ class LiveTimeline:
 
 class LiveMoment(Moment):
     smaller, larger = min, max
+    _weigh = staticmethod(lru_cache(maxsize=4096)(weigh))
 
     def __init__(
         self, timeline: LiveTimeline, rank: int, now: float, visit: LiveVisit | None
@@ -301,6 +303,8 @@ class LiveMoment(Moment):
         self.timeline, self.visit, self.is_holding = timeline, visit, visit is not None
         self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]] = {}
         self._lines: dict[range, list[tuple[Line, bool]]] = {}
+        self._counts: dict[tuple[range, bool, bool], int] = {}
+        self._has_callbacks = timeline.has_callbacks
         self._rosters: dict[bool, QueueAgents] = {}
 
     @property
@@ -313,23 +317,21 @@ class LiveMoment(Moment):
 
     def position(self, mark: Mark, ranks: range, seconds_ago: float = 0.0) -> tuple[LiveTally, int]:
         key = mark, ranks, seconds_ago
-        if key not in self._positions:
+        found = self._positions.get(key)
+        if found is None:
             tally = self.timeline.tally(mark, ranks)
-            self._positions[key] = (
-                tally,
-                bisect_right(tally.times, float(self.now - seconds_ago)) - 1,
-            )
-        return self._positions[key]
+            index = bisect_right(tally.times, float(self.now - seconds_ago)) - 1
+            found = self._positions[key] = tally, index
+        return found
 
     def waiting(self, ranks: range) -> int:
-        return self._count_before(_LAST, ranks)
+        return self._count(ranks, False)
 
     def earlier(self, ranks: range) -> int:
-        return self._count_before(self.visit[:2] if self.visit else _LAST, ranks)
+        return self._count(ranks, self.is_holding)
 
     def callbacks(self, ranks: range, only_earlier: bool = False) -> int:
-        place = self.visit[:2] if self.visit and only_earlier else _LAST
-        return self._count_before(place, ranks, Line.callbacks_before)
+        return self._count_with(Line.callbacks_before, ranks, only_earlier)
 
     def longest_wait(self, ranks: range) -> float:
         oldest = self.now
@@ -347,17 +349,42 @@ class LiveMoment(Moment):
             self._rosters[whole_centre] = QueueAgents(lineup, queue, now_ms, line, self.rank)
         return [np.asarray(value).tolist() for value in read(self._rosters[whole_centre])]
 
-    def _record(self, own: Stream, rival: Stream, start: int, end: int) -> Record:
-        return self.timeline.record(own, rival, start, end)
+    def _record(self, own: Stream, rival: Stream) -> Record:
+        """It is kept until an answer is added, or becomes too old."""
+        if kept := self.timeline.records.get((own, rival)):
+            record, ours, theirs, versions, valid_from, valid_until = kept
+            if versions == (ours.version, theirs.version) and valid_from <= self.now < valid_until:
+                return record
+        ours, theirs = self.timeline.tally(*own), self.timeline.tally(*rival)
+        start, end = self._latest_answers(own)
+        first = max(bisect_left(theirs.times, ours.times[start] - 60.0) - 1, 0)
+        answers = ours.times[start : end + 1], ours.queued_at[start : end + 1]
+        contests = Contests(
+            *map(np.asarray, (*answers, theirs.times[first:], theirs.queued_at[first:]))
+        )
+        record = Record(*map(int, contests.between(0, end - start)))
+        ages_at = [at + HISTORY_SECONDS - 1e-3 for at in ours.times[start + 1 : start + 2]]
+        until = min([*ours.times[end + 1 : end + 2], *ages_at, math.inf])
+        versions = ours.version, theirs.version
+        self.timeline.records[own, rival] = _KeptRecord(
+            record, ours, theirs, versions, self.now, until
+        )
+        return record
 
-    def _count_before(
-        self, place: Place, ranks: range, count: Callable[..., int] = Line.count_before
-    ) -> int:
-        if not (lines := self._lines_of(ranks)):
-            return 0
-        # A fast clock dates an arrival after `now`.
-        place = min(place, (math.nextafter(self.now, math.inf), -1))
-        return sum([count(line, place, self._skips_passed, is_long) for line, is_long in lines])
+    def _count(self, ranks: range, only_earlier: bool) -> int:
+        key = ranks, only_earlier, self._skips_passed
+        found = self._counts.get(key)
+        if found is None:
+            found = self._counts[key] = self._count_with(Line.count_before, ranks, only_earlier)
+        return found
+
+    def _count_with(self, count: Callable[..., int], ranks: range, only_earlier: bool) -> int:
+        place, found = (self.now, sys.maxsize), 0  # a fast clock dates an arrival after `now`
+        if self.visit and only_earlier:
+            place = min(place, self.visit[:2])
+        for line, is_long in self._lines_of(ranks):
+            found += count(line, place, self._skips_passed, is_long)
+        return found
 
     def _lines_of(self, ranks: range) -> list[tuple[Line, bool]]:
         if ranks not in self._lines:

@@ -43,7 +43,6 @@ __all__ = [
 ]
 
 Stream = tuple[Mark, range]  # the answers to one kind of call
-_OF_CALLBACKS = Mark.CALLBACK, Mark.CALLED_BACK
 _ONE_CLASS = Tie(earlier_go_first=1.0, later_go_first=0.0)
 
 # A silence is long after this many seconds, if that many answers were due at the pace before it.
@@ -76,6 +75,8 @@ class Moment(ABC):
     larger: Any = np.maximum
 
     is_holding = False  # whether the caller has a place in line already
+    _has_callbacks: bool  # where none was ever taken, there is less to work out
+    _weigh: Any = staticmethod(weigh)
 
     def __init__(
         self,
@@ -92,6 +93,7 @@ class Moment(ABC):
         self._skips_passed = False
         self._agents: dict[bool, Agents] = {}
         self._lines_seen: dict[range, LineEvidence] = {}
+        self._ahead: dict[range, Value] = {}
         self._ties: dict[tuple[range, bool], dict[range, Tie]] = {}
 
     def _set_ranges(self, level: range, queue: range, centre: range) -> None:
@@ -178,6 +180,11 @@ class Moment(ABC):
             if self.is_holding:
                 return self.waiting(self.higher) + self.earlier(self.level)
             return self.waiting(self.own_and_higher)
+        if self.queue not in self._ahead:
+            self._ahead[self.queue] = self._ahead_in_turn()
+        return self._ahead[self.queue]
+
+    def _ahead_in_turn(self) -> Value:
         ties, ahead = self.ties(), self.earlier(self.own)
         for ranks, tie in ties.items():
             earlier = self.earlier(ranks)
@@ -207,7 +214,7 @@ class Moment(ABC):
     def ties(self, of_callbacks: bool = False) -> dict[range, Tie]:
         """How each other class of the queue bears on the caller's, by the contests between them.
 
-        With `of_callbacks`: how each class's callbacks bear on its holders, if it has had any.
+        With `of_callbacks`: how each class's callbacks bear on its holders, at a site that has any.
         """
         key = self.queue, of_callbacks
         if key not in self._ties:
@@ -221,11 +228,12 @@ class Moment(ABC):
             is_apart = self.per_agent(lambda roster: roster.other_teams)
         ties = {}
         for ranks in others:
-            own, other = self._records((Mark.SERVED, self.own), (Mark.SERVED, ranks))
+            ours, theirs = (Mark.SERVED, self.own), (Mark.SERVED, ranks)
+            own, other = self._record(ours, theirs), self._record(theirs, ours)
             declared = (ranks.start in self.higher) - (ranks.start in self.lower)
-            if declared >= 0:
+            if declared >= 0 and any_of(self.waiting(ranks)):
                 other = other.with_waiting(self._left_behind(ranks))
-            ties[ranks] = weigh(
+            ties[ranks] = self._weigh(
                 own, other, declared, 1.0 - is_apart[ranks.start - self.queue.start]
             )
         return ties
@@ -240,25 +248,24 @@ class Moment(ABC):
         return self.larger(self.in_turn().waiting(ranks) - came_since, 0) * is_known
 
     def _callback_ties(self) -> dict[range, Tie]:
+        if not self._has_callbacks:
+            return {}
         ties, every = {}, self._copy()
         every._skips_passed = False
         for ranks in (range(rank, rank + 1) for rank in self.queue):
-            if any(len(self.position(mark, ranks)[0].times) > 1 for mark in _OF_CALLBACKS):
-                holders, callbacks = self._records((Mark.SERVED, ranks), (Mark.CALLED_BACK, ranks))
-                left = every.callbacks(ranks) - self.in_turn().callbacks(ranks)
-                ties[ranks] = weigh(holders, callbacks.with_waiting(left), declared=0)
+            held, called = (Mark.SERVED, ranks), (Mark.CALLED_BACK, ranks)
+            left = every.callbacks(ranks) - self.in_turn().callbacks(ranks)
+            callbacks = self._record(called, held).with_waiting(left)
+            ties[ranks] = self._weigh(self._record(held, called), callbacks, 0)
         return ties
 
-    def _records(self, one: Stream, other: Stream) -> tuple[Record, Record]:
-        def record(own: Stream, rival: Stream) -> Record:
-            start, end = self.position(*own, HISTORY_SECONDS)[1], self.position(*own)[1]
-            return self._record(own, rival, self.larger(start, end - LATEST_ANSWERS), end)
-
-        return record(one, other), record(other, one)
-
     @abstractmethod
-    def _record(self, own: Stream, rival: Stream, start: Value, end: Value) -> Record:
-        """See `Contests.between`."""
+    def _record(self, own: Stream, rival: Stream) -> Record:
+        """The contests of the `_latest_answers` of one kind against another."""
+
+    def _latest_answers(self, own: Stream) -> tuple[Value, Value]:
+        start, end = self.position(*own, HISTORY_SECONDS)[1], self.position(*own)[1]
+        return self.larger(start, end - LATEST_ANSWERS), end
 
     def state(self, window_seconds: float | None = None) -> QueueState:
         window = window_seconds or self.rules.window_seconds

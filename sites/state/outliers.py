@@ -10,6 +10,7 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,9 @@ class Kind(IntEnum):
     CALLED_BACK = 1
     UNANSWERED = 2
     TALK = 3
+
+
+_KINDS = tuple(Kind)
 
 
 class Starts(NamedTuple):
@@ -164,20 +168,21 @@ class LiveSpans:
     def judge_anew(self) -> Iterator[tuple[Any, Kind, float | None]]:
         """The spans on which a change may bear, each with its stand-in's start if it is odd."""
         since, self._changed_at = self._changed_at, math.inf
-        for kind, spans in zip(Kind, self._spans, strict=True):
+        answers = self._spans[Kind.ANSWERED]
+        recent = answers[bisect_left(answers, (since,)) - 3 :]
+        after_long_wait = any(at - began > _OUT_OF_TURN_SECONDS for at, began, _ in recent)
+        for kind, spans in zip(_KINDS, self._spans, strict=True):
+            # Most are too short to be odd, unless they cut a long line short.
+            least = _LONG_TALK_SECONDS if kind is Kind.TALK else _OUT_OF_TURN_SECONDS
+            may_skip = after_long_wait and kind <= Kind.CALLED_BACK
             for at, began, key in spans[bisect_left(spans, (since,)) :]:
-                is_odd, seconds = self._judge(kind, at, began)
+                is_odd, seconds = False, 0.0
+                if may_skip or at - began > least:
+                    is_odd, seconds = stand_in(
+                        kind, (at, began), partial(self._latest, at), self._rules
+                    )
                 yield key, kind, at - seconds if is_odd else None
 
-    def _judge(self, kind: Kind, at: float, began: float) -> tuple[bool, float]:
-        def latest(kind: Kind) -> list[Span]:
-            end = bisect_left(self._spans[kind], (at,))
-            return [span[:2] for span in self._spans[kind][end - 3 : end][::-1]]
-
-        # Most are too short to be odd, and follow no long wait.
-        if kind is Kind.TALK:
-            excess = at - began - _LONG_TALK_SECONDS
-        else:
-            waits = [at - began, *(end - start for end, start in latest(Kind.ANSWERED))]
-            excess = max(waits) - _OUT_OF_TURN_SECONDS
-        return stand_in(kind, (at, began), latest, self._rules) if excess > 0 else (False, 0.0)
+    def _latest(self, before: float, kind: Kind) -> list[Span]:
+        end = bisect_left(self._spans[kind], (before,))
+        return [span[:2] for span in self._spans[kind][end - 3 : end][::-1]]

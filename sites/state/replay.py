@@ -129,6 +129,7 @@ class ReplayMoment(Moment):
         calls = timeline.calls
         super().__init__(rank, len(calls.classes), now, timeline.rules, calls.layout)
         self.timeline, self.rows = timeline, rows
+        self._has_callbacks = calls.callback_at is not None
         self._positions: dict[ArrayTally, Ints] = {}
 
     @property
@@ -186,8 +187,8 @@ class ReplayMoment(Moment):
                 kept.append(roster)
             yield roster
 
-    def _record(self, own: Stream, rival: Stream, start: Ints, end: Ints) -> Record:
-        return self.timeline.contests(own, rival).between(start, end)
+    def _record(self, own: Stream, rival: Stream) -> Record:
+        return self.timeline.contests(own, rival).between(*self._latest_answers(own))
 
     def _of_line(
         self, read: Callable[[Timeline, range], Value], ranks: range, join: Value = np.add

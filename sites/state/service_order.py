@@ -44,12 +44,12 @@ class Contests:
         rival = np.maximum(rival_at.searchsorted(at - RINGING_SECONDS) - 1, 0)
         since = np.maximum(queued_at + RINGING_SECONDS, at - CONTEXT_SECONDS)
         # Each rival counts once, however many calls waited through its answer.
-        is_contest = (rival_at[rival] > since) & (rival != np.append(rival[0], rival[:-1]))
+        is_contest = rival_at[rival] > since
+        is_contest[1:] &= rival[1:] != rival[:-1]
+        is_contest[0] = False
         passed = rival_queued_at[rival] > queued_at + RINGING_SECONDS
-        self._so_far, self._passed = (
-            np.cumsum(is_contest),
-            np.append(0, np.cumsum(passed[is_contest])),
-        )
+        self._so_far, self._passed = is_contest.cumsum(), np.zeros(len(at), int)
+        self._passed[1 : self._so_far[-1] + 1] = passed[is_contest].cumsum()
 
     def between(self, start: Value, end: Value) -> Record:
         """The latest contests of the answers after `start`, up to `end`."""
