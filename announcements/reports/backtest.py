@@ -14,8 +14,7 @@ from announcements.reports.rendering.exports import (
     as_json,
     as_xlsx,
     cells,
-    csv_lines,
-    inert,
+    text_cell,
 )
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.report_page import as_html
@@ -55,12 +54,21 @@ def write_outcomes(replay: Replay, gamma: float, out: Path) -> None:
 
 
 def _write(path: Path, calls: Calls, rows: Ints, tables: list[dict[str, Any]]) -> None:
-    """These rows of each table, whose columns have an entry for each call."""
-    classes = np.array([inert(name) for name in calls.layout.labels], object)
+    """These rows of each table, whose columns have an entry for each call and need no quotes."""
+    classes = np.array([text_cell(name) for name in calls.layout.labels], object)
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(csv_lines([["call_id", "class", *tables[0]]]))
+        file.write(",".join(["call_id", "class", *tables[0]]) + "\r\n")
         for table, start in product(tables, range(0, len(rows), _ROWS_AT_ONCE)):
             page = rows[start : start + _ROWS_AT_ONCE]
-            ids = (inert(calls.call_id(row)) for row in page.tolist())
-            columns = (cells(column[page]) for column in table.values())
-            file.write(csv_lines(zip(ids, classes[calls.rank[page]], *columns, strict=True)))
+            ids = (text_cell(calls.call_id(row)) for row in page.tolist())
+            columns = (_texts(column[page]) for column in table.values())
+            lines = map(",".join, zip(ids, classes[calls.rank[page]], *columns, strict=True))
+            file.write("\r\n".join(lines) + "\r\n")
+
+
+def _texts(column: np.ndarray) -> Any:
+    """Writing numbers takes most of the time, so each distinct one is written once."""
+    if column.dtype == object:
+        return column
+    values, places = np.unique(column, return_inverse=True)
+    return np.array(["" if one is None else str(one) for one in cells(values)], object)[places]

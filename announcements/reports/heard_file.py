@@ -7,7 +7,7 @@ from pathlib import Path
 
 from announcements.answering.decision import Answer
 from announcements.evaluation.replayed_replies import HeardReplay, Replies
-from announcements.reports.rendering.exports import inert
+from announcements.reports.rendering.exports import text_cell
 from sites.records.calls import Calls
 from sites.records.events import Outcome
 
@@ -47,7 +47,7 @@ def _lines(calls: Calls, rows: slice, heard: HeardReplay, zone: tzinfo) -> Itera
 
 def _starts(calls: Calls, rows: slice, zone: tzinfo) -> list[str]:
     places = [
-        f"{_cell(queue)},{_cell(name)}"
+        f"{text_cell(queue)},{text_cell(name)}"
         for queue, name in zip(calls.layout.queues, calls.classes, strict=True)
     ]
     columns = (
@@ -56,7 +56,8 @@ def _starts(calls: Calls, rows: slice, zone: tzinfo) -> list[str]:
         calls.queued_at[rows].tolist(),
     )
     return [
-        f"{_cell(calls.call_id(row))},{places[rank]},{datetime.fromtimestamp(at, zone).isoformat()}"
+        f"{text_cell(calls.call_id(row))},{places[rank]},"
+        f"{datetime.fromtimestamp(at, zone).isoformat()}"
         for row, rank, at in zip(*columns, strict=True)
     ]
 
@@ -77,9 +78,3 @@ def _replies(replies: Replies) -> list[str]:
         bare[answer] or f"estimate,{seconds:.3f},{announced:.0f}"
         for answer, seconds, announced in zip(*(each.tolist() for each in replies), strict=True)
     ]
-
-
-def _cell(text: str) -> str:
-    text = inert(text)
-    plain = text.isalnum() or not any(mark in text for mark in ',"\r\n')
-    return text if plain else '"' + text.replace('"', '""') + '"'

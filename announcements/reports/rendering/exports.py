@@ -42,6 +42,13 @@ def inert(value: Any) -> Any:
     return value
 
 
+def text_cell(text: str) -> str:
+    """For files of millions of rows, for which the `csv` module is slow."""
+    text = inert(text)
+    plain = text.isalnum() or not any(mark in text for mark in ',"\r\n')
+    return text if plain else '"' + text.replace('"', '""') + '"'
+
+
 def cells(column: np.ndarray) -> list[Any]:
     """NaN, which alone differs from itself, becomes an empty cell."""
     values = column.astype(object)

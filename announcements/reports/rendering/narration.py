@@ -58,11 +58,11 @@ class Narration:
     def _overview(self) -> Iterator[Passage]:
         yield findings.against_usual_rule(self._opening.get("usual_rule", ()))
         yield from self._verdicts()
-        yield Passage("actions", "To do", self._things_to_do())
-        yield Passage("problems", "Problems of the feed", [*map(Statement, self.problems)])
         if self.picture:
             chart, notes = self.picture, _present(self.picture.note, self.rounding)
             yield Passage("picture", chart.title, chart=chart, bars=self.bars, notes=notes)
+        yield Passage("actions", "To do", self._things_to_do())
+        yield Passage("problems", "Problems of the feed", [*map(Statement, self.problems)])
         if self.lines:
             only = findings.only(self._total)
             scope = only and f"Callers heard Holdcast{only}."

@@ -86,8 +86,8 @@ def test_a_third_of_one_class_hanging_up_is_the_news(day):
     assert "12:00 to 13:00" in summary["actions"][0]["remedy"]
     assert words(summary) == ["Good", "Not good"]
     page = as_html(summary)
-    assert page.index("33% of callers") < page.index('href="/Wording"') < page.index("<svg")
-    assert page.index("<svg") < page.index("Estimators on the same calls")
+    assert page.index("33% of callers") < page.index("<svg") < page.index('href="/Wording"')
+    assert page.index('href="/Wording"') < page.index("Estimators on the same calls")
     assert 'class="card" open' not in page
 
 
