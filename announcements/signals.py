@@ -6,12 +6,10 @@ from typing import Any
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
-from announcements.health.silence import note_heartbeat
 from announcements.health.verdicts import keep_judged
 from announcements.policies.inheritance import follow_defaults
 from announcements.reports import schedule
 from announcements.tasks.calibration import refit_after_import
-from sites.api.events import heartbeat_received
 from sites.api.refusals import request_refused
 from sites.api.views import feed_reported
 from sites.models import CallClass, Site
@@ -31,11 +29,6 @@ def _judge_feed(live: LiveSite, **_: Any) -> None:
     # A verdict that late events have voided waits for a question, so a backlog is not slowed.
     if live.marker.judged_at or live.marker.withheld_queue_ids is None:
         keep_judged(live)
-
-
-@receiver(heartbeat_received)
-def _time_heartbeat(live: LiveSite, **_: Any) -> None:
-    note_heartbeat(live)
 
 
 @receiver(request_refused)

@@ -4,6 +4,9 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 
+from django.db.models import Q
+
+from announcements.health.evidence import TEST_CALLS
 from announcements.health.problems import Code
 from sites.store.cache import LiveSite
 
@@ -19,8 +22,8 @@ class Item(NamedTuple):
 
 
 def checklist(live: LiveSite, codes: Collection[str]) -> list[Item]:
-    """`codes` are those of the feed's problems. Imported calls tick nothing."""
-    seen = _last_seen(live)
+    """`codes` are those of the feed's problems. Imports tick nothing, nor then do test calls."""
+    seen = _last_seen(live, TEST_CALLS if codes else Q())
     login = live.site.agent_events.filter(added_by=None).order_by("-at").first()
     agents = filter(None, (seen.get("agent"), login.received_at if login else None))
     return [
@@ -51,11 +54,10 @@ def checklist(live: LiveSite, codes: Collection[str]) -> list[Item]:
     ]
 
 
-def _last_seen(live: LiveSite) -> dict[str, datetime]:
+def _last_seen(live: LiveSite, ignored: Q) -> dict[str, datetime]:
     """By type of event, and "agent" for one that names an agent."""
-    events = live.site.events.order_by("-at").values_list(
-        "type", "agent", "added_by", "received_at"
-    )
+    latest = live.site.events.exclude(ignored).order_by("-at")
+    events = latest.values_list("type", "agent", "added_by", "received_at")
     seen: dict[str, datetime] = {}
     for kind, agent, imported, received_at in events[:_LATEST_EVENTS]:
         for name in () if imported else (kind, "agent") if agent else (kind,):

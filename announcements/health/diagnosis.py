@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from datetime import datetime
+from operator import attrgetter
 
 from announcements.health import backlog, call_ids, clock, exits, priorities, refusals, silence
 from announcements.health.evidence import Evidence
 from announcements.health.problems import Code, Problem
 from sites.store.cache import LiveSite
+from sites.store.heartbeat_pace import is_heartbeat_overdue
 
 
 def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float) -> list[Problem]:
@@ -20,30 +22,26 @@ def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float
     is_silent = bool(silent and silent.withholds)
     if not (silent or evidence.live.marker.version or evidence.refusals):
         return []
-    refused = refusals.refused_requests(evidence, is_silent)
-    cause = (
+    causes = (
         clock.refused_for_time(evidence.refusals, evidence.deliveries(), is_silent)
-        or clock.wrong_clock(evidence.deliveries(), Code.CLOCK in known)
-        or refused
+        or clock.wrong_clock(evidence.deliveries(), Code.CLOCK in known),
+        refused := refusals.refused_requests(evidence, is_silent),
     )
-    if cause and (cause.withholds or (refused and refused.withholds)):
-        return [cause if cause.withholds else refused or cause]
+    cause = max(filter(None, causes), key=attrgetter("withholds"), default=None)
+    if cause and cause.withholds:
+        return [cause]
     if stopped := silent or backlog.catching_up(evidence):
-        return [_withholding(refused) if refused and is_silent else stopped]
+        return [refused._replace(withholds=True) if refused and is_silent else stopped]
     effects = _faults_of_calls(evidence, known, mended_at)
     if cause and any(run.call_events for run in evidence.refusals if run.is_own):
-        return [_withholding(cause) if any(each.withholds for each in effects) else cause]
+        return [cause._replace(withholds=any(each.withholds for each in effects))]
     return [cause, *effects] if cause else effects
 
 
 def missed_heartbeat_seconds(live: LiveSite, now: datetime) -> float:
     """0 unless one is overdue. It runs no query while the feed is heard."""
     seconds = _silent_seconds(live, now) if live.marker.heartbeat_at else 0.0
-    return seconds if seconds and silence.is_heartbeat_missed(live.site, seconds) else 0.0
-
-
-def _withholding(problem: Problem) -> Problem:
-    return problem._replace(withholds=True)
+    return seconds if seconds and is_heartbeat_overdue(live.site, seconds) else 0.0
 
 
 def _faults_of_calls(

@@ -36,9 +36,10 @@ _CALLS_A_PAGE = 20
 _SKIPS = (0, 0, 100, 400, 1600, 6400, 25600)
 _PACE_OVER = timedelta(minutes=10)
 _DUE_EVENTS = 10  # a lull in which so many were due is no chance
-_TEST_CALLS = Q(call_id__in=("test-1", "test-2"))  # the Connect page's recipe sends these by hand
-# The IVR sends these two without a time, which says nothing of the feed's clock.
-_UNDATED = Q(
+TEST_CALLS = Q(call_id__in=("test-1", "test-2"))  # the Connect page's recipe sends these by hand
+# These say nothing of the feed's clock: `ended` may come from call records, long afterwards, and
+# the IVR sends the other two without a time.
+OFF_THE_CLOCK = Q(type="ended") | Q(
     type__in=("queued", "callback"),
     at__gt=F("received_at") - timedelta(seconds=0.01),
     at__lt=F("received_at") + timedelta(seconds=0.01),
@@ -76,12 +77,7 @@ class Evidence:
     def events(self) -> QuerySet[CallEvent]:
         """What the phone system itself has sent of late."""
         times = self.now - _DELIVERIES_COUNT_FOR, self._until
-        return self.site.events.filter(at__range=times, added_by=None).exclude(_TEST_CALLS)
-
-    @cached_property
-    def dated_events(self) -> QuerySet[CallEvent]:
-        """Those that show how far the feed has come. `ended` may come from late call records."""
-        return self.events.exclude(_UNDATED).exclude(type="ended")
+        return self.site.events.filter(at__range=times, added_by=None).exclude(TEST_CALLS)
 
     @cached_property
     def calls(self) -> Calls:
@@ -90,23 +86,17 @@ class Evidence:
         In a surge those are hours apart.
         """
         ranks, layout = self.live.directory.rank_by_id, self.live.directory.layout
-        times = map(_seconds, ("queued_at", "exited_at", "callback_at"))
         own = self.site.calls.filter(call_class__in=ranks, queued_at__lt=self._until)
-        own = own.exclude(exited_at__gt=self._until)
-        found: QuerySet[Any, Any] = own.values_list(
-            "pk", "call_id", "call_class", "outcome", *times
-        )
-        start, stuck_start = (
-            self.now - _RECENT,
-            self.now.timestamp() - exits.STUCK_FOR_AT_MOST_SECONDS,
-        )
-        stuck_since = instant(self.answered_at.max(initial=stuck_start))
+        times = map(_seconds, ("queued_at", "exited_at", "callback_at"))
+        columns: tuple[Any, ...] = ("pk", "call_id", "call_class", "outcome", *times)
+        found = own.exclude(exited_at__gt=self._until).values_list(*columns)
+        since = self.answered_at.max(initial=self.now.timestamp() - exits.STUCK_FOR_AT_MOST_SECONDS)
+        holding = found.filter(queued_at__gte=instant(since), exited_at=None)
+        start = self.now - _RECENT
         parts = (
             found.filter(queued_at__gt=start).order_by("-queued_at")[:_MOST_CALLS],
             found.filter(exited_at__gt=start).order_by("-exited_at")[: exits.USUAL_WAITS],
-            found.filter(queued_at__gte=stuck_since, exited_at=None).order_by("queued_at")[
-                :_MOST_EVENTS
-            ],
+            holding.order_by("queued_at")[:_MOST_EVENTS],
         )
         rows = sorted({row for part in parts for row in part}, key=itemgetter(4, 0))
         calls = Calls.from_rows(
@@ -200,7 +190,7 @@ class Evidence:
         """Exits may be reported late, so the requests with arrivals speak for the clock, if any."""
         times = self.now - _DELIVERIES_COUNT_FOR, self._until
         events = self.site.events.filter(call_id__in=call_ids, added_by=None)
-        events = events.filter(received_at__range=times).exclude(_UNDATED | Q(type="ended"))
+        events = events.filter(received_at__range=times).exclude(OFF_THE_CLOCK)
         lags: dict[float, float] = {}
         with_arrivals = set()
         for kind, at, received_at in events.values_list(

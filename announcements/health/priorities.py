@@ -4,7 +4,6 @@ The evidence is each answer at which callers of two classes waited. A higher cla
 head start still passes the lower one often, and so is in order.
 """
 
-from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -41,10 +40,6 @@ class _Wins(NamedTuple):
 
 def priority_order(calls: Calls, is_known: bool) -> Problem | None:
     """Only a warning: the calls are truly recorded, so the picture of the queue is right."""
-    return next(_problems(calls, is_known), None)
-
-
-def _problems(calls: Calls, is_known: bool) -> Iterator[Problem]:
     layout, present = calls.layout, set(calls.rank.tolist())
     for ranks in layout.queue_ranks:
         for high, low in combinations(sorted(present.intersection(ranks)), 2):
@@ -53,7 +48,8 @@ def _problems(calls: Calls, is_known: bool) -> Iterator[Problem]:
             else:
                 found = _tied(calls, high, low) or _tied(calls, low, high)
             if found:
-                yield found._replace(queues=(layout.queues[high],))
+                return found._replace(queues=(layout.queues[high],))
+    return None
 
 
 def _ranked(calls: Calls, high: int, low: int, is_known: bool) -> Problem | None:

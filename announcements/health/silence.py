@@ -3,16 +3,12 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
-from django.utils import timezone
-
 from announcements.health.evidence import Asked
 from announcements.health.problems import Code, Problem
 from sites.figures import duration
-from sites.models import Site, Verdict
-from sites.store.cache import LiveSite
+from sites.models import Site
+from sites.store.heartbeat_pace import MISSED_HEARTBEATS_SECONDS as MISSED_HEARTBEATS_SECONDS
 
-MISSED_HEARTBEATS_SECONDS = 120.0  # four heartbeats
-_SLOWEST_HEARTBEAT_SECONDS = 3600.0
 _UNREPORTED_CALLERS = 5
 _QUEUEING = timedelta(seconds=30)  # a caller who asked this long ago has most likely queued
 
@@ -23,27 +19,6 @@ def silent_seconds(site: Site, queues: Iterable[str], heard_at: datetime, now: d
     if seconds > MISSED_HEARTBEATS_SECONDS:
         seconds = min(seconds, site.hours.open_for_seconds(queues, now.timestamp()))
     return seconds if seconds > MISSED_HEARTBEATS_SECONDS else 0.0
-
-
-def is_heartbeat_missed(site: Site, seconds: float) -> bool:
-    """Two long gaps in a row show a phone system whose heartbeat is slow."""
-    gaps = Verdict.objects.filter(site=site).values_list("heartbeat_gaps_seconds", flat=True)
-    usual = [gap for gap in gaps.first() or () if gap <= _SLOWEST_HEARTBEAT_SECONDS]
-    return len(usual) < 2 or seconds > 2 * min(usual)
-
-
-def note_heartbeat(live: LiveSite) -> None:
-    """`live` does not show this heartbeat yet. One that follows an event closely says little."""
-    now, heard_at = timezone.now(), live.heard_at
-    if not heard_at:
-        return
-    gap = (now - (live.marker.heartbeat_at or heard_at)).total_seconds()
-    verdicts = Verdict.objects.filter(site=live.site)
-    if live.marker.heartbeat_at and gap <= MISSED_HEARTBEATS_SECONDS:
-        verdicts.exclude(heartbeat_gaps_seconds=[]).update(heartbeat_gaps_seconds=[])
-    elif (now - heard_at).total_seconds() > MISSED_HEARTBEATS_SECONDS:
-        for gaps in verdicts.values_list("heartbeat_gaps_seconds", flat=True):
-            verdicts.update(heartbeat_gaps_seconds=[*gaps[-1:], gap])
 
 
 def missed_heartbeats(seconds: float, now: datetime) -> Problem:

@@ -22,6 +22,7 @@ from announcements.models.health import FeedProblem
 from sites.models import Feed, Queue, Site
 from sites.models.health import Verdict
 from sites.store.cache import LiveSite
+from sites.store.heartbeat_pace import is_heartbeat_overdue
 
 logger = logging.getLogger(__name__)
 
@@ -148,7 +149,7 @@ def _with_silence(
     seconds = silence.silent_seconds(site, queues, feed.heard_at, now)
     if any(problem.withholds for problem in others):  # the cause of any silence
         return others
-    if seconds and silence.is_heartbeat_missed(site, seconds):
+    if seconds and is_heartbeat_overdue(site, seconds):
         return [silence.missed_heartbeats(seconds, now)]
     return others
 

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from django.conf import settings
-from django.dispatch import Signal
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -18,9 +17,7 @@ from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.agents import AGENT_STATES, MAX_AGENT_LENGTH, AgentEvent
 from sites.records.events import EVENT_TYPES, Event
 from sites.store.call_events import NOW, EventError, Receipt
-
-# Sent with `live`, the `LiveSite` as it was before the heartbeat.
-heartbeat_received = Signal()
+from sites.store.heartbeat_pace import note_heartbeat
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 _MAX_QUEUES_OF_AN_AGENT = 200
@@ -107,7 +104,7 @@ class EventsView(KeyView):
         events = list(map(as_event, items))
         if events:
             return _reply(partial(self.live.record, events), alone)
-        heartbeat_received.send(None, live=self.live)
+        note_heartbeat(self.live)
         return _reply(self.live.record_heartbeat, alone)
 
 

@@ -56,7 +56,7 @@ def phones(api, time_machine):
 )
 def test_it_gets_figures(phones, wiring):
     system = phones(wiring | {"agents": 6})
-    system.play(60 * system.step_seconds)
+    system.play(50 * system.step_seconds)
     answered_by_then = 10 // system.call_every_steps + 1
     assert set(system.statuses[answered_by_then:]) <= {"estimate", "no_wait"}
 

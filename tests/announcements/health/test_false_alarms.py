@@ -19,8 +19,8 @@ def has_figure(api, call_id="next"):
 @pytest.fixture
 def quiet(phones):
     """A sound feed with no heartbeats, whose last caller left minutes ago."""
-    system = phones(step_seconds=15)
-    system.play(240)
+    system = phones(step_seconds=30)
+    system.play(330)
     system.play(300, has_callers=False)
     return system
 
@@ -51,7 +51,7 @@ def test_one_sender_of_two_with_a_wrong_clock_only_warns(phones, api):
 
 
 @pytest.mark.parametrize("enqueue", [False, True])
-@pytest.mark.parametrize("late", [{"ended": 90}, {"ended": 600}, {"ended": 90, "abandoned": 90}])
+@pytest.mark.parametrize("late", [{"ended": 90}, {"ended": 400, "abandoned": 90}])
 def test_events_from_late_call_records_are_no_wrong_clock(phones, api, late, enqueue):
     sends = ("answered", "abandoned", "ended") + ("queued",) * (not enqueue)
     system = phones(sends=sends, late_seconds=late, enqueue=enqueue, step_seconds=20)

@@ -9,6 +9,7 @@ import pytest
 from django.utils import timezone
 from rest_framework.test import APIClient
 
+from announcements.health.checklist import checklist
 from announcements.health.exits import withheld_spans
 from announcements.health.verdicts import problems_by_site
 from announcements.integrations.plain_api.recipe import event_steps
@@ -16,6 +17,7 @@ from announcements.integrations.recipes import Wiring
 from announcements.models.health import FeedProblem
 from sites.models import Site
 from sites.records.events import Outcome
+from sites.store.cache import LiveSite
 from sites.store.call_columns import load_calls
 from tests.announcements.health.phone_system import problems
 from tests.support.api_client import event
@@ -91,6 +93,8 @@ def test_the_recipes_test_calls_do_not_hide_missing_answers(phones, api, site):
     system = phones(sends=NO_ANSWERS)
     system.play(180)
     assert "no answer" in problems(api)["missing_exits"]["detail"]
+    ticked = [item.name for item in checklist(LiveSite.of(site), problems(api)) if item.seen_at]
+    assert ("Hang-ups" in ticked, "Answers" in ticked) == (True, False)
     system.play(120)
     assert system.statuses[-1] == "unavailable"
     system.sends += ("answered",)
