@@ -23,7 +23,8 @@ _FEWEST = 3  # that show one
 _LONGEST_GAP_MS = 600_000  # beyond this it is a break
 _VALUES = 2**20  # more than any gap or count. Times fit in the other bits.
 _OVERLAP_MS = 30_000  # an end may be dated this much after the agent's next answer
-_CHAT_SHARE = 0.22  # of calls that overlap. Transfers cause fewer.
+_CHAT_SHARE = 0.22  # of calls that overlap
+_SINGLY_SHARE = 0.1  # chat agents too have nothing in hand when they come on duty
 _CALL_MS, _HISTORY_MS, _STANDING_MS = map(
     to_ms, (LONGEST_CALL_SECONDS, HISTORY_SECONDS, STANDING_SECONDS)
 )
@@ -51,13 +52,18 @@ def gaps_ms(answered_ms: Ints, ended_ms: Ints, held_from_ms: Ints) -> Ints:
     return gaps
 
 
-def calls_at_once(answered_ms: Ints, ended_ms: Ints) -> Ints:
-    """For each row, the calls in hand as it began, as known at its end; zero if it has no end.
+def calls_at_once(answered_ms: Ints, ended_ms: Ints, held_from_ms: Ints) -> Ints:
+    """For each row, the calls in hand as it began, as known at its end; -1 if it has no end.
 
-    A call that is still open then does not count, since its end may be lost.
+    A call that is still open then does not count, since its end may be lost. Zero is for a caller
+    who was left to hold until the agent had nothing in hand.
     """
     has_ended = (ended_ms - answered_ms <= _CALL_MS) & (ended_ms >= answered_ms)
-    count, until_ms = has_ended.astype(np.int8), np.where(has_ended, ended_ms, LONG_AGO_MS)
+    count = 2 * has_ended.astype(np.int8) - 1
+    until_ms = np.where(has_ended, ended_ms, LONG_AGO_MS)
+    empty_ms = np.maximum.accumulate(np.minimum(ended_ms, answered_ms + _CALL_MS))[:-1]
+    had_to_wait = held_from_ms <= answered_ms[1:] - _STANDING_MS
+    count[1:] -= has_ended[1:] & had_to_wait & (empty_ms <= answered_ms[1:])
     for back in range(1, 2 * MOST_CHATS):
         overlaps = until_ms[:-back] > answered_ms[back:] + _OVERLAP_MS
         if not overlaps.any():
@@ -72,7 +78,7 @@ def habits_of(answers: Steps, queue: int | None, now_ms: Value) -> Habits:
         start, end = at_ms.searchsorted([now_ms - span_ms, now_ms], "right")
         if np.ndim(now_ms):
             return make(answers, queue, start, end)
-        return answers.derived(make, queue, max(start, end - _LATEST), end)  # until the next call
+        return answers.derived(make, queue, start, end)  # until the next call
 
     has_chats = answers.derived(_has_overlaps)
     at_once = read(_chats, "at_once", _HISTORY_MS - _CALL_MS) if has_chats else now_ms * 0 + 1
@@ -89,9 +95,18 @@ def _gap_seconds(answers: Steps, queue: int | None, start: Value, end: Value) ->
 
 
 def _chats(answers: Steps, queue: int | None, start: Value, end: Value) -> Value:
-    calls, count = _latest(answers.derived(_in_order, "at_once", queue)[1], start, end)
+    values = answers.derived(_in_order, "at_once", queue)[1]
+    calls, count = _latest(values, start, end)
     are_chats = (calls > 1).sum(-1) > later_of(count * _CHAT_SHARE, _FEWEST)
+    # Transfers overlap too, but there callers must wait for an agent with nothing in hand.
+    singly, at_once = (n[end - 1] - n[start - 1] for n in answers.derived(_kinds_so_far, queue))
+    are_chats &= singly < later_of(at_once * _SINGLY_SHARE, _FEWEST)
     return _plain(1 + are_chats * (np.minimum(calls[..., -2], MOST_CHATS) - 1))
+
+
+def _kinds_so_far(answers: Steps, queue: int | None) -> tuple[Ints, Ints]:
+    values = answers.derived(_in_order, "at_once", queue)[1]
+    return (values == 0).cumsum(), (values > 1).cumsum()
 
 
 def _latest(values: Ints, start: Value, end: Value) -> tuple[Ints, Value]:
@@ -109,7 +124,7 @@ def _plain(value: Value) -> Value:
 def _in_order(answers: Steps, column: str, queue: int | None) -> tuple[Ints, Ints]:
     """The times at which a column's values became known, and those values."""
     columns, is_gap = answers.columns, column == "gap_ms"
-    chosen = columns[column] >= (0 if is_gap else 1)
+    chosen = columns[column] >= 0
     rows = np.flatnonzero(chosen if queue is None else chosen & (columns["queue"] == queue))
     at_ms, values = columns["answered_ms" if is_gap else "ended_ms"][rows], columns[column][rows]
     # Sorting one key is several times as quick as sorting by two.

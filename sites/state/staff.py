@@ -45,13 +45,14 @@ class Answers(NamedTuple):
         held_from = np.where(
             False if self.is_callback is None else self.is_callback, np.inf, self.queued_at
         )
+        held_from_ms = to_ms(held_from)[order]
         columns = {
             "answered_ms": answered_ms,
             "ended_ms": ended_ms,
             "queue": rows(-1, self.queue, np.int16),
             "rank": rows(-1, self.queue if self.rank is None else self.rank, np.int16),
-            "gap_ms": gaps_ms(answered_ms, ended_ms, to_ms(held_from)[order]),
-            "at_once": calls_at_once(answered_ms, ended_ms),
+            "gap_ms": gaps_ms(answered_ms, ended_ms, held_from_ms),
+            "at_once": calls_at_once(answered_ms, ended_ms, held_from_ms),
         }
         return AgentSteps(answered_ms, columns)
 

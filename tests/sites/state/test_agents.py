@@ -144,6 +144,10 @@ CASES = {
     "a gap that is only ringing": ([IN, with_wrap_up(4, last_end=0)], READY),
     "room for another chat": ([IN, with_chats(2)], READY),
     "no room for another chat": ([IN, with_chats(3)], "1 busy"),
+    "calls that overlap, but callers wait for empty hands": (
+        [IN, with_wrap_up(45, last_end=2500), with_chats(1)],
+        "1 busy",
+    ),
     "one overlong call shows no chats": (
         [
             IN,
