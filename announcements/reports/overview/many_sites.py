@@ -81,7 +81,7 @@ class _Site:
         total |= {key: (self.verdicts.get(key) or {}).get("word") for key in QUESTIONS}
         verdict = self.verdicts[""] or {"tone": "none", "word": part.absence, "reason": None}
         judged = {"tone": verdict["tone"], "mark": verdict["word"], "finding": verdict["reason"]}
-        self.line = {"site": part.name, "class": None} | total | judged | {"link": part.link}
+        self.line: Row = {"site": part.name, "class": None, **total, **judged, "link": part.link}
 
     def badness(self) -> tuple[int, float]:
         hang_ups = (self.line.get("hung_up") or 0) * self.line.get("ended_calls", 0)

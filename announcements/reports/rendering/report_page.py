@@ -163,12 +163,11 @@ def _told(summary: Summary) -> _Blocks:
         return
     yield (
         "These figures score the time that was spoken, after rounding, with the α and β then in "
-        "force. They count only callers who were answered after a wait, and so may differ from the "
-        "estimate above. Each repeat counts as a call, with the wait that remained."
+        "force. Each repeat counts as a call, with the wait that remained. “Coverage in words” is "
+        "the estimate of the share in time. The rest is of callers who were answered after a wait."
     )
-    yield _table(
-        TABLES["told"], f"class announcement gamma {_SCORES} unrounded_cost", _rows(summary, "told")
-    )
+    keys = f"class announcement gamma spoken_coverage {_SCORES} unrounded_cost"
+    yield _table(TABLES["told"], keys, _rows(summary, "told"))
     yield _table(
         "What became of each request",
         "class announcement requests scored unanswered ended_at_once no_exit never_queued "

@@ -46,7 +46,7 @@ def _passage(passage: Passage) -> Iterator[str | Text | Table]:
             picture.add_row(when, "told", _bar("█", "blue", told_share, told))
             picture.add_row("", "waited", _bar("▒", "yellow", waited_share, waited))
     if passage.lines:
-        rows = (
+        rows: Iterable[_Cells] = (
             [Text(line.name), *(f"{one.value}\n{one.change}".strip() for one in line.figures)]
             for line in passage.lines
         )
