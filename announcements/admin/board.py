@@ -14,10 +14,10 @@ from django.utils import timezone
 from announcements.admin import notices
 from announcements.admin.board_lines import BoardRow, board_lines
 from announcements.admin.today import class_days
-from announcements.board.marks import Rating, Urgency
+from announcements.board.marks import Rating, Standing, Urgency
 from announcements.board.present import AgentCounts, ClassRow, agent_counts, queue_rows
 from announcements.board.quarter_hours import count_for_page, with_counts
-from announcements.board.summary import SiteSummary, Standing, summarise
+from announcements.board.summary import SiteSummary, summarise
 from announcements.health.problems import Problem
 from announcements.health.verdicts import problems_by_site
 from sites.admin.base import chosen_site, visible_sites

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from announcements.board.marks import Standing
 from announcements.board.present import AgentCounts, ClassRow, QueueRow
-from announcements.board.summary import SiteSummary, Standing
+from announcements.board.summary import SiteSummary
 from announcements.models import Announcement
 from announcements.models.log import Status
 from sites.admin.formats import duration

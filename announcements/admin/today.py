@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from announcements.board.marks import NO_CALLS, DaySoFar
+from announcements.board.marks import NO_CALLS, Standing
 from announcements.board.quarter_hours import midnight, stored_measures
 from announcements.measures.findings import Level
 from announcements.measures.groups import QUARTER_SECONDS
@@ -24,7 +24,7 @@ class ClassDay(NamedTuple):
     target: float | None
     chart: dict[str, Any] | None
     off_target: float | None = None  # zero where no fault was found, and None on too few
-    day: DaySoFar = NO_CALLS
+    day: Standing = NO_CALLS
 
     @property
     def verdict(self) -> str:
@@ -44,7 +44,7 @@ def class_days(site: Site, now: datetime, queue: Queue | None = None) -> list[Cl
     def class_day(call_class: CallClass | None, key: str) -> ClassDay:
         parts = (stored.get(each.pk, Measure()) for each in classes if call_class in (None, each))
         measure = Measure.sum(parts).between(start.timestamp(), now.timestamp() + 1)
-        day = DaySoFar.stored(site, key)
+        day = Standing.stored(site, key)
         sums, level, told = day.today, day.verdicts.truth.level, day.today.told + day.today.no_wait
         counts = map(int, (told, sums.fallbacks, sums.paired, told - sums.paired))
         off = (

@@ -17,7 +17,7 @@ from django.utils import timezone
 
 from announcements.alerts.addresses import send
 from announcements.board.lines import Place, class_lines, places_of
-from announcements.board.marks import DaySoFar
+from announcements.board.marks import Standing
 from announcements.board.quarter_hours import count_for_page, judgement, midnight, stored_measures
 from announcements.health.problems import Problem, quoted
 from announcements.health.verdicts import feed_problems
@@ -25,7 +25,7 @@ from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Leve
 from announcements.models.alerts import Alert, AlertDestination, AlertMessage
 from announcements.models.reports import Report
 from sites.background.outbox import Outbox
-from sites.figures import counted, duration, percent, time_in
+from sites.figures import duration, percent, time_in
 from sites.models import Job, Site
 
 # Stricter than the board's verdict: this is judged all day long, and it interrupts someone.
@@ -83,7 +83,8 @@ class Inspection:
         """It starts on stricter evidence than the board needs, and ends when the board agrees."""
         site, now = self.site, self.now
         count_for_page([site], now)
-        if (level := DaySoFar.stored(site, "site").verdicts.truth.level) < Level.MIXED:
+        whole = Standing.stored(site, "site")
+        if (level := whole.verdicts.truth.level) < Level.MIXED:
             return {} if level == Level.GOOD else {"coverage": None}
         places = [
             p._replace(queue=p.queue and quoted(p.queue), name=quoted(p.name)) for p in self._places
@@ -91,14 +92,9 @@ class Inspection:
         day = site, places, stored_measures([site]), (midnight(site, now), now)
         if not (faults := _broken_promises(judgement(*day, _FALSE_ALARMS))):
             return {"coverage": None} if _broken_promises(judgement(*day)) else {}
-        sums = DaySoFar.stored(site, "site").today
-        counts = (
-            f"Of {counted(int(sums.told), 'caller')} who heard a wait at the site today, "
-            f"{sums.in_time:,.0f} got an answer within it, {sums.late:,.0f} waited longer, and "
-            f"{sums.left_early:,.0f} left before the time was up. "
-            f"In time, estimated: {percent(sums.coverage)} (aim {percent(sums.target)})."
-        )
-        detail = _lines([*faults, counts] if sums.judged else faults)
+        share, aim = percent(whole.today.coverage), percent(whole.today.target)
+        counts = f"At the whole site today: {whole.counts} In time, estimated: {share} (aim {aim})."
+        detail = "\n".join([*faults, counts] if whole.today.judged else faults)
         return {"coverage": Trouble("Too many callers wait longer than told", detail)}
 
     def _long_waits(self, limit_seconds: int) -> Troubles:

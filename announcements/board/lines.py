@@ -81,7 +81,8 @@ def layout_of(places: Sequence[Place]) -> Layout:
 def class_lines(places: Mapping[Site, Sequence[Place]], now: float) -> dict[int, ClassLine]:
     """By the id of the class. One in which nobody waits may be left out."""
     rules = [site.rules for site in places]
-    most, lost = [each.max_wait_seconds for each in rules], [each.lost_seconds for each in rules]
+    most = [float(each.max_wait_seconds) for each in rules]  # an array is of one type
+    lost = [float(each.lost_seconds) for each in rules]
     sites, calls = [site.pk for site in places], defaultdict(list)
     for row in fetch(_CALLS, {"sites": sites, "most": most, "lost": lost, "now": now}):
         call = CallRow._make(row)

@@ -41,32 +41,43 @@ class Rating(NamedTuple):
         return self.level >= Urgency.WATCH
 
 
-class DaySoFar(NamedTuple):
-    """Of a class, a queue or a site. It is judged when calls are counted, and stored as JSON."""
+class Standing(NamedTuple):
+    """Of a class, a queue or a site. All but its line is stored when calls are counted."""
 
     today: Sums
     recent: Sums  # of the last hour
-    verdicts: Verdicts
+    waiting: int
+    longest_wait_seconds: float
     rating: Rating
+    verdicts: Verdicts = Judgement([Group("", (), Measure())]).verdicts()
 
     @classmethod
-    def of(cls, day: Judgement, hour: Judgement, place: int) -> "DaySoFar":
+    def of(cls, day: Judgement, hour: Judgement, place: int) -> "Standing":
         group, lately = day.groups[place], hour.groups[place]
         verdicts = day.verdicts(group)
         found = [*_faults(verdicts), *_faults(hour.verdicts(lately), lately)]
         rating = max(found, default=_no_fault(verdicts))
         plain = Verdicts(*(Verdict(each.level, each.reason) for each in verdicts))
-        return cls(group.measure.total, lately.measure.total, plain, rating)
+        return cls(group.measure.total, lately.measure.total, 0, 0.0, rating, plain)
 
     @classmethod
-    def stored(cls, site: Any, key: str) -> "DaySoFar":
+    def stored(cls, site: Any, key: str) -> "Standing":
         """`key` is `site`, or `queue` or `class` and an id."""
         judged = site.board_count.judged if hasattr(site, "board_count") else None
         if not (judged and key in judged and len(judged[key][0]) == WIDTH):
             return NO_CALLS
-        today, recent, verdicts, (urgency, *rating) = judged[key]
+        today, recent, _, _, (urgency, *mark), verdicts = judged[key]
         verdicts = Verdicts(*(Verdict(Level(level), reason) for level, reason, *_ in verdicts))
-        return cls(Sums(*today), Sums(*recent), verdicts, Rating(Urgency(urgency), *rating))
+        return cls(Sums(*today), Sums(*recent), 0, 0.0, Rating(Urgency(urgency), *mark), verdicts)
+
+    @property
+    def counts(self) -> str:
+        sums = self.today
+        return (
+            f"Of {counted(int(sums.told), 'caller')} who heard a wait, {sums.in_time:,.0f} got an "
+            f"answer within it, {sums.late:,.0f} waited longer, and {sums.left_early:,.0f} left "
+            "before the time was up."
+        )
 
 
 def _faults(verdicts: Verdicts, last_hour: Group | None = None) -> Iterator[Rating]:
@@ -89,7 +100,7 @@ def _no_fault(verdicts: Verdicts) -> Rating:
     return Rating(level, 0, verdicts.service.reason)
 
 
-NO_CALLS = DaySoFar.of(_nothing := Judgement([Group("", (), Measure())]), _nothing, 0)
+NO_CALLS = Standing(Sums(), Sums(), 0, 0.0, _no_fault(Standing._field_defaults["verdicts"]))
 
 
 def line_ratings(line: ClassLine, told_nothing: int, name: str) -> Iterator[Rating]:

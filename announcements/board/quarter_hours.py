@@ -13,7 +13,7 @@ from django.db.models import Min, Q, QuerySet
 
 from announcements.answering.outcome_store import outcomes_by_site
 from announcements.board.lines import Place, layout_of, places_of
-from announcements.board.marks import DaySoFar
+from announcements.board.marks import Standing
 from announcements.measures.findings import FALSE_ALARMS, Judgement, ServiceGoal, groups_of
 from announcements.measures.groups import QUARTER_SECONDS
 from announcements.measures.measure import WIDTH, Measure, Sums
@@ -21,7 +21,6 @@ from announcements.models.board import BoardCount, QuarterHour
 from sites.models import Call, Site
 
 _FRESH, _OVERDUE = timedelta(seconds=15), timedelta(minutes=2)
-_MOST_AHEAD_OF_WORKER = 3  # sites that one page counts before they are overdue
 # The estimate weighs a call by the patience of those counted with it, and a report counts a day
 # at once. So the board does too: each time for a small day, and each quarter hour for any.
 _SMALL_DAY_CALLS = 500
@@ -47,22 +46,16 @@ def any_of(conditions: Iterable[Q]) -> Q:
 
 
 def count_for_page(sites: Sequence[Site], now: datetime) -> None:
-    ages = {site: _age(site, now) for site in sites if _is_behind(site, now)}
+    """Those that the worker has left for too long, or else the stalest one."""
+    ages = {site: _lag(site, now) or timedelta() for site in sites}
     due = sorted((site for site in ages if ages[site] >= _FRESH), key=ages.__getitem__)[::-1]
     overdue = sum(ages[site] >= _OVERDUE for site in due)
-    count(due[: max(overdue, _MOST_AHEAD_OF_WORKER)], now)
-
-
-def count_for_worker(site: Any, now: datetime) -> None:
-    """Each site has its own minute for the whole day, so that other tasks do not wait long."""
-    last = site.board_count.whole_day_at if hasattr(site, "board_count") else None
-    turns = {_quarter(at + timedelta(minutes=site.pk % 15)) for at in (last or now, now)}
-    count([site], now, whole_day=len(turns) > 1)
+    count(due[: overdue or 1], now)
 
 
 def count(sites: Sequence[Site], now: datetime, whole_day: bool = False) -> None:
     """Counts and judges the calls. Passes over a site that another process is counting."""
-    behind: Any = {site.pk: site for site in sites if whole_day or _is_behind(site, now)}
+    behind: Any = {site.pk: site for site in sites if whole_day or _lag(site, now) is not None}
     if not behind:
         return
     if new := [BoardCount(site_id=pk) for pk, s in behind.items() if not hasattr(s, "board_count")]:
@@ -76,11 +69,8 @@ def count(sites: Sequence[Site], now: datetime, whole_day: bool = False) -> None
         for site, places in places_of(list(done)).items():
             row = site.board_count = done[site]
             row.version, row.basis, row.counted_at = _version(site), _basis(site, now), now
-            row.whole_day_at = (
-                now if starts.get(site) == _kept_from(site, now) else row.whole_day_at
-            )
             row.judged = _judged(site, places, measures, now)
-        fields = ["version", "basis", "counted_at", "whole_day_at", "judged"]
+        fields = ["version", "basis", "counted_at", "judged"]
         BoardCount.objects.bulk_create(
             done.values(), update_conflicts=True, unique_fields=["site"], update_fields=fields
         )
@@ -110,22 +100,19 @@ def judgement(
         if place.class_id in measures
     }
     share = site.service_level_percent / 100 if site.service_level_percent else None
-    goal, groups = (
-        ServiceGoal(site.service_level_seconds, share),
-        groups_of(layout_of(places), by_rank),
-    )
+    goal = ServiceGoal(site.service_level_seconds, share)
     zone: tzinfo = site.zone
     if span[0] < midnight(site, span[1]):  # the last hour, which is not to be judged as two days
         zone = timezone(-timedelta(seconds=since % 86400))
-    return Judgement(groups, goal, zone, false_alarms=false_alarms)
+    return Judgement(groups_of(layout_of(places), by_rank), goal, zone, false_alarms=false_alarms)
 
 
 def _judged(
     site: Site, places: Sequence[Place], measures: Mapping[int, Measure], now: datetime
-) -> dict[str, DaySoFar]:
+) -> dict[str, Standing]:
     starts = midnight(site, now), recent_start(now)
     day, hour = (judgement(site, places, measures, (start, now)) for start in starts)
-    whole, *parts = (DaySoFar.of(day, hour, number) for number in range(len(day.groups)))
+    whole, *parts = (Standing.of(day, hour, number) for number in range(len(day.groups)))
     queues = dict.fromkeys(f"queue {place.queue_id}" for place in places)
     keys = "site", *queues, *(f"class {place.class_id}" for place in places)
     # A site's only queue is no group of its own.
@@ -142,16 +129,13 @@ def _basis(site: Any, now: datetime) -> str:
     return f"{generation} {midnight(site, now)} {site.ring_seconds} {service} {Sums._fields}"
 
 
-def _is_behind(site: Any, now: datetime) -> bool:
+def _lag(site: Any, now: datetime) -> timedelta | None:
+    """How long ago it was counted. None if nothing has changed since."""
     done = getattr(site, "board_count", None)
-    if done is None or (done.version, done.basis) != (_version(site), _basis(site, now)):
-        return True
-    return recent_start(done.counted_at) != recent_start(now)
-
-
-def _age(site: Any, now: datetime) -> timedelta:
-    done = getattr(site, "board_count", None)
-    return abs(now - done.counted_at) if done and done.basis == _basis(site, now) else timedelta.max
+    if done is None or done.basis != _basis(site, now):
+        return timedelta.max
+    is_same = (done.version, recent_start(done.counted_at)) == (_version(site), recent_start(now))
+    return None if is_same else abs(now - done.counted_at)
 
 
 def _quarter(at: datetime) -> datetime:
@@ -172,7 +156,7 @@ def _starts(
     changed = any_of(Q(site=pk, version__gt=done[site].version) for pk, site in others.items())
     for pk, first in Call.objects.filter(changed).values_list("site").annotate(Min("queued_at")):
         site, kept_from = others[pk], _kept_from(others[pk], now)
-        is_small = DaySoFar.stored(site, "site").today.calls < _SMALL_DAY_CALLS
+        is_small = Standing.stored(site, "site").today.calls < _SMALL_DAY_CALLS
         starts[site] = kept_from if is_small else max(_quarter(first), kept_from)
     return starts
 

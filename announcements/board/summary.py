@@ -9,33 +9,13 @@ from typing import Any, NamedTuple
 from django.db.models import Count
 
 from announcements.board.lines import ClassLine, Place, class_lines, layout_of, places_of
-from announcements.board.marks import (
-    LATELY_SECONDS,
-    NO_CALLS,
-    DaySoFar,
-    Rating,
-    Urgency,
-    line_ratings,
-)
+from announcements.board.marks import LATELY_SECONDS, Rating, Standing, Urgency, line_ratings
 from announcements.board.quarter_hours import count_for_page
 from announcements.health.problems import Problem
-from announcements.measures.findings import Verdicts
-from announcements.measures.measure import Sums
 from announcements.models.log import Announcement, Status
 from sites.models import Site
 
 _BLIND = Rating(Urgency.UNJUDGED, 0, "It takes a sound feed to judge.", "unknown")
-
-
-class Standing(NamedTuple):
-    """Of a class, a queue or a whole site."""
-
-    today: Sums
-    recent: Sums
-    waiting: int
-    longest_wait_seconds: float
-    rating: Rating
-    verdicts: Verdicts = NO_CALLS.verdicts
 
 
 class SiteSummary(NamedTuple):
@@ -69,14 +49,14 @@ def _summary(
     now: datetime,
 ) -> SiteSummary:
     def standing(key: str, own: Sequence[Place], troubles: Sequence[Rating]) -> Standing:
-        day = DaySoFar.stored(site, key)
+        day = Standing.stored(site, key)
         held = [lines[place.class_id] for place in own if place.class_id in lines]
         rating = day.rating
         if all(line.longest_hold_seconds <= site.ring_seconds for line in held):
             rating = rating._replace(level=min(rating.level, Urgency.WATCH))  # nobody to help now
         longest = max((line.longest_wait_seconds for line in held), default=0.0)
         waiting, rating = sum(line.waiting for line in held), max([rating, *troubles])
-        return Standing(day.today, day.recent, waiting, longest, rating, day.verdicts)
+        return day._replace(waiting=waiting, longest_wait_seconds=longest, rating=rating)
 
     def joined(key: str, own: Sequence[Place]) -> Standing:
         """A good average does not hide a class in trouble."""

@@ -12,9 +12,4 @@ class Migration(migrations.Migration):
             name="judged",
             field=models.JSONField(null=True),
         ),
-        migrations.AddField(
-            model_name="boardcount",
-            name="whole_day_at",
-            field=models.DateTimeField(null=True),
-        ),
     ]

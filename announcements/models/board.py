@@ -32,9 +32,7 @@ class BoardCount(models.Model):
     version = models.BigIntegerField(default=0)  # of the feed
     basis = models.TextField(default="")  # when this changes, the whole day is counted again
     counted_at = models.DateTimeField(null=True)
-    # Both are empty until a release that knows them has counted.
-    whole_day_at = models.DateTimeField(null=True)  # since then, only changed quarter hours
-    judged = models.JSONField(null=True)  # a `DaySoFar` for the site, each queue and each class
+    judged = models.JSONField(null=True)  # a `Standing` for the site, each queue and each class
 
     class Meta:
         verbose_name_plural = "figures of the board"

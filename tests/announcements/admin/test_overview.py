@@ -32,6 +32,7 @@ def test_the_overview_has_the_worst_site_first_and_can_be_searched(administrator
     for slug, hung_up in (("a-fine", 0), ("b-watch", 15), ("c-bad", 20), ("d-worst", 25)):
         api = SiteClient(create_site(slug, ["A"], [f"queue-{hung_up}"]))
         api.send(answered_calls(30, every=1) + hang_ups(hung_up) + waiting_calls(hung_up // 20))
+    Site.objects.filter(slug="a-fine").update(max_wait_seconds=1800)
     assert slugs(administrator) == ["d-worst", "c-bad", "b-watch", "a-fine"]
     assert "2 of 4 sites need you now; 1 to watch" in text(administrator.get(BOARD))
     assert slugs(administrator, q=" BAD ") == slugs(administrator, q="queue-20") == ["c-bad"]

@@ -8,7 +8,7 @@ import pytest
 
 from announcements.admin.board import site_summaries
 from announcements.board.present import queue_rows
-from announcements.board.quarter_hours import count_for_worker, with_counts
+from announcements.board.quarter_hours import with_counts
 from announcements.models.board import QuarterHour
 from announcements.tasks.board import count_calls
 from sites.models import Feed, Site
@@ -122,14 +122,18 @@ def test_callbacks_count_for_as_long_as_they_held_and_more_than_is_no_promise(si
     assert (today.hung_up, today.coverage) == (0, pytest.approx(6 / 9))
 
 
-def test_a_day_counted_in_pieces_comes_to_the_estimate_of_the_whole(site, monkeypatch):
+def test_a_day_counted_in_pieces_comes_to_the_estimate_of_the_whole(
+    site, monkeypatch, time_machine
+):
     monkeypatch.setattr("announcements.board.quarter_hours._SMALL_DAY_CALLS", 0)
     log_calls(site, [5] * 4, at=NOON - timedelta(hours=3))
     log_calls(site, [10] * 8, at=NOON - timedelta(hours=3), outcome="abandoned")
     summary(site, NOON - timedelta(minutes=1))
     log_calls(site, [30] * 4 + [90] * 4, at=NOON - timedelta(hours=1))
     assert first_class(site).today.coverage == pytest.approx(8 / 12)
-    count_for_worker(with_counts(Site.objects.all()).get(), later := NOON + timedelta(minutes=15))
+    for minute in range(15):
+        time_machine.move_to(later := NOON + timedelta(minutes=minute))
+        count_calls()
     # Of the 16 who held for 10 s, half left. So each of the other eight stands for two.
     assert first_class(site, later).today.coverage == pytest.approx((4 + 8) / 20)
 
