@@ -159,13 +159,13 @@ def _outcomes(
         queues=tuple(queue for _, _, queue in classes),
         callback_at=np.nan_to_num(visits["callback_at"], nan=math.inf),
     )
-    told = entries["announced_seconds"]
+    told, estimates = entries["announced_seconds"], entries["estimate_seconds"]
     outcomes = Outcomes.of(calls, site.rules, untrusted)[row].having(
         is_first=may_be_first & (np.diff(row, prepend=-1) != 0),
         asked_at=entries["asked_at"],
         gamma=entries["alpha"] / (entries["alpha"] + entries["beta"]),
         told_seconds=told,
-        estimate_seconds=np.where(told == 0, 0.0, entries["estimate_seconds"]),
+        estimate_seconds=np.where((told == 0) | np.isnan(estimates), told, estimates),
         is_lower_bound=entries["qualifier"] == "more_than",
         is_learned=entries["estimator"] == PREFERRED.name,
         is_fallback=entries["estimator"] == "fallback",
