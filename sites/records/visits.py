@@ -13,7 +13,6 @@ SKEW_SECONDS = 30.0
 # Nobody queues, is answered or hangs up, and joins the same line again, all within ten seconds.
 # Within one, though, the times are those of a batch that was dated on receipt.
 _LATE_ECHO_SECONDS = 1.0, 10.0
-_WRAP_UP_SECONDS = 1800.0
 _TRANSFERS = 2  # how many later visits may begin before the end of a conversation is reported
 
 _ORDER = {"queued": 0, "callback": 1, "answered": 2, "abandoned": 3, "left": 4, "ended": 5}
@@ -126,10 +125,6 @@ def _end(visits: list[Visit], event: Event) -> None:
         if _agree(event.agent, visit.agent) and visit.ended_at == math.inf:
             visits[place] = visit._replace(ended_at=event.at)
             return
-    # Some systems report the disconnect, and then the end of the same agent's wrap-up.
-    own = [place for place in answered if event.agent and visits[place].agent == event.agent]
-    if own and event.at - visits[own[-1]].ended_at <= _WRAP_UP_SECONDS:
-        visits[own[-1]] = visits[own[-1]]._replace(ended_at=event.at)
     if not answered and _is_open(visits):
         visit = visits[-1]
         if visit.callback_at == math.inf and event.at - visit.arrival.at > ECHO_SECONDS:
