@@ -45,14 +45,12 @@ def class_days(site: Site, now: datetime, queue: Queue | None = None) -> list[Cl
         parts = (stored.get(each.pk, Measure()) for each in classes if call_class in (None, each))
         measure = Measure.sum(parts).between(start.timestamp(), now.timestamp() + 1)
         day = Standing.stored(site, key)
-        sums, level, told = day.today, day.verdicts.truth.level, day.today.told + day.today.no_wait
-        counts = map(int, (told, sums.fallbacks, sums.paired, told - sums.paired))
-        off = (
-            ((sums.coverage or 0) - (sums.target or 0)) * (level >= Level.MIXED) if level else None
-        )
-        return ClassDay(
-            call_class, *counts, sums.coverage, sums.target, _chart(measure, start), off, day
-        )  # type: ignore[call-arg,arg-type]
+        sums, level = day.today, day.verdicts.truth.level
+        told, answered = int(sums.told + sums.no_wait), int(sums.paired)
+        counts = told, int(sums.fallbacks), answered, told - answered
+        off = ((sums.coverage or 0) - (sums.target or 0)) * (level >= Level.MIXED)
+        shown = sums.coverage, sums.target, _chart(measure, start), off if level else None
+        return ClassDay(call_class, *counts, *shown, day)
 
     if len(classes) > MOST_CHARTS:
         return [class_day(None, f"queue {queue.pk}" if queue else "site")]

@@ -43,7 +43,10 @@ _CALLS = f"""
             ) AS place
         FROM centres_call WHERE site_id = head_site
         AND exited_at BETWEEN since AND to_timestamp(%(now)s)
-    ) AS exits WHERE is_long OR (place <= {PASSES} AND outcome = {Outcome.ANSWERED.value})
+    ) AS exits WHERE is_long OR place <= {PASSES} AND outcome = {Outcome.ANSWERED.value} AND (
+        since <= to_timestamp(%(now)s - {LATELY_SECONDS})  -- has the queue stood still?
+        OR call_class_id IN (SELECT call_class_id FROM line)
+    )
 """
 
 

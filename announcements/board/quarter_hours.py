@@ -173,7 +173,7 @@ def _rewrite(starts: Mapping[Site, datetime], now: datetime) -> None:
     for site in starts:
         rows = tables[site.pk].firsts()
         # As in the day's report, the patience of yesterday's callers is not today's.
-        rows = rows.refitted(rows.queued_at >= midnight(site, now).timestamp())
+        rows = rows.refitted((rows.queued_at >= midnight(site, now).timestamp()).astype(int))
         keys, quick_seconds = rows.extra["class_id"], site.service_level_seconds
         for pk, measure in Measure.split(rows, keys, quick_seconds, rows.queued_at).items():
             for start, numbers in zip(measure.starts.tolist(), measure.table.tolist(), strict=True):
