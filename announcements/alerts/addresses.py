@@ -14,7 +14,7 @@ _MAILBOX = re.compile(r"[^\s@:/,<>]+@[^\s@:/,<>]+")
 _TIMEOUT_SECONDS = 10  # to connect, and again for the reply
 _REDIRECTED = "The address redirects, perhaps to a login page. Give the one that takes the message."
 
-# Apprise logs whole addresses, with the secrets in their paths. Its causes still reach `send`.
+# What Apprise logs of a failure may hold a secret. The cause still reaches `send`.
 logging.getLogger("apprise").propagate = False
 
 
@@ -56,6 +56,7 @@ def send(address: str, title: str, body: str, is_good_news: bool = False, key: s
 
 def _service(address: str) -> Any:
     from apprise import Apprise, AppriseAsset
+    from apprise.logger import quiet_logs
 
     # A redirect that is followed ends in some page's 200, which would count as sent.
     asset = AppriseAsset(
@@ -63,9 +64,10 @@ def _service(address: str) -> Any:
     )
     try:
         # Apprise knows the web addresses of Slack's and Teams' webhooks. Any other gets JSON.
-        service = Apprise.instantiate(address, asset)
-        if service is None and re.match("https?://", address):
-            service = Apprise.instantiate(_json_webhook(address), asset)
+        with quiet_logs():  # it would log the whole of an address that it does not know
+            service = Apprise.instantiate(address, asset)
+            if service is None and re.match("https?://", address):
+                service = Apprise.instantiate(_json_webhook(address), asset)
     except ValueError:
         service = None
     if service is None:

@@ -1,5 +1,3 @@
-import io
-import logging
 import socketserver
 import threading
 from email import message_from_bytes, policy
@@ -34,16 +32,11 @@ def test_a_redirect_to_a_login_page_is_not_a_delivery(webhook, status):
     assert webhook.requests == 1
 
 
-def test_no_log_line_holds_the_address(webhook):
-    lines = io.StringIO()
-    logging.getLogger().addHandler(handler := logging.StreamHandler(lines))
-    try:
-        send(webhook.address, "Title", "Body")
-        with pytest.raises(SendError):
-            service_name("nothing://host/s3cret")
-    finally:
-        logging.getLogger().removeHandler(handler)
-    assert lines.getvalue() == ""
+def test_no_log_line_holds_the_address(webhook, caplog):
+    send(webhook.address, "Title", "Body")
+    with pytest.raises(SendError):
+        service_name("nothing://host/s3cret")
+    assert caplog.text == ""
 
 
 def test_a_server_may_take_longer_than_the_librarys_four_seconds(webhook):

@@ -105,14 +105,18 @@ def test_a_callback_and_a_lost_exit_are_no_long_waits(after, api, destination):
     assert after() == []
 
 
-def test_a_silent_feed_is_told_and_its_stale_waits_are_not(after, api, destination, webhook):
+# After an event that comes late, the feed is taken to be catching up for a little longer.
+@pytest.mark.parametrize(("late_seconds", "looks"), [(0, 6), (600, 7)])
+def test_a_silent_feed_is_told_and_its_stale_waits_are_not(
+    after, api, destination, late_seconds, looks
+):
     api.send([*answered_calls(5), event("held", "queued", 5)])
     for _ in range(4):
         api.send([])
         assert after(0.5) == []
     assert after(10) == ["[main] The feed has gone silent"]
-    api.send([event("held", "answered", 600)])
-    for _ in range(6):
+    api.send([event("held", "answered", late_seconds)])
+    for _ in range(looks):
         api.send([])
         assert after(0.5) == []
     api.send([])
