@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from announcements.evaluation.days import local_days
 from announcements.evaluation.heard_scores import heard_tables
 from announcements.evaluation.replay import replay
+from announcements.measures.days import local_days
 from announcements.reports.summary import GAMMAS
 from benchmarks.backtest import DATA, show_heard
 from sites.feeds.history.reader import ReadOptions, read_history

@@ -136,9 +136,9 @@ def latency(clients: load.Connect, label: str, seconds: float, rounds: int) -> N
 def latency_beside_work(server: Server, busy: "BusySite", seconds: float) -> None:
     from django.utils import timezone
 
+    from announcements.evaluation.refits import start_refit
     from announcements.reports.orders import request_reports
     from announcements.reports.periods import Period
-    from announcements.tasks.refits import start_refit
     from simulations.models import Study
     from simulations.runner.completion import end_study
     from simulations.runner.orders import start_study

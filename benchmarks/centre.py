@@ -102,8 +102,8 @@ def announcements(seconds: float, history_calls: int) -> float:
 
 def nights(days: int) -> None:
     """`holdcast evaluate` makes a report and a fit. With no earlier fit, it needs two more."""
+    from announcements.evaluation.refits import refit_site
     from announcements.models import Announcement
-    from announcements.tasks.refits import refit_site
     from benchmarks.harness.traffic import store_history
     from sites.store.provisioning import create_site
 

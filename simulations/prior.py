@@ -22,7 +22,7 @@ from sites.state.replay import ReplayMoment, Timeline
 _CENTRES, _STEPS = 7000, 60_000
 _CALLS_OF_A_CENTRE, _USUAL_KEPT = 400, 0.2
 _RING_SECONDS = (2.0,) * 12 + (0.0, 1.0, 5.0, 10.0, 20.0)
-_LONGEST_SECONDS = 7200.0
+_LONGEST_SECONDS = 8 * 3600.0
 _USUAL_WAIT_SECONDS = 150.0
 _REHEARSAL_MOMENTS = 3000
 
@@ -94,6 +94,10 @@ def _oddness(inputs: Floats) -> Floats:
         has_line * np.abs(in_all - log("level_exits.last_wait", 30)),
         has_line * np.abs(paced - log("queue_line.paced_by_32", 30)) * 2,
         np.abs(log("agents.staffing_over_4_minutes")) * 4,
+        np.abs(
+            np.logaddexp(log("model_wait.at_55", 30), log("caller.held", 1))
+            - log("level_exits.last_wait", 30)
+        ),
         log("level_line.standstill", 150) - np.log(150),
         (log("level_exits.held_in_vain", 200) - np.log(200)) / 2,
     )

@@ -124,6 +124,7 @@ def _figure(heard: Heard) -> dict[str, Any]:
         found["no_wait_chance"] = float(forecast.no_wait_chance)
     if answer is Answer.ESTIMATE:
         found["estimator"] = "fallback" if forecast.is_fallback(heard.ask.gamma) else estimator.name
+        found["limited_by"] = heard.limited_by
         found["calibration_version"] = version
         found["correction"] = heard.ask.correction if estimator.learns else None
     return found

@@ -116,6 +116,14 @@ class Heard(NamedTuple):
         return sum(self.outlook.fractile(gamma, False) for gamma in _SLICES) / len(_SLICES)
 
     @property
+    def limited_by(self) -> str:
+        """For one caller with an estimate: the limit that decides it, if one does."""
+        moment, ask = self.outlook.moment, self.ask
+        if self.fractile(ask.gamma) >= moment.rules.max_wait_seconds:
+            return "longest_wait"
+        return self.outlook.forecast.limit(ask.gamma, moment.has_held or ask.all_agents_busy)
+
+    @property
     def opening(self) -> Opening | None:
         """For one caller: the next, if they are told that the queue is closed."""
         return next_opening(self.outlook.moment) if self.answer == Answer.CLOSED else None

@@ -158,7 +158,7 @@ def _needs_enqueueing(
     if visit is None or visit.outcome == Outcome.LEFT:
         return True
     if visit.outcome == Outcome.WAITING:
-        expired = now.timestamp() - visit.queued_at > live.site.max_wait_seconds
+        expired = not live.is_in_line(visit, now.timestamp())
         return expired or visit.rank != live.ranks[question.class_name]
     # A retry that comes after the answer must not queue a caller who has gone.
     return not (logged and _is_recent(logged[-1], now))

@@ -8,29 +8,19 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from typing import Any, TypeVar
 
-import numpy as np
-
-from announcements.evaluation.days import day_start
-from sites.records.calls import Calls, Floats, Mask
+from announcements.measures.days import day_start
+from announcements.measures.outcomes import Span
+from sites.records.calls import Calls
 from sites.state.duty import ANSWER_MEMORY_SECONDS
 from sites.state.moment import QueueRules
 
 T = TypeVar("T")
 
 Loader = Callable[[float, float], Calls]  # gives the calls queued in [since, until)
-Span = tuple[float, float]  # from and until, in Unix seconds
 
 
 def queued_between(calls: Calls, since: float, until: float) -> Calls:
     return calls[slice(*calls.queued_at.searchsorted([since, until]))]
-
-
-def trusted(since: Floats, until: Floats, untrusted: Sequence[Span]) -> Mask:
-    """Which of these stretches of time touch none of the spans."""
-    clear = np.ones(len(since), bool)
-    for start, end in untrusted:
-        clear &= (until < start) | (since >= end)
-    return clear
 
 
 @dataclass

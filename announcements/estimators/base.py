@@ -39,6 +39,14 @@ class Forecast(ABC):
         chance = chance * waits
         return self.seconds_if_waiting((gamma - chance) / (1.0 - chance)) * waits
 
+    def limit(self, gamma: float, must_wait: bool) -> str:
+        """For one caller: the name of the limit that decides the γ-fractile, if one does."""
+        chance = 0.0 if must_wait else float(self.no_wait_chance)
+        return self.limit_if_waiting((gamma - chance) / (1.0 - chance)) if chance < gamma else ""
+
+    def limit_if_waiting(self, gamma: float) -> str:
+        return ""
+
     def is_fallback(self, gamma: float) -> Value:
         """Where the estimator's own method had no usable value, and a simpler one stood in."""
         return False

@@ -22,7 +22,7 @@ def fallback(moment: Moment, gamma: float) -> Value:
     rate = np.where(_stalled(moment), 60.0 / moment.rules.window_seconds, rate)
     seconds = erlang_fractile(window.ahead + 1, gamma) * 60.0 / rate
     seconds = np.maximum(seconds, moment.longest_wait(moment.own_and_higher))
-    return np.where(is_staffed(moment), np.minimum(seconds, moment.rules.max_wait_seconds), np.nan)
+    return np.where(is_staffed(moment), np.minimum(seconds, moment.reach_seconds()), np.nan)
 
 
 def is_staffed(moment: Moment) -> Value:

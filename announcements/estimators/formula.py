@@ -42,22 +42,27 @@ class FormulaForecast(Forecast):
 
     def seconds_if_waiting(self, gamma: float) -> Value:
         seconds = self.bare_seconds(gamma)
-        usable = seconds <= self._moment.rules.max_wait_seconds
+        usable = seconds <= self._moment.reach_seconds()
         return seconds if usable.all() else np.where(usable, seconds, fallback(self._moment, gamma))
 
     def is_fallback(self, gamma: float) -> Value:
-        return ~(self.bare_seconds(gamma) <= self._moment.rules.max_wait_seconds)
+        return ~(self.bare_seconds(gamma) <= self._moment.reach_seconds())
 
     def bare_seconds(self, gamma: float) -> Value:
         return self._rule(self._state, gamma)
 
 
 def answering_at_once(moment: Moment) -> Value:
-    """Nobody waits, and the latest answer and most of the window's took only ring time."""
+    """Nobody waits, and the latest answer and most of the window's took only ring time.
+
+    That no longer holds once every agent has paused, or after a long silence.
+    """
     everyone, window = moment.everyone, moment.rules.window_seconds
     since_held = moment.smaller(
         moment.since_last(Mark.DELAYED, everyone), moment.since_last(Mark.ABANDONED, everyone)
     )
     answered, delayed = (moment.count(m, everyone, window) for m in (Mark.ANSWERED, Mark.DELAYED))
     latest_at_once = moment.since_last(Mark.ANSWERED, everyone) < since_held
-    return (moment.waiting(everyone) == 0) & latest_at_once & (2 * delayed <= answered)
+    agents = moment.agents()
+    may_answer = ((agents.working > 0) | (agents.paused == 0)) & (moment.silence_seconds() == 0)
+    return (moment.waiting(everyone) == 0) & latest_at_once & (2 * delayed <= answered) & may_answer

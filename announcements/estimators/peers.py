@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from announcements.estimators.archive import Archive
-from announcements.evaluation.groups import split, spread
-from announcements.evaluation.scoring import scored
+from announcements.measures.groups import split, spread
+from announcements.measures.outcomes import counted
+from announcements.measures.scoring import scored
 from sites.records.calls import Floats
 from sites.state.moment import Mark
 from sites.state.replay import ReplayMoment
@@ -69,6 +70,7 @@ class PastWaits:
         (calls, start, end), rules = self._archive.day(day), self._archive.rules
         usable = scored(calls, rules) & (calls.wait_seconds <= rules.max_wait_seconds)
         usable &= (calls.queued_at >= start) & (calls.exited_at < end)
+        usable &= counted(calls, rules, self._archive.untrusted)
         most = max(_WAITS_A_DAY // len(calls.classes), _LEAST_FOR_A_CLASS)
         waits = calls.wait_seconds[usable]
         return {rank: waits[spread(rows, most)] for rank, rows in split(calls.rank[usable])}

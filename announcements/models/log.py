@@ -27,6 +27,17 @@ class Status(models.TextChoices):
     CLOSED = "closed"
 
 
+class Limit(models.TextChoices):
+    """What decided a figure in place of the estimator's own value."""
+
+    QUEUE_MODEL = "queue_model", "the agents' calls in hand and the length of the line"
+    CALLERS_AHEAD = "callers_ahead", "the time that the callers ahead need at the best recent pace"
+    STALL = "stall", "how long the line had stood with nobody answered"
+    PAUSE = "pause", "the least that we say while every agent is paused"
+    PASSED_OVER = "passed_over", "this class's own slow pace, while others were answered at once"
+    LONGEST_WAIT = "longest_wait", "the site's longest wait"
+
+
 def _visits() -> models.QuerySet[Call]:
     """For a subquery. The first is the one that the outer announcement was about."""
     asked_at = ExpressionWrapper(OuterRef("asked_at"), models.DateTimeField())
@@ -115,6 +126,9 @@ class Announcement(models.Model):
     no_wait_chance = models.FloatField("chance of no wait", null=True)
     # The factor that is part of `estimate_seconds`. Empty for an estimator that takes none.
     correction = models.FloatField(null=True)
+    limited_by = models.CharField(
+        max_length=16, blank=True, choices=Limit, db_default="", default=""
+    )
 
     announced_seconds = models.PositiveIntegerField(null=True)
     low_seconds = models.PositiveIntegerField(null=True)

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from django.db import transaction
 from django.utils import timezone
 
+from announcements.evaluation.refits import refit_if_upgraded, start_refit
 from announcements.measures.days import day_start
 from announcements.models.reports import NightlyMark, Report
 from announcements.reports import mail
@@ -17,7 +18,6 @@ from announcements.reports.orders import (
     request_reports,
 )
 from announcements.reports.periods import DAY, MAX_DAYS, Period, today
-from announcements.tasks.refits import refit_if_upgraded, start_refit
 from sites.background.jobs import start_job
 from sites.models import Feed, Job, Site
 from sites.state.moment import LOOKBACK_SECONDS

@@ -2,7 +2,7 @@
 
 from django.utils import timezone
 
-from announcements.tasks.refits import REFIT_JOB, refit_site, start_refit
+from announcements.evaluation.refits import REFIT_JOB, refit_site, start_refit
 from sites.background.jobs import handles, run_job
 from sites.models import Job, Site
 

@@ -9,8 +9,8 @@ import numpy as np
 from django.db import connection
 from django.utils import timezone
 
+from announcements.evaluation.refits import refit_site
 from announcements.models import Policy
-from announcements.tasks.refits import refit_site
 from benchmarks.harness.client import Client, agent_batch, batch
 from simulations.history_split import split_at
 from simulations.scenario import Scenario

@@ -20,6 +20,7 @@ class Arrivals(NamedTuple):
     queued_at: Floats
     rank: Ints
     patience_seconds: Floats | None = None  # None: as the scenario says
+    wrap_up_factor: Floats | None = None  # times the group's mean. None: exponential
 
 
 class Callers(NamedTuple):
@@ -46,6 +47,8 @@ def draw_callers(scenario: Scenario, arrivals: Arrivals, random: Generator) -> C
     calls["queued_at"][:first_tries] = arrivals.queued_at[caller[:first_tries]]
     calls["behind"], calls["agent"] = -1, NO_AGENT
     _draw_durations(calls, scenario, random)
+    if arrivals.wrap_up_factor is not None:
+        calls["wrap_up_factor"] = arrivals.wrap_up_factor[caller]
     means = scenario.per_class("mean_patience_seconds", inf)[rank]
     patience = means * _factors(scenario.per_class("patience_cv", np.nan)[rank], random)
     if arrivals.patience_seconds is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from announcements.evaluation.scoring import Row
+from announcements.measures.scoring import Row
 from simulations.studies.design import Agreement, Design
 from simulations.studies.results import gaps, matching, parameter_names
 

@@ -47,8 +47,8 @@ def centre(name, days, start=START):
 
 
 def never_falls(figures):
-    """But for the wobble of a learned forecast: a fifth, which is less than a step in words."""
-    return all(np.array(figures) >= 0.8 * np.maximum.accumulate(figures))
+    """But for rounding."""
+    return all(np.array(figures) >= (1 - 1e-9) * np.maximum.accumulate(figures))
 
 
 def past_of(calls):

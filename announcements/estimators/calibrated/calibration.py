@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from announcements.estimators.calibrated.features import FEATURES, observe
+from announcements.estimators.calibrated.limits import Limits
 from announcements.estimators.calibrated.network import (
     FRACTILES,
     PROBITS,
@@ -19,11 +20,10 @@ from announcements.estimators.calibrated.network import (
     pack,
     unpack,
 )
-from announcements.estimators.calibrated.theory import least_logs, sudden_change_shift
 from sites.records.calls import Floats
 from sites.state.moment import Moment, QueueRules, Value
 
-FORMAT = 2
+FORMAT = 3
 PRIOR_PATH = Path(__file__).with_name("prior.json")
 
 ClassName = tuple[str, str]  # the queue's, and the class's own
@@ -43,8 +43,8 @@ def prior() -> Network:
 class Calibration:
     """What a site's past calls taught.
 
-    One of format 1 was of a single class, and rests on features that Holdcast no longer reads. It
-    can be read and written, but changes no forecast.
+    Those of formats 1 and 2 rest on features that Holdcast no longer reads. They can be read and
+    written, but change no forecast. One of format 1 was of a single class.
     """
 
     network: Network  # its inputs are the features, and then a flag for each rank
@@ -58,6 +58,9 @@ class Calibration:
     classes: tuple[ClassName, ...] = ()  # by rank
     last_day: date = date.min  # that it learned from
     format: int = FORMAT
+    leeway: float = (
+        0.0  # how much further than others the site is seen to stray from the queue model
+    )
 
     def change(self, seen: Floats, expected: Floats, rank: int | None = None) -> Floats:
         """What to add to `expected`, the prior's outputs for a class. None: of no known class."""
@@ -77,12 +80,13 @@ class Calibration:
         numbers |= {"least_change": pack(self.least_change), "most_change": pack(self.most_change)}
         if self.format == 1:
             return numbers | {"pace_share": self.pace_share, "alone_share": self.alone_share}
-        return numbers | {"classes": [*map(list, self.classes)], "last_day": str(self.last_day)}
+        numbers |= {"classes": [*map(list, self.classes)], "last_day": str(self.last_day)}
+        return numbers if self.format == 2 else numbers | {"leeway": self.leeway}
 
     @classmethod
     def from_dict(cls, numbers: Mapping[str, Any]) -> "Calibration":
-        if numbers.get("format") not in (1, FORMAT):
-            raise ValueError(f"Calibration format {numbers.get('format')!r} is not 1 or {FORMAT}.")
+        if numbers.get("format") not in (1, 2, FORMAT):
+            raise ValueError(f"Calibration format {numbers.get('format')!r} is not 1 to {FORMAT}.")
         return cls(
             Network.from_dict(numbers),
             numbers["prior_share"],
@@ -93,6 +97,7 @@ class Calibration:
             tuple((queue, name) for queue, name in numbers.get("classes", ())),
             date.fromisoformat(numbers.get("last_day", str(date.min))),
             numbers["format"],
+            numbers.get("leeway", 0.0),
         )
 
     @cached_property
@@ -124,14 +129,21 @@ def with_flags(network: Network, sources: Sequence[int | None]) -> Network:
     )
 
 
-def outputs(moment: Moment, calibration: Calibration | None) -> Floats:
-    """See `network.OUTPUTS`. The fractiles are sorted, so that a figure rises with γ."""
-    seen, backlog = observe(moment)
-    found = prior().outputs(seen)
+def unlimited(moment: Moment, calibration: Calibration | None) -> tuple[Floats, Limits]:
+    """The network's outputs, and the limits on its fractiles."""
+    seen, stops = observe(moment)
+    found, leeway = prior().outputs(seen), 0.0
     if calibration and calibration.format == FORMAT:
         found += calibration.change(seen, found, moment.rank)
-    logs = np.sort(found[..., FRACTILES]) + sudden_change_shift(seen)[..., None]
-    found[..., FRACTILES] = np.maximum(logs, least_logs(backlog))
+        leeway = calibration.leeway
+    found[..., FRACTILES].sort()  # so that a figure rises with γ
+    return found, Limits.of(seen, stops, leeway)
+
+
+def outputs(moment: Moment, calibration: Calibration | None) -> Floats:
+    """See `network.OUTPUTS`."""
+    found, limits = unlimited(moment, calibration)
+    found[..., FRACTILES] = limits.applied_to(found[..., FRACTILES])
     return found
 
 

@@ -14,11 +14,11 @@ from announcements.estimators.calibrated.calibration import (
     FORMAT,
     Calibration,
     ClassName,
-    outputs,
     seconds_at,
+    unlimited,
 )
 from announcements.estimators.calibrated.history import TrainingWindow
-from announcements.estimators.calibrated.network import FRACTILES, ODDS
+from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
 from announcements.estimators.calibrated.site_fit import fit_site
 from sites.records.layout import Layout
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
@@ -53,13 +53,20 @@ class Calibrated(Estimator):
 
 class CalibratedForecast(Forecast):
     def __init__(self, moment: Moment, calibration: Calibration | None) -> None:
-        found = outputs(moment, calibration)
-        self._logs, self._rules = found[..., FRACTILES], moment.rules
-        self.no_wait_chance = expit(-found[..., ODDS]) * np.logical_not(moment.has_held)
+        found, self._limits = unlimited(moment, calibration)
+        self._unlimited, self._rules = found[..., FRACTILES], moment.rules
+        self._logs = self._limits.applied_to(self._unlimited)
+        # A long silence where calls were due is no sign of a free agent, and nor is a pause.
+        must_wait = moment.has_held | (moment.silence_seconds() > 0) | self._limits.is_stopped
+        self.no_wait_chance = expit(-found[..., ODDS]) * np.logical_not(must_wait)
         self.available = np.logical_not(unstaffed(moment))
 
     def seconds_if_waiting(self, gamma: Value) -> Value:
         return np.maximum(seconds_at(self._logs, gamma, self._rules), 1.0)
+
+    def limit_if_waiting(self, gamma: float) -> str:
+        knot = int(np.abs(KNOTS - gamma).argmin())
+        return self._limits.deciding(knot, self._unlimited[knot])
 
 
 def unstaffed(moment: Moment) -> Value:

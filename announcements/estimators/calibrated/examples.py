@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.estimators.archive import Span, trusted
 from announcements.estimators.calibrated.features import inputs, of_new_callers
-from announcements.evaluation.groups import spread
+from announcements.measures.groups import spread
+from announcements.measures.outcomes import Span, counted
 from sites.records.calls import Floats, Ints, Mask
 from sites.records.events import Outcome
 from sites.state.replay import ReplayMoment, Timeline
 
 # A caller who holds is asked about once between each two of these, in seconds.
-_HELD_SECONDS = np.array([3.0, 40.0, 90.0, 180.0, 360.0, 720.0, 1500.0, 3600.0])
+_HELD_SECONDS = np.array([3.0, 40.0, 90.0, 180.0, 360.0, 720.0, 1500.0, 3600.0, 10800.0])
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and need no random numbers
 
 
@@ -70,11 +70,12 @@ def sample(
     """
     calls, rules = timeline.calls, timeline.rules
     held_seconds = calls.held_until - calls.queued_at
-    usable = (calls.queued_at >= start) & (calls.exited_at < end)
-    usable &= (calls.outcome == Outcome.ANSWERED) | (held_seconds > rules.ring_seconds)
+    usable = (calls.queued_at >= start) & (calls.held_until < end)
+    usable &= ((calls.outcome == Outcome.ANSWERED) & ~calls.took_callback) | (
+        held_seconds > rules.ring_seconds
+    )
     usable &= held_seconds <= rules.max_wait_seconds
-    usable &= trusted(calls.queued_at, calls.exited_at, untrusted)
-    usable &= rules.hours.waited_while_open(calls)
+    usable &= counted(calls, rules, untrusted)
     return moments_of(timeline, usable, most)
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.estimators.archive import Archive, Loader, Span
+from announcements.estimators.archive import Archive, Loader
 from announcements.estimators.calibrated.examples import Examples, sample
+from announcements.measures.outcomes import Span
 from sites.records.calls import Ints
 from sites.state.moment import QueueRules
 from sites.state.replay import ReplayMoment, Timeline

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from announcements.estimators.calibrated.features import FEATURES
-from announcements.estimators.calibrated.network import FRACTILES, OUTPUTS, PROBITS, Network, Reals
+from announcements.estimators.calibrated.features import FEATURES, MODEL_WAIT
+from announcements.estimators.calibrated.network import FRACTILES, KNOTS, OUTPUTS, Network, Reals
 from sites.records.calls import Ints
 
 _LEAST_SPREAD = 0.2  # or an input that has hardly varied would be blown up
@@ -19,7 +19,7 @@ _WEIGHTS = ("slopes", "hidden_weights", "inner_weights", "output_weights")
 
 
 def untrained(sample: Reals, units: int, random: np.random.Generator) -> Network:
-    """For inputs like `sample`. The second layer has half as many units."""
+    """For inputs like `sample`. It says nearly what the queue model says."""
     sizes = sample.shape[1], units, units // 2
 
     def weights(signs: Ints, scale: float) -> Reals:
@@ -27,36 +27,47 @@ def untrained(sample: Reals, units: int, random: np.random.Generator) -> Network
         return np.where(signs == 0, drawn, np.abs(drawn) * signs / 2)
 
     signs, barred = _signs(*sizes)
-    biases = np.zeros(OUTPUTS)
-    biases[FRACTILES] = math.log(60) + 0.8 * PROBITS
     network = Network(
         slopes=np.zeros((sizes[0], OUTPUTS)),
         hidden_weights=weights(signs["hidden_weights"], 1.0) * ~barred,
         hidden_biases=np.zeros(sizes[1]),
         output_weights=weights(signs["output_weights"], 0.1),
-        output_biases=biases,
+        output_biases=np.zeros(OUTPUTS),
         inner_weights=weights(signs["inner_weights"], 0.7),
         inner_biases=np.zeros(sizes[2]),
     )
     centre, spread = _scale(sample)
-    return _rescaled(network, -centre / spread, 1 / spread)
+    network = _rescaled(network, -centre / spread, 1 / spread)
+    return network._replace(slopes=_model_slopes(sizes[0]))
+
+
+def _model_slopes(input_count: int) -> Reals:
+    """Those with which each fractile is the queue model's."""
+    slopes = np.zeros((input_count, OUTPUTS))
+    slopes[MODEL_WAIT, FRACTILES] = np.eye(len(KNOTS))
+    return slopes
 
 
 class Learner:
     """Projected Adam. All parameters lie in one vector, so that a step takes few calls to NumPy.
 
-    It works on inputs scaled as `sample` is. `ridge` draws the weights to zero.
+    It works on inputs scaled as `sample` is. `ridge` draws the weights to zero, or with
+    `to_model` to those with which the network says what the queue model says.
     """
 
-    def __init__(self, start: Network, sample: Reals, ridge: float) -> None:
+    def __init__(self, start: Network, sample: Reals, ridge: float, to_model: bool = False) -> None:
         self._centre, self._spread = (part.astype(np.float32) for part in _scale(sample))
         self._shapes, self._steps = [part.shape for part in start], 0
         self.values = self._vector(start)
-        vectors = np.zeros((6, len(self.values)), np.float32)
-        self.gradient, self._mean, self._square, self._ridge, *self._bounds = vectors
+        vectors = np.zeros((7, len(self.values)), np.float32)
+        self.gradient, self._mean, self._square, self._ridge, self._model = vectors[:5]
+        self._bounds = vectors[5:]
         self._network, self._gradient = self._parts(self.values), self._parts(self.gradient)
         for name in _WEIGHTS:
             getattr(self._parts(self._ridge), name)[:] = ridge
+        if to_model:
+            slopes = _model_slopes(len(start.slopes))
+            self._parts(self._model).slopes[:] = slopes * self._spread[:, None]
         self._set_bounds(start)
 
     def network(self) -> Network:
@@ -89,7 +100,7 @@ class Learner:
             (ones, by_output, gradient.output_biases),
         ):
             np.matmul(source, slopes, out=target)
-        self.gradient += self._ridge * self.values
+        self.gradient += self._ridge * (self.values - self._model)
 
     def step(self, rate: float) -> None:
         self._steps += 1

@@ -35,6 +35,14 @@ def slopes(outputs: Reals, outcomes: Outcomes) -> Reals:
     return found
 
 
+def costs(fractiles: Reals, log_waits: Reals, gave_up: Mask) -> float:
+    """In all, from the median up. A caller who gave up shows only a figure that was too low."""
+    late = log_waits - fractiles
+    early = np.maximum(-late, 0) * ~gave_up[:, None]
+    by_knot = (KNOTS * np.maximum(late, 0) + (1 - KNOTS) * early).sum(axis=0)
+    return float(by_knot @ (KNOT_WEIGHTS * (KNOTS > 0.5)))
+
+
 def _chance_covered(fractiles: Reals, outcomes: Outcomes) -> Reals:
     """That the wait was within each fractile: 0 or 1, unless the caller gave up before it.
 

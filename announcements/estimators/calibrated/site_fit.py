@@ -5,6 +5,7 @@ says. So it does not forget the floods and outages that the site has not had yet
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cache
 
@@ -20,7 +21,8 @@ from announcements.estimators.calibrated.calibration import (
 from announcements.estimators.calibrated.examples import Examples
 from announcements.estimators.calibrated.features import FEATURES, reading
 from announcements.estimators.calibrated.learner import Learner
-from announcements.estimators.calibrated.network import Network, Reals, rounded
+from announcements.estimators.calibrated.limits import near_model
+from announcements.estimators.calibrated.network import FRACTILES, Network, Reals, rounded
 from announcements.estimators.calibrated.trainer import BATCH, Plan
 from sites.records.calls import Floats, Ints
 
@@ -32,6 +34,9 @@ _REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts
 _ENOUGH_KNOWN = 0.7
 _SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
 _SLACK = 0.2  # by which the change may pass that range
+_LEEWAYS = (0.0, 0.1, 0.2, 0.4, 0.8, 1.5)
+_LEAST_BOUND, _MOST_BOUND = 200, 4000  # examples from which the leeway is chosen
+_FAIR_COST = 1.03  # the network is scored on the calls that it learned from, which flatters it
 
 
 def fit_site(
@@ -52,12 +57,31 @@ def fit_site(
     change = network.outputs(sample) - prior().outputs(sample[:, : len(FEATURES)])
     limits = np.minimum(change.min(axis=0), 0) - _SLACK, np.maximum(change.max(axis=0), 0) + _SLACK
     least, most = (rounded((1.0 - prior_share) * limit) for limit in limits)
-    return Calibration(network, prior_share, least, most, last_day=max(days))
+    fitted = Calibration(network, prior_share, least, most, last_day=max(days))
+    return replace(fitted, leeway=_leeway(fitted, past, recency, class_count))
 
 
 def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | None]:
     """The site's calibration for each rank. None without examples, which leaves it to the prior."""
     return [fit_site(days, class_count) if days else None] * class_count
+
+
+def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> float:
+    """The least at which holding the network to the queue model costs the site next to nothing."""
+    is_bound = (past.wait_seconds > 0) & (reading(past.inputs, "model.misfit") < _LEEWAYS[-1])
+    if is_bound.sum() < _LEAST_BOUND:
+        return 0.0
+    rows = trainer.batches(recency * is_bound, 1, _MOST_BOUND, np.random.default_rng(0))[0]
+    inputs = _flagged(past, rows, class_count).astype(np.float64)
+    seen, share = inputs[:, : len(FEATURES)], fitted.prior_share
+    logs = share * prior().outputs(seen) + (1.0 - share) * fitted.network.outputs(inputs)
+    log_waits = trainer.logarithms(past.wait_seconds[rows])[:, None]
+    free = loss.costs(logs[:, FRACTILES], log_waits, past.censored[rows])
+    for leeway in _LEEWAYS[:-1]:
+        held = np.clip(logs[:, FRACTILES], *near_model(seen, leeway))
+        if loss.costs(held, log_waits, past.censored[rows]) < _FAIR_COST * free:
+            return leeway
+    return _LEEWAYS[-1]
 
 
 def _known(previous: Calibration, recency: Floats, ages_days: Ints, last_day: date) -> float:
@@ -68,7 +92,7 @@ def _known(previous: Calibration, recency: Floats, ages_days: Ints, last_day: da
 
 def _start(count: float, class_count: int, previous: Calibration | None) -> tuple[Network, Plan]:
     steps, warm_steps = int(np.clip(count / 80, 20, 1200)), int(np.clip(count / 800, 60, 200))
-    ridge, units = float(np.clip(400 / count, 0.007, 0.02)), len(prior().hidden_biases)
+    ridge, units = float(np.clip(1200 / count, 0.007, 0.08)), len(prior().hidden_biases)
     if previous and warm_steps < steps:
         return previous.network, Plan(units, warm_steps, 0.002, ridge)
     return with_flags(prior(), [None] * class_count), Plan(units, steps, 0.003, ridge)

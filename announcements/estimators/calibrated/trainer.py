@@ -10,7 +10,6 @@ from announcements.estimators.calibrated import loss
 from announcements.estimators.calibrated.features import of_new_callers
 from announcements.estimators.calibrated.learner import Learner, untrained
 from announcements.estimators.calibrated.network import KNOTS, Network
-from announcements.estimators.calibrated.theory import staffing_shift
 from sites.records.calls import Floats, Ints, Mask
 
 BATCH = 512
@@ -34,7 +33,7 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
     random = np.random.default_rng(0)
     known = outcomes(inputs, log_waits, np.zeros(len(inputs), bool))
     sample = inputs[random.integers(len(inputs), size=_SAMPLE)].astype(np.float32)
-    learner = Learner(untrained(sample, plan.units, random), sample, plan.ridge)
+    learner = Learner(untrained(sample, plan.units, random), sample, plan.ridge, to_model=True)
     for rows, rate in zip(batches(weights, plan.steps, BATCH, random), plan.rates(), strict=True):
         found = learner.outputs(inputs.take(rows, axis=0))
         learner.differentiate(loss.slopes(found, loss.Outcomes(*(part[rows] for part in known))))
@@ -43,8 +42,7 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
 
 
 def outcomes(inputs: Floats, log_waits: Floats, gave_up: Mask) -> loss.Outcomes:
-    """What the network has to explain: the waits, less what `theory` adds to its outputs."""
-    log_waits = log_waits.reshape(len(inputs), -1) - staffing_shift(inputs)[:, None]
+    log_waits = log_waits.reshape(len(inputs), -1)
     return loss.Outcomes(log_waits.astype(np.float32), gave_up, of_new_callers(inputs))
 
 

@@ -7,6 +7,7 @@ from django.core.exceptions import ValidationError
 from django.core.management.base import BaseCommand, CommandError
 from rich.console import Console
 
+from announcements.evaluation.refits import refit_site
 from announcements.management.arguments import iso_date
 from announcements.models.reports import Report
 from announcements.reports.builder import build
@@ -14,7 +15,6 @@ from announcements.reports.downloads import MEDIA_TYPES, as_file
 from announcements.reports.orders import mark_pending
 from announcements.reports.periods import DAY, Period, check_period, today
 from announcements.reports.rendering.terminal import print_summary
-from announcements.tasks.refits import refit_site
 from sites.background.jobs import JobError
 from sites.management.arguments import find_site, progress_bar
 from sites.models import Site

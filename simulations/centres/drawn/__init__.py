@@ -4,14 +4,15 @@ from numpy.random import Generator
 
 from simulations.centres.drawn.centre import draw_run, draw_textbook_run
 from simulations.centres.drawn.feed import Reported, as_reported
+from simulations.centres.drawn.plain import draw_plain_run
 from simulations.centres.drawn.scripted import draw_scripted_run
 from sites.records.calls import Calls
 
 
 def random_report(random: Generator) -> Reported:
     """A few hours of a centre's feed, with what each caller would have waited by holding on."""
-    kind = random.random()
-    draw = draw_scripted_run if kind < 0.27 else draw_textbook_run if kind < 0.33 else draw_run
+    draws = draw_scripted_run, draw_textbook_run, draw_plain_run, draw_run
+    draw = draws[random.choice(len(draws), p=(0.2, 0.04, 0.24, 0.52))]
     return as_reported(draw(random), random)
 
 

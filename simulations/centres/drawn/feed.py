@@ -10,7 +10,7 @@ from numpy.random import Generator
 from simulations.centres.drawn.centre import AFTER_MINUTES
 from simulations.simulator import Run
 from sites.records.agents import AgentEvent
-from sites.records.calls import Calls, Floats, Ints, Mask
+from sites.records.calls import NO_AGENT, Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
 
 
@@ -24,7 +24,7 @@ def as_reported(run: Run, random: Generator) -> Reported:
     calls, would_answer_at = run.calls, run.would_answer_at
     if calls.agent_events and random.random() < 0.7:
         calls = _leaving_mid_call(calls, run, str(random.choice(["offline", "paused"])))
-    calls = _with_faults(calls, random)
+    calls = _with_faults(_with_odd_agents(calls, random), random)
     if random.random() < 0.6:
         calls, would_answer_at = _in_whole_seconds(calls), would_answer_at.round()
     # Most feeds are switched on while the centre is at work.
@@ -78,6 +78,23 @@ def _with_faults(calls: Calls, random: Generator) -> Calls:
         # Some phone systems tell of logins and not of breaks.
         told = tuple(event for event in calls.agent_events if event.state != "paused")
         calls = replace(calls, agent_events=told)
+    return calls
+
+
+def _with_odd_agents(calls: Calls, random: Generator) -> Calls:
+    """A dead phone that is reported ready, or agents who each hold several chats."""
+    kind = random.random()
+    if calls.agent_events and kind < 0.06:
+        dead = calls.agent_events[0]._replace(agent="dead", state="ready")
+        return replace(calls, agent_events=(*calls.agent_events, dead))
+    if calls.agent is not None and kind > 0.95:
+        chats = int(random.integers(2, 5))
+        names = set(calls.agents[::chats])
+        return replace(
+            calls,
+            agent=np.where(calls.agent == NO_AGENT, NO_AGENT, calls.agent // chats * chats),
+            agent_events=tuple(event for event in calls.agent_events if event.agent in names),
+        )
     return calls
 
 

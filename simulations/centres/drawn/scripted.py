@@ -25,7 +25,7 @@ def draw_scripted_run(random: Generator) -> Run:
     class_count = int(random.choice([1, 1, 2, 2, 3]))
     answers = per_minute * _speeds(random)
     offered = per_minute * _demand(random, class_count)
-    queued_at, rank, _ = draw_arrivals(random, offered, evenly=True, batches=1.5)
+    queued_at, rank, *_ = draw_arrivals(random, offered, evenly=True, batches=1.5)
     backlog = int(log_uniform(random, 1, 10 + 10 * per_minute)) * (random.random() < 0.75)
     queued_at = np.append(queued_at, random.uniform(0, 120, backlog))
     rank = np.append(rank, np.full(backlog, class_count - 1))

@@ -51,7 +51,7 @@ MOVED = {
     "announcements.reports.opening.rules": "announcements.reports.overview.rules",
     "announcements.reports.requesting": "announcements.reports.orders",
     "announcements.speech.durations:Figure": "announcements.speech.durations:SpokenDuration",
-    "announcements.tasks.refitting": "announcements.tasks.refits",
+    "announcements.tasks.refitting": "announcements.evaluation.refits",
     "config.database.lending": "config.database.pool",
     "config.manual:Page": "config.manual:ManualPage",
     "config.monitoring.metrics.sharing": "config.monitoring.metrics.multiprocess",

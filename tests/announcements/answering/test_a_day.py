@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from django.core.management import call_command
 
+from announcements.evaluation.refits import refit_site
 from announcements.models import Announcement
-from announcements.tasks.refits import refit_site
 from simulations.agent_groups import AgentGroup
 from simulations.calls_file import write_calls
 from simulations.scenario import Scenario

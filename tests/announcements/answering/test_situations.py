@@ -17,6 +17,8 @@ def test_every_situation_gets_a_sane_reply(shared, db, time_machine):
         api = SiteClient(create_site(path.stem, case["classes"]))
         for number, step in enumerate([case, *case.get("then", [])]):
             time_machine.shift(step.get("sleep_seconds", 0.1))
+            if "agent_events" in step:
+                api.send_agents(player["dated"](step["agent_events"]))
             api.send(player["dated"](player["expand"](step.get("events", []), number)))
             question = {"request_id": str(number), **step["ask"]}
             reply = api.post(f"{api.base}/announcements", question).json()

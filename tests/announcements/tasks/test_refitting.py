@@ -8,10 +8,10 @@ import pytest
 from django.urls import reverse
 
 from announcements.estimators.table import PREFERRED
+from announcements.evaluation import refits as calibration
+from announcements.evaluation.refits import refit_site, start_refit
 from announcements.models import Announcement, Policy
 from announcements.models.calibrations import AutoChoice, CalibrationVersion, SiteFit
-from announcements.tasks import refits as calibration
-from announcements.tasks.refits import refit_site, start_refit
 from sites.background.jobs import run_job
 from sites.models import Job
 from sites.records.events import Event

@@ -17,14 +17,20 @@ from announcements.estimators.calibrated.features.agents import (
 )
 from announcements.estimators.calibrated.features.exits import ExitFeatures, read_exits
 from announcements.estimators.calibrated.features.line import (
-    Backlog,
     CallerFeatures,
     LineFeatures,
-    read_backlog,
     read_caller,
     read_line,
 )
+from announcements.estimators.calibrated.features.model import (
+    ModelFeatures,
+    ModelWait,
+    Scope,
+    reckon,
+)
+from announcements.estimators.calibrated.features.stops import Stops, read_stops
 from sites.records.calls import Floats
+from sites.state.marks import any_of
 from sites.state.moment import Moment, Value
 
 
@@ -46,6 +52,8 @@ class _Groups(NamedTuple):
     centre_exits: ExitFeatures
     agents: AgentFeatures
     conversations: Conversations
+    model: ModelFeatures
+    model_wait: ModelWait
 
 
 FEATURES = tuple(
@@ -55,6 +63,7 @@ FEATURES = tuple(
 )
 _COLUMNS = {feature.name: number for number, feature in enumerate(FEATURES)}
 _ADDED = np.array([feature.added for feature in FEATURES])
+MODEL_WAIT = slice(len(FEATURES) - len(ModelWait._fields), len(FEATURES))  # its columns
 
 
 def inputs(moment: Moment) -> Floats:
@@ -62,12 +71,12 @@ def inputs(moment: Moment) -> Floats:
     return observe(moment)[0]
 
 
-def observe(moment: Moment) -> tuple[Floats, Backlog]:
-    """Its `inputs`, and what stands before the caller."""
-    groups, backlog = _read(moment)
+def observe(moment: Moment) -> tuple[Floats, Stops]:
+    """Its `inputs`, and how long the line has been stopped."""
+    groups, stops = _read(moment)
     values = np.array([*chain.from_iterable(groups)], np.float64).T
     values += _ADDED
-    return np.log(values, out=values), backlog
+    return np.log(values, out=values), stops
 
 
 def column(name: str) -> int:
@@ -84,24 +93,25 @@ def of_new_callers(inputs: Floats) -> Value:
     return reading(inputs, "caller.has_held") < 0.5
 
 
-def _read(moment: Moment) -> tuple[_Groups, Backlog]:
+def _read(moment: Moment) -> tuple[_Groups, Stops]:
     in_turn = moment.in_turn()
-    scopes = moment.level, moment.queue, moment.centre
-    # At most sites two of the three are the same classes.
-    seen = {ranks: read_exits(moment, ranks) for ranks in set(scopes)}
     ahead = in_turn.ahead()
     elsewhere = in_turn.earlier(moment.centre) - in_turn.earlier(moment.queue)
+    every = moment.level, moment.queue, moment.centre
     before = in_turn.earlier(moment.level), ahead, ahead + elsewhere
-    lines = {
-        ranks: read_line(in_turn, ranks, count, *seen[ranks])
-        for ranks, count in dict(zip(scopes, before, strict=True)).items()
-    }
-    level, queue, centre = (lines[ranks] for ranks in scopes)
-    by_scope = [seen[ranks] for ranks in scopes]
-    exits = [each for each, _ in by_scope]
-    caller, agents = read_caller(in_turn, queue, exits[0], elsewhere), read_agents(moment)
-    conversations = read_conversations(moment, queue, centre, exits[-1], agents.working)
-    backlog = read_backlog(
-        in_turn, (level, queue, centre), by_scope, agents.staffing_over_4_minutes
-    )
-    return _Groups._make((caller, level, queue, centre, *exits, agents, conversations)), backlog
+    scopes = {}
+    # At most sites two of the three are the same classes.
+    for ranks, count in dict(zip(every, before, strict=True)).items():
+        seen = read_exits(moment, ranks)
+        scopes[ranks] = Scope(ranks, read_line(in_turn, ranks, count, *seen), *seen)
+    level, queue, centre = (scopes[ranks] for ranks in every)
+    caller = read_caller(in_turn, queue.line, level.exits, level.pace, elsewhere)
+    agents, crew = read_agents(moment)
+    conversations = read_conversations(moment, queue.line, centre.line, centre.pace, agents.working)
+    if any_of(conversations.mean_length):
+        crew = crew.with_unnamed_calls(moment)
+    seconds, model = reckon(in_turn, level, queue, crew, elsewhere)
+    stops = read_stops(moment, (level, queue, centre), model, crew)
+    wait = ModelWait._make((seconds + stops.further_seconds() + 1.0).T)
+    lines, exits = (level.line, queue.line, centre.line), (level.exits, queue.exits, centre.exits)
+    return _Groups(caller, *lines, *exits, agents, conversations, model, wait), stops

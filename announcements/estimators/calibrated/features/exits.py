@@ -1,29 +1,33 @@
-"""Features of the calls that have left the line, within the last hour.
+"""Features of the calls that have left the line.
 
 Most count back by answers and not by minutes, so that they mean the same at any size of centre.
+Spans count back from the latest answer and not from now, so that they stay as they are while a
+line stands still.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from announcements.estimators.calibrated.features.units import Count, Seconds
-from sites.records.calls import Floats
+from announcements.estimators.calibrated.features.units import Count, FallingCount, Seconds
+from announcements.estimators.calibrated.queue_model import unevenness
+from sites.records.calls import Floats, Mask
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
-_LATEST = 32  # answers that are looked at one by one
-_BACK = np.arange(_LATEST + 1)
-_SUMS = (_BACK[:-1] < np.array([[4], [12], [_LATEST]])).astype(np.float64)
-SHORT_SECONDS, LONG_SECONDS = 120.0, 900.0
+LATEST = 32  # marks that are looked at one by one
+_BACK = np.arange(LATEST + 1)
+_SUMS = (_BACK[:-1] < np.array([[4], [12], [LATEST]])).astype(np.float64)
+# The odd millisecond keeps whole seconds off a span's edge, where rounding would decide.
+SHORT_SECONDS, LONG_SECONDS, _HOUR_SECONDS = 119.999, 899.999, LOOKBACK_SECONDS - 0.001
+_LONGEST_RING_SECONDS = 25.0
 
 
 class ExitFeatures(NamedTuple):
     """A delayed call was answered after more than ring time. A lost one was not answered."""
 
-    since_answer: Seconds
-    since_3_answers: Seconds
-    since_8_answers: Seconds
-    since_32_answers: Seconds
+    span_of_3_answers: Seconds
+    span_of_8_answers: Seconds
+    span_of_32_answers: Seconds
     last_wait: Seconds
     mean_of_4_waits: Seconds
     mean_of_12_waits: Seconds
@@ -34,9 +38,8 @@ class ExitFeatures(NamedTuple):
     delayed_of_4: Count
     delayed_of_12: Count
     delayed_of_32: Count
-    since_delayed: Seconds
     last_delayed_wait: Seconds
-    answered_in_2_minutes: Count
+    answered_in_2_minutes: FallingCount  # this span alone counts back from now
     answered_in_15_minutes: Count
     answered_in_hour: Count
     delayed_in_15_minutes: Count
@@ -55,28 +58,39 @@ class Pace(NamedTuple):
     seconds_for_4: Value
     seconds_for_12: Value
     seconds_for_32: Value
-    least_of_4_seconds: Value
     losses_per_second: Value  # of holding
+    since_answer: Value
+    since_delayed: Value
+    ago: Floats  # this and the next two are by answer, newest first
+    stood: Floats
+    was_busy: Mask  # no agent was free, for the call waited longer than ringing explains
+
+    @property
+    def dispersion(self) -> Value:
+        """Of the latest answers: 1 if they came at random, and less the more evenly they came."""
+        total, pairs = unevenness(self.stood[:13], self.was_busy[:13])
+        mean = np.minimum((total + 2 / 3) / (pairs + 2), 0.4)
+        return 2.0 * mean / (1.0 - mean)
 
 
 def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
-    ago, waits = _latest_answers(moment, ranks)
-    is_known, is_delayed = ago[:-1] < LOOKBACK_SECONDS, waits > moment.rules.ring_seconds
-    stood = np.minimum(waits, ago[1:] - ago[:-1]) * is_delayed
+    since, before, waits = _latest_answers(moment, ranks)
+    is_known, is_delayed = before[:-1] < LOOKBACK_SECONDS, waits > moment.rules.ring_seconds
+    stood = np.minimum(waits, before[1:] - before[:-1]) * is_delayed
     means = (_SUMS @ waits) / np.maximum(_SUMS @ is_known, 1.0)
     shortest = np.where(is_known, waits, waits[0]).min(axis=0)
     last_delayed = moment.last_wait(Mark.DELAYED, ranks)
-    delayed, lost = (moment.count(m, ranks, LONG_SECONDS) for m in (Mark.DELAYED, Mark.UNANSWERED))
-    delayed_seconds = moment.total_wait(Mark.DELAYED, ranks, LONG_SECONDS)
-    lost_seconds = moment.total_wait(Mark.UNANSWERED, ranks, LONG_SECONDS)
-    delayed_in_hour = moment.count(Mark.DELAYED, ranks, LOOKBACK_SECONDS)
-    delayed_seconds_in_hour = moment.total_wait(Mark.DELAYED, ranks, LOOKBACK_SECONDS)
+    long, hour = since + LONG_SECONDS, since + _HOUR_SECONDS
+    delayed, lost = (moment.count(m, ranks, long) for m in (Mark.DELAYED, Mark.UNANSWERED))
+    delayed_seconds = moment.total_wait(Mark.DELAYED, ranks, long)
+    lost_seconds = moment.total_wait(Mark.UNANSWERED, ranks, long)
+    delayed_in_hour = moment.count(Mark.DELAYED, ranks, hour)
+    delayed_seconds_in_hour = moment.total_wait(Mark.DELAYED, ranks, hour)
     delayed_of_4, delayed_of_12, delayed_of_32 = _SUMS @ is_delayed
     exits = ExitFeatures(
-        since_answer=ago[0],
-        since_3_answers=ago[2],
-        since_8_answers=ago[7],
-        since_32_answers=ago[31],
+        span_of_3_answers=before[2],
+        span_of_8_answers=before[7],
+        span_of_32_answers=before[31],
         last_wait=waits[0],
         mean_of_4_waits=means[0],
         mean_of_12_waits=means[1],
@@ -88,29 +102,45 @@ def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
         delayed_of_4=delayed_of_4,
         delayed_of_12=delayed_of_12,
         delayed_of_32=delayed_of_32,
-        since_delayed=moment.since_last(Mark.DELAYED, ranks),
         last_delayed_wait=last_delayed,
         answered_in_2_minutes=moment.count(Mark.ANSWERED, ranks, SHORT_SECONDS),
-        answered_in_15_minutes=moment.count(Mark.ANSWERED, ranks, LONG_SECONDS),
-        answered_in_hour=moment.count(Mark.ANSWERED, ranks, LOOKBACK_SECONDS),
+        answered_in_15_minutes=moment.count(Mark.ANSWERED, ranks, long),
+        answered_in_hour=moment.count(Mark.ANSWERED, ranks, hour),
         delayed_in_15_minutes=delayed,
         delayed_in_hour=delayed_in_hour,
         # With the last wait added, a mean does not drop to zero when answers stop.
         delayed_wait_in_15_minutes=(delayed_seconds + last_delayed) / (delayed + 1),
         delayed_wait_in_hour=(delayed_seconds_in_hour + last_delayed) / (delayed_in_hour + 1),
         lost_wait_in_15_minutes=lost_seconds / moment.larger(lost, 1),
-        lost_in_2_minutes=moment.count(Mark.UNANSWERED, ranks, SHORT_SECONDS),
+        lost_in_2_minutes=moment.count(Mark.UNANSWERED, ranks, since + SHORT_SECONDS),
         lost_in_15_minutes=lost,
-        held_in_vain=moment.total_wait(Mark.UNANSWERED, ranks, ago[0]),
+        held_in_vain=moment.total_wait(Mark.UNANSWERED, ranks, since - 0.001 * (since > 0.001)),
     )
     losses_per_second = (lost + 0.2) / (delayed_seconds + lost_seconds + 300.0)
-    return exits, Pace._make((*(_SUMS @ stood), stood[:4].min(axis=0), losses_per_second))
+    since_delayed = moment.since_last(Mark.DELAYED, ranks)
+    ringing = moment.smaller(3.0 * shortest + 2.0, _LONGEST_RING_SECONDS)
+    # In a line, all waits may be alike. Then they are longer than the time between answers.
+    in_line = means[1] > before[12] / 12
+    by_answer = since + before[:-1], stood, is_delayed & ((waits > ringing) | in_line)
+    return exits, Pace._make(
+        (*(_SUMS @ stood), losses_per_second, since, since_delayed, *by_answer)
+    )
 
 
-def _latest_answers(moment: Moment, ranks: range) -> tuple[Floats, Floats]:
-    """Newest first: the seconds since each and one more, and their waits. Stale ones have none."""
-    tally, latest = moment.position(Mark.ANSWERED, ranks)
+def latest_marks(moment: Moment, mark: Mark, ranks: range) -> tuple[Floats, Floats]:
+    """Newest first: the seconds since each and one more, and their waits."""
+    tally, latest = moment.position(mark, ranks)
     entries = np.maximum(np.add.outer(-_BACK, latest), 0)
     times, totals_ms = np.asarray(tally.times)[entries], np.asarray(tally.totals_ms)[entries]
-    ago = np.minimum(moment.now - times, LOOKBACK_SECONDS)
-    return ago, (totals_ms[:-1] - totals_ms[1:]) * (ago[:-1] < LOOKBACK_SECONDS) / 1000.0
+    return moment.now - times, (totals_ms[:-1] - totals_ms[1:]) / 1000.0
+
+
+def _latest_answers(moment: Moment, ranks: range) -> tuple[Value, Floats, Floats]:
+    """The seconds since the latest, how long before it each came, and their waits.
+
+    Those that came an hour before it are unknown, and so are all if it is an hour old itself.
+    """
+    ago, waits = latest_marks(moment, Mark.ANSWERED, ranks)
+    since = moment.since_last(Mark.ANSWERED, ranks)
+    before = np.minimum(ago - since * (since < LOOKBACK_SECONDS), LOOKBACK_SECONDS)
+    return since, before, waits * (before[:-1] < LOOKBACK_SECONDS)

@@ -1,6 +1,5 @@
 """Features of the callers who wait. Calls that are out of turn do not count."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +13,22 @@ from announcements.estimators.calibrated.features.exits import (
 from announcements.estimators.calibrated.features.units import (
     Count,
     FallingCount,
+    FallingSeconds,
     RisingCount,
     RisingSeconds,
     Seconds,
 )
-from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
-
-_LONG_LINE_SECONDS, _STANDING_SECONDS = 120.0, 30.0
+from sites.state.moment import HISTORY_SECONDS, LOOKBACK_SECONDS, Mark, Moment, Value
 
 
 class CallerFeatures(NamedTuple):
     """What sets this caller apart from the rest of the line."""
 
     has_held: Count  # for more than ring time
-    held: Seconds
+    held: RisingSeconds
+    held_at_last_answer: Seconds  # of the level
     overtaken: Seconds  # how much later than the caller the level's last answered call came
+    trailing: Seconds  # and how much earlier
     behind: Count  # in the level
     ring: Seconds
     higher: RisingCount
@@ -53,64 +53,41 @@ class LineFeatures(NamedTuple):
     longest: RisingSeconds
     head_start: RisingSeconds  # of the longest-waiting caller over this one
     standstill: RisingSeconds  # for which somebody has waited with nobody answered
+    idle: FallingSeconds  # the rest of the time since the last answer
+    calm: FallingSeconds  # from the last delayed answer until the standstill
     paced_by_4: RisingSeconds
     paced_by_12: RisingSeconds
     paced_by_32: RisingSeconds
     paced_without_stops: RisingSeconds
     paced_with_losses: RisingSeconds  # some of those before will give up
-    arrivals_in_2_minutes: RisingCount
+    arrivals_in_2_minutes: RisingCount  # spans of arrivals leave out a standstill
     arrivals_in_15_minutes: RisingCount
 
 
-class Backlog(NamedTuple):
-    callers: Value  # ahead
-    seconds: Value  # until the caller's turn, at the quickest pace that the line can have
-    stalled_seconds: Value  # for which they have waited with nobody answered in the whole centre
-
-
-def read_backlog(
-    moment: Moment,
-    lines: Sequence[LineFeatures],
-    seen: Sequence[tuple[ExitFeatures, Pace]],
-    staffing: Value,
-) -> Backlog:
-    """`lines` and `seen` are the level's, the queue's and the centre's."""
-    level, queue, centre = lines
-    (in_level, own_pace), (in_queue, _), (in_centre, pace) = seen
-    ahead, larger = moment.ahead(), moment.larger
-    # As if every agent of the centre served this queue.
-    stage_seconds = pace.least_of_4_seconds / larger(staffing, 1.0)
-    seconds = ahead * stage_seconds + larger(stage_seconds - in_centre.since_answer, 0.0)
-    # Agents who answer others at once while this level stands are of no use to it.
-    is_passed_over = (level.longest > _LONG_LINE_SECONDS) & (level.standstill > _STANDING_SECONDS)
-    is_passed_over &= in_queue.since_answer < level.standstill
-    # One quick answer shows no idle agent: in a large centre, somebody is always coming free.
-    is_passed_over &= in_queue.since_delayed >= level.standstill
-    at_own_pace = (level.before + 1) * own_pace.seconds_for_4 / larger(in_level.delayed_of_4, 1)
-    seconds = larger(_less_losses(seconds, pace), (at_own_pace + level.standstill) * is_passed_over)
-    stalled = moment.smaller(centre.standstill, queue.longest * (centre.unpassed > 0))
-    return Backlog(ahead, seconds, stalled)
-
-
 def read_caller(
-    moment: Moment, queue: LineFeatures, exits: ExitFeatures, elsewhere: Value
+    moment: Moment, queue: LineFeatures, exits: ExitFeatures, pace: Pace, elsewhere: Value
 ) -> CallerFeatures:
     held, higher = moment.waited_seconds, moment.higher
+    ties = moment.ties().items()
+    first = sum((tie.later_go_first * moment.waiting(ranks) for ranks, tie in ties), held * 0.0)
+    overtaken, stood = held - pace.since_answer - exits.last_wait, queue.standstill
     return CallerFeatures(
         has_held=moment.has_held,
         held=held * moment.has_held,
-        overtaken=moment.larger(held - exits.since_answer - exits.last_wait, 0.0),
+        held_at_last_answer=moment.larger(held - pace.since_answer, 0.0),
+        overtaken=moment.larger(overtaken, 0.0),
+        trailing=moment.larger(-overtaken, 0.0) * moment.has_held,
         behind=moment.waiting(moment.level) - moment.earlier(moment.level),
         ring=held * 0.0 + moment.rules.ring_seconds,
-        higher=moment.waiting(higher),
+        higher=first,
         higher_longest=moment.longest_wait(higher),
-        higher_paced=moment.waiting(higher) * queue.paced_by_12 / (queue.before + 1),
+        higher_paced=first * queue.paced_by_12 / (queue.before + 1),
         lower=moment.waiting(moment.lower),
         earlier_in_other_queues=elsewhere,
-        higher_arrivals_in_2_minutes=moment.count(Mark.QUEUED, higher, SHORT_SECONDS),
-        higher_arrivals_in_15_minutes=moment.count(Mark.QUEUED, higher, LONG_SECONDS),
-        spare_answers_in_5_minutes=_spare_answers(moment, 300.0),
-        spare_answers_in_hour=_spare_answers(moment, LOOKBACK_SECONDS),
+        higher_arrivals_in_2_minutes=moment.overtaking(SHORT_SECONDS + stood),
+        higher_arrivals_in_15_minutes=moment.overtaking(LONG_SECONDS + stood),
+        spare_answers_in_5_minutes=_spare_answers(moment, 299.999, stood),
+        spare_answers_in_hour=_spare_answers(moment, LOOKBACK_SECONDS - 0.001, stood),
     )
 
 
@@ -120,11 +97,11 @@ def read_line(
     smaller, larger, held = moment.smaller, moment.larger, moment.waited_seconds
     waiting, longest = moment.waiting(ranks), moment.longest_wait(ranks)
     # A call that was passed even once may be waiting for other agents, or its exit may be lost.
-    served_up_to = smaller(exits.since_answer + exits.last_wait + 0.5, LOOKBACK_SECONDS)
-    answered_since = moment.count(Mark.ANSWERED, ranks, exits.since_answer + 0.5) > 0
+    served_up_to = smaller(pace.since_answer + exits.last_wait + 0.5, HISTORY_SECONDS)
+    answered_since = moment.count(Mark.ANSWERED, ranks, pace.since_answer + 0.5) > 0
     came_since = moment.count(Mark.QUEUED, ranks, served_up_to) - answered_since
     unpassed = smaller(larger(came_since, 0), waiting)
-    standstill = smaller(larger(longest * (unpassed > 0), held), exits.since_answer)
+    standstill = smaller(larger(longest * (unpassed > 0), held), pace.since_answer)
 
     def paced(seconds: Value, answers: Value) -> Value:
         return (before + 1) * (seconds + 5.0) / (answers + 0.5)
@@ -139,23 +116,25 @@ def read_line(
         longest=longest,
         head_start=larger(longest - held, 0.0),
         standstill=standstill,
+        idle=pace.since_answer - standstill,
+        calm=larger(pace.since_delayed - standstill, 0.0),
         paced_by_4=paced(pace.seconds_for_4 + standstill, exits.delayed_of_4),
         paced_by_12=paced_by_12,
         paced_by_32=paced(pace.seconds_for_32 + standstill, exits.delayed_of_32),
         paced_without_stops=paced(
             pace.seconds_for_32 - exits.longest_stop, larger(exits.delayed_of_32 - 1, 0)
         ),
-        paced_with_losses=_less_losses(paced_by_12, pace),
-        arrivals_in_2_minutes=moment.count(Mark.QUEUED, ranks, SHORT_SECONDS),
-        arrivals_in_15_minutes=moment.count(Mark.QUEUED, ranks, LONG_SECONDS),
+        paced_with_losses=less_losses(paced_by_12, pace),
+        arrivals_in_2_minutes=moment.count(Mark.QUEUED, ranks, SHORT_SECONDS + standstill),
+        arrivals_in_15_minutes=moment.count(Mark.QUEUED, ranks, LONG_SECONDS + standstill),
     )
 
 
-def _less_losses(seconds: Value, pace: Pace) -> Value:
+def less_losses(seconds: Value, pace: Pace) -> Value:
     """A line drains sooner when its callers give up at a steady rate (Whitt's fluid model)."""
     return np.log1p(pace.losses_per_second * seconds) / pace.losses_per_second
 
 
-def _spare_answers(moment: Moment, seconds: float) -> Value:
+def _spare_answers(moment: Moment, seconds: float, stood: Value) -> Value:
     answers = moment.count(Mark.ANSWERED, moment.queue, seconds)
-    return moment.larger(answers - moment.count(Mark.QUEUED, moment.higher, seconds), 0)
+    return moment.larger(answers - moment.overtaking(seconds + stood), 0)

@@ -72,6 +72,16 @@ def test_format_1_is_read_whole_and_leaves_the_forecast_to_the_prior():
     assert PREFERRED.from_numbers(FORMAT_1, Layout.of("ABC")) is None
 
 
+def test_format_2_is_read_whole_and_leaves_the_forecast_to_the_prior():
+    numbers = {name: FORMAT_1[name] for name in FORMAT_1.keys() - {"pace_share", "alone_share"}}
+    numbers |= {"format": 2, "classes": [["", "A"]], "last_day": "2026-01-31"}
+    numbers |= {"hidden_weights": [[0.3, -0.1]] * 74}
+    old = Calibration.from_dict(numbers)
+    assert old.as_dict() == numbers
+    assert np.array_equal(log_fractiles(moment(0), old), log_fractiles(moment(0), None))
+    assert PREFERRED.from_numbers(numbers, Layout.of("A")) is None
+
+
 def test_a_format_of_the_future_is_refused():
-    with pytest.raises(ValueError, match="format 3"):
-        Calibration.from_dict(FORMAT_1 | {"format": 3})
+    with pytest.raises(ValueError, match="format 4"):
+        Calibration.from_dict(FORMAT_1 | {"format": 4})

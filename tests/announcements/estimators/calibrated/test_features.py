@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from announcements.estimators.calibrated.calibration import prior
-from announcements.estimators.calibrated.features import FEATURES, inputs, reading
+from announcements.estimators.calibrated.features import FEATURES, column, inputs, reading
 from simulations.centres.drawn import random_centre
+from sites.records.agents import AgentEvent
 from sites.records.events import Outcome
+from sites.records.layout import Layout
 from sites.state.live import LiveTimeline, LiveVisit
 from sites.state.replay import Timeline
 from tests.support.centres import RULES
@@ -65,42 +67,186 @@ def test_a_waiting_caller_moves_features_only_as_they_declare(seed):
     moves = []
     for number, ago in enumerate([0, *random.lognormal(4, 1.5, 12)]):
         with timeline.moment(rank, now) as moment:
-            before = inputs(moment)
+            before, order = inputs(moment), moment.ties()
         one_more = LiveVisit(now - ago, 999, int(random.integers(ranks)), math.inf, Outcome.WAITING)
         timeline.put(("more", number), one_more)
         with timeline.moment(rank, now) as moment:
-            moves.append(inputs(moment) - before)
+            # A caller who has been passed is also evidence of the order of service.
+            moves.append((inputs(moment) - before) * (moment.ties() == order))
     against = (np.abs(moves) > 1e-9) & (np.sign(moves) != DIRECTIONS)
-    assert not [FEATURES[column].name for column in np.flatnonzero(against.any(axis=0))]
+    # One more caller can widen the model's spread by more than it raises these two fractiles.
+    against[:, [column("model_wait.at_3"), column("model_wait.at_12")]] = False
+    assert not [FEATURES[number].name for number in np.flatnonzero(against.any(axis=0))]
     assert np.any(moves)
 
 
-def test_features_are_what_their_names_say():
-    def visit(rank, ago, wait=math.inf, outcome=Outcome.WAITING):
-        return LiveVisit(NOW - ago, 0, rank, NOW - ago + wait, outcome)
+def visit(rank, ago, wait=math.inf, outcome=Outcome.WAITING, agent="", talk=math.inf):
+    return LiveVisit(NOW - ago, 0, rank, NOW - ago + wait, outcome, agent, NOW - ago + wait + talk)
 
-    # An answer a minute, each after 70 s. The last was 50 s ago.
-    visits = [visit(1, 120 + 60 * n, 70, Outcome.ANSWERED) for n in range(40)]
-    visits += [visit(1, ago) for ago in (2000, 150, 100, 90)] + [visit(0, 5), visit(2, 8)]
+
+def check(visits, rank, expected, layout=None, events=(), asking=None, whole=()):
+    """`expected` is by group and name. It must have every feature of the groups in `whole`."""
+    keyed = {(str(n), 0): each._replace(order=n) for n, each in enumerate(visits)}
+    timeline = LiveTimeline(len(layout or "ABC"), RULES, keyed, layout, events)
+    with timeline.moment(rank, NOW, (str(asking), 0)) as moment:
+        seen = inputs(moment)
+    flat = {f"{group}.{n}": value for group, each in expected.items() for n, value in each.items()}
+    assert {name: reading(seen, name) for name in flat} == pytest.approx(flat, rel=1e-4, abs=1e-6)
+    assert {f.name for f in FEATURES if f.name.partition(".")[0] in whole} <= flat.keys()
+
+
+def test_the_features_of_calls_are_what_their_names_say():
+    # An answer a minute in class B, the last 50 s ago. The latest ten waited, and one before them.
+    waits = [70 + 2 * n if n < 10 or n == 20 else 1 for n in range(40)]
+    visits = [visit(1, 95)]
+    visits += [visit(1, 50 + 60 * n + wait, wait, Outcome.ANSWERED) for n, wait in enumerate(waits)]
+    visits += [visit(1, ago) for ago in (2000, 150, 100, 90)]  # the first has been passed by many
     visits += [visit(1, 60, 30, Outcome.LEFT), visit(1, 400, 90, Outcome.ABANDONED)]
-    timeline = LiveTimeline(3, RULES, {(str(n), 0): each for n, each in enumerate(visits)})
-    with timeline.moment(1, NOW) as moment:
+    visits += [visit(0, 5), visit(0, 500, 0, Outcome.LEFT), visit(2, 8), visit(2, 9), visit(3, 200)]
+    exits = {
+        "span_of_3_answers": 120,
+        "span_of_8_answers": 420,
+        "span_of_32_answers": 1860,
+        "last_wait": 70,
+        "mean_of_4_waits": 73,
+        "mean_of_12_waits": (790 + 2) / 12,
+        "longest_of_4_waits": 76,
+        "shortest_of_32_waits": 1,
+        "change_between_waits": (18 + 87) / 12,
+        "longest_stop": 60,
+        "delayed_of_4": 4,
+        "delayed_of_12": 10,
+        "delayed_of_32": 11,
+        "last_delayed_wait": 70,
+        "answered_in_2_minutes": 2,
+        "answered_in_15_minutes": 15,
+        "answered_in_hour": 40,
+        "delayed_in_15_minutes": 10,
+        "delayed_in_hour": 11,
+        "delayed_wait_in_15_minutes": (790 + 70) / 11,
+        "delayed_wait_in_hour": (900 + 70) / 12,
+        "lost_wait_in_15_minutes": 60,
+        "lost_in_2_minutes": 1,
+        "lost_in_15_minutes": 2,
+        "held_in_vain": 30,
+    }
+    stage, losses = (600 + 50 + 5) / 10.5, 2.2 / (790 + 120 + 300)
+    line = {
+        "before": 2,
+        "anyone_before": 1,
+        "waiting": 3,
+        "unpassed": 3,
+        "anyone_unpassed": 1,
+        "longest": 150,
+        "head_start": 55,
+        "standstill": 50,
+        "idle": 0,
+        "calm": 0,
+        "paced_by_4": 3 * (240 + 50 + 5) / 4.5,
+        "paced_by_12": 3 * stage,
+        "paced_by_32": 3 * (660 + 50 + 5) / 11.5,
+        "paced_without_stops": 3 * (600 + 5) / 10.5,
+        "paced_with_losses": math.log1p(losses * 3 * stage) / losses,
+        "arrivals_in_2_minutes": 5,
+        "arrivals_in_15_minutes": 15 + 5,
+    }
+    caller = {
+        "has_held": 1,
+        "held": 95,
+        "held_at_last_answer": 45,
+        "overtaken": 0,
+        "trailing": 25,
+        "behind": 1,
+        "ring": 2,
+        "higher": 1,
+        "higher_longest": 5,
+        "higher_paced": stage,
+        "lower": 2,
+        "earlier_in_other_queues": 1,
+        "higher_arrivals_in_2_minutes": 1,
+        "higher_arrivals_in_15_minutes": 2,
+        "spare_answers_in_5_minutes": 5 - 1,
+        "spare_answers_in_hour": 40 - 2,
+    }
+    expected = {"caller": caller, "level_line": line, "level_exits": exits}
+    wider = {
+        "queue_line": {"before": 3, "waiting": 6},
+        "centre_line": {"before": 4, "waiting": 7, "longest": 200},
+        "queue_exits": {"lost_in_15_minutes": 3},
+        "agents": {"working": 0, "staffing_over_4_minutes": 1},
+        "model": {"knows_team": 0, "misfit": 4},
+    }
+    layout = Layout.of("ABCD", ["one", "one", "one", "two"])
+    check(visits, 1, expected | wider, layout, asking=0, whole=expected)
+
+
+def test_an_empty_line_is_idle_and_a_caller_who_was_passed_is_overtaken():
+    answers = [visit(0, 300, 100, Outcome.ANSWERED), visit(0, 40, 0, Outcome.ANSWERED)]
+    check(answers, 0, {"level_line": {"idle": 40, "calm": 200, "standstill": 0}})
+    check([visit(0, 55), *answers], 0, {"caller": {"overtaken": 15, "trailing": 0}}, asking=0)
+
+
+def test_the_features_of_agents_are_what_their_names_say():
+    idle = {f"free{n}": seconds for n, seconds in enumerate([3, 15, 25, 110, 400, 900])}
+    visits = [visit(0, s + 200, 0, Outcome.ANSWERED, name, 200) for name, s in idle.items()]
+    visits += [visit(0, ago, 0, Outcome.ANSWERED, f"busy{ago}") for ago in (10, 130, 500)]
+    names = [*idle, "busy10", "busy130", "busy500", "p1", "p2"]
+    events = [AgentEvent(name, "ready", NOW - 5000) for name in names]
+    events += [AgentEvent(name, "paused", NOW - 120) for name in ("p1", "p2")]
+    agents = {
+        "reports_answers": 1,
+        "reports_ends": 1,
+        "reports_logins": 1,
+        "working": 9,
+        "paused": 2,
+        "nobody_logged_in": 0,
+        "answered_in_5_minutes": 5,
+        "on_calls": 3,
+        "free_for_7_seconds": 1,
+        "free_for_20_seconds": 2,
+        "free_for_minute": 3,
+        "free_for_3_minutes": 4,
+        "free_for_10_minutes": 5,
+        "ready": 6,
+        "none_ready": 0,
+        "staffing_over_4_minutes": 9 / 10,
+        "staffing_over_25_minutes": 9 / (11 - 2 * 120 / 1500),
+    }
+    conversations = {
+        "mean_length": 200,
+        "ended_in_8_seconds": 1,
+        "ended_in_30_seconds": 3,
+        "freed_in_2_minutes": 4 - 1,
+        "taken_in_2_minutes": 0,
+        "freed_since_delay": 0,
+        "taken_since_delay": 3,
+        "staffed_for_queue": 200 / 9,
+        "staffed_for_centre": 200 / 9,
+    }
+    expected = {"agents": agents, "conversations": conversations}
+    check(visits, 0, expected, events=events, whole=expected)
+
+
+def test_the_rates_of_the_queue_model_are_those_of_the_calls():
+    # Four agents in turn, with calls of 210 s and gaps of 30 s. One in six gives up.
+    visits = [
+        visit(0, 110 + 60 * n, 100, Outcome.ANSWERED, f"a{n % 4}", 210 if n > 3 else math.inf)
+        for n in range(150)
+    ]
+    visits += [visit(0, 100 + 300 * n, 50, Outcome.ABANDONED) for n in range(30)]
+    keyed = {(str(n), 0): each for n, each in enumerate(visits)}
+    with LiveTimeline(1, RULES, keyed).moment(0, NOW) as moment:
         seen = inputs(moment)
     expected = {
-        "caller.higher": 1,
-        "caller.lower": 1,
-        "level_line.before": 3,  # the oldest has been passed by many
-        "queue_line.before": 4,
-        "queue_line.waiting": 5,
-        "level_line.longest": 150,
-        "level_line.standstill": 50,
-        "queue_line.paced_by_12": 5 * (12 * 60 + 50 + 5) / 12.5,
-        "level_exits.since_3_answers": 170,
-        "level_exits.mean_of_12_waits": 70,
-        "level_exits.answered_in_15_minutes": 15,
-        "level_exits.lost_wait_in_15_minutes": 60,
-        "level_exits.held_in_vain": 30,
-        "agents.working": 0,
-        "agents.staffing_over_4_minutes": 1,
+        "pace_stage": 60,
+        "patience": (120 * 100 + 24 * 50 + 1.5 * 1500) / (24 + 1.5),
+        "knows_team": 1,
+        "team_stage": 60,
+        "fixed_gap": 30,
+        "loose_gap_share": 0,
+        "overlap": 0,
+        "misfit": 0,
+        "wrapping_up": 0,
     }
-    assert {name: reading(seen, name) for name in expected} == pytest.approx(expected, abs=1e-9)
+    found = {name: reading(seen, f"model.{name}") for name in expected}
+    assert found == pytest.approx(expected, rel=0.02, abs=1e-6)

@@ -14,7 +14,7 @@ from announcements.estimators.archive import Archive
 from announcements.estimators.base import Estimator, Fit, Learned
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.auto_choice import EstimatorTrial, choose, run_trials
-from announcements.evaluation.days import day_start
+from announcements.measures.days import day_start
 from announcements.models import Policy
 from announcements.models.calibrations import AutoChoice
 from sites.background.jobs import JobError, start_job
