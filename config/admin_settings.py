@@ -24,6 +24,7 @@ UNFOLD = {
     "DASHBOARD_CALLBACK": "announcements.admin.board.board",
     "ENVIRONMENT": "sites.admin.navigation.environment",
     "SIDEBAR": {"navigation": "sites.admin.navigation.sidebar"},
+    "ACCOUNT": {"navigation": "sites.admin.navigation.account_links"},
     "STYLES": ["sites.admin.navigation.stylesheet"],
     "SCRIPTS": ["sites.admin.navigation.script"],
 }

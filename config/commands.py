@@ -9,7 +9,8 @@ _OUR_APPS = ("config", "sites", "announcements", "simulations")
 # A command of ours that is not named here is shown under `_OTHER`.
 _TASKS = {
     "Try it": ("demo", "backtest"),
-    "Set up": ("createsuperuser", "create_site", "create_key", "revoke_key", "changepassword"),
+    "Set up": ("createsuperuser", "create_site", "create_key", "revoke_key"),
+    "Let a user back in": ("changepassword", "reset_mfa"),
     "Connect a phone system": (
         "import_calls",
         "undo_import",
@@ -17,7 +18,7 @@ _TASKS = {
         "connect_twilio",
         "allow_routing",
     ),
-    "Run and maintain": ("serve", "backup", "restore", "rebuild"),
+    "Run and maintain": ("serve", "backup", "restore", "rebuild", "erase"),
     "Analyse": ("evaluate", "study", "simulate"),
 }
 _OTHER = "Other"

@@ -9,6 +9,7 @@ import environ
 from config import paths
 from config.admin_settings import AXES_LOCKOUT_TEMPLATE, UNFOLD  # noqa: F401
 from config.runtime.embedded import postgres, valkey
+from config.single_sign_on import read_provider
 
 env = environ.Env()
 
@@ -56,6 +57,9 @@ STUDY_WORKERS = _number("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4), l
 RETENTION_DAYS = _number("HOLDCAST_RETENTION_DAYS", 400)
 if 0 < RETENTION_DAYS < 35:  # reports and calibration need weeks of history
     raise paths.SetupError("HOLDCAST_RETENTION_DAYS must be 35 or more, or 0 to keep everything.")
+AUDIT_RETENTION_DAYS = _number(
+    "HOLDCAST_AUDIT_RETENTION_DAYS", RETENTION_DAYS and max(RETENTION_DAYS, 400)
+)
 
 MAX_BATCH_EVENTS = 5000
 DATA_UPLOAD_MAX_MEMORY_SIZE = 2 * 1024 * 1024
@@ -66,10 +70,10 @@ INSTALLED_APPS = [
     "simulations",
     "announcements",
     "sites",
-    "unfold",
+    "unfold.apps.BasicAppConfig",
     "unfold.contrib.filters",
     "unfold.contrib.forms",
-    "django.contrib.admin",
+    "config.admin_app.HoldcastAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
@@ -77,6 +81,11 @@ INSTALLED_APPS = [
     "django.contrib.postgres",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "allauth",
+    "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "axes",
     "pgtrigger",
     "rest_framework",
@@ -92,8 +101,9 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
-    "django.contrib.messages.middleware.MessageMiddleware",
+    "config.middleware.PageMessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "allauth.account.middleware.AccountMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
 
@@ -160,8 +170,42 @@ vars().update(env.email_url_config(_mail_url or "dummymail://"))
 DEFAULT_FROM_EMAIL = env.str("HOLDCAST_EMAIL_FROM", "holdcast@localhost")
 EMAIL_TIMEOUT = 30
 
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "centres_cacheentry",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},  # a count of wrong codes must not be pushed out
+    },
+    "local": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"},  # of one process
+}
+
+IDENTITY_PROVIDER = read_provider(os.environ)
+PASSWORDS = _choice("HOLDCAST_PASSWORDS", "on", "superusers", "off")
+if PASSWORDS != "on" and not IDENTITY_PROVIDER:
+    raise paths.SetupError("HOLDCAST_PASSWORDS must be on until single sign-on is set up.")
+SECOND_FACTOR = _choice("HOLDCAST_SECOND_FACTOR", "optional", "required")
+SESSION_MINUTES = _number("HOLDCAST_SESSION_MINUTES", 0)
+if SESSION_MINUTES > 366 * 24 * 60:
+    raise paths.SetupError("HOLDCAST_SESSION_MINUTES must be a year or less: 527040.")
+if SESSION_MINUTES:
+    SESSION_COOKIE_AGE = SESSION_MINUTES * 60
+
+ACCOUNT_ADAPTER = "sites.login.adapters.AccountAdapter"
+ACCOUNT_EMAIL_VERIFICATION = "none"
+ACCOUNT_REAUTHENTICATION_METHODS = ["password"]
+# Wrong codes, by user. Not by address, which a whole centre may share.
+ACCOUNT_RATE_LIMITS = {"login_failed": "5/15m/key", "reauthenticate": None}
+MFA_ADAPTER = "sites.login.adapters.SecondFactorAdapter"
+MFA_RECOVERY_CODES_SHOW_ONCE = True
+MFA_SUPPORTED_TYPES = ["totp", "recovery_codes"]
+MFA_TOTP_ISSUER = "Holdcast"
+MFA_TOTP_TOLERANCE = 1  # a code from the half minute before or after is taken too
+SOCIALACCOUNT_ADAPTER = "sites.login.openid_connect.SingleSignOnAdapter"
+SOCIALACCOUNT_REQUESTS_TIMEOUT = 5
+
 AUTHENTICATION_BACKENDS = [
     "axes.backends.AxesStandaloneBackend",
+    "sites.login.passwords.PasswordRuleBackend",
     "django.contrib.auth.backends.ModelBackend",
 ]
 AUTH_PASSWORD_VALIDATORS = [
@@ -175,6 +219,7 @@ AXES_COOLOFF_TIME = 0.25  # hours
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_RESET_ON_SUCCESS = True
 AXES_VERBOSE = False
+AXES_DISABLE_ACCESS_LOG = True  # logins are in the audit log
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["sites.api.access.KeyAuthentication"],

@@ -6,6 +6,7 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from announcements.admin import connect
 from config import manual
 from config.monitoring.probes import PROBES
+from sites.admin import erasure
 from sites.api import problems
 
 api: list[URLPattern | URLResolver] = [
@@ -17,12 +18,18 @@ api: list[URLPattern | URLResolver] = [
 ]
 
 # Those pages of the admin that belong to no model.
-pages: list[URLPattern | URLResolver] = [*connect.urlpatterns, *manual.urlpatterns]
+pages: list[URLPattern | URLResolver] = [
+    *connect.urlpatterns,
+    *erasure.urlpatterns,
+    *manual.urlpatterns,
+]
 
 urlpatterns = [
     path("api/v1/", include(api)),
     re_path(r"^(?:admin)?$", RedirectView.as_view(pattern_name="admin:index")),
+    path("admin/", include("sites.login.urls")),
     path("admin/", (pages + admin.site.get_urls(), "admin", admin.site.name)),
+    path("admin/login/", admin.site.login, name="account_login"),  # allauth's name for it
     *(path(route[1:], view) for route, view in PROBES.items()),
 ]
 

@@ -21,6 +21,7 @@ from simulations.runner.completion import end_study
 from simulations.studies.options import CUSTOM, StudyOptions
 from sites.admin.base import ScopedAdmin, chosen_site
 from sites.models import Site
+from sites.models.audit import Topic
 
 _FILES = {"report.html": "Report", "results.csv": "CSV", "scenario.json": "Scenario"}
 _LABELS = {"done": "success", "running": "info", "queued": "info", "failed": "danger"}
@@ -28,6 +29,8 @@ _LABELS = {"done": "success", "running": "info", "queued": "info", "failed": "da
 
 @admin.register(Study)
 class StudyAdmin(ScopedAdmin):
+    watched = False
+    audit_topic = Topic.OTHER
     intro = "Simulations that show where the estimates hold, and what other volumes would bring."
     empty_text = "Start a study: your own centre with a what-if, or one of the paper's tables."
     list_display = ["__str__", "site", "state", "options", "created_at", "started_by", "results"]

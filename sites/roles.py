@@ -28,6 +28,7 @@ _READING = (
     "centres.view_callevent",
     "centres.view_ratesnapshot",
     "centres.view_openinghours",
+    "centres.view_closure",
     "announcements.view_announcement",
     "announcements.view_policy*",
     "announcements.view_classwording",
@@ -56,6 +57,13 @@ def give_role(user: User, role: Role, sites: Iterable[Site] = ()) -> None:
     user.save()
     user.groups.add(Group.objects.get(name=role))
     user.sites.add(*sites)
+
+
+def set_access(user: User, roles: Iterable[str], sites: Iterable[Site]) -> None:
+    """Gives these and takes away the rest. A group that is no role of ours stays."""
+    others = user.groups.exclude(name__in=list(Role))
+    user.groups.set([*others, *Group.objects.filter(name__in=list(roles))])
+    user.sites.set(sites)
 
 
 def define_roles(using: str) -> None:

@@ -1,5 +1,6 @@
 from django.utils import timezone
 
+from sites.audit import log  # noqa: F401
 from sites.background import heartbeats  # noqa: F401 (they hold tasks too)
 from sites.background.jobs import every, resend_lost_jobs
 from sites.models import Site

@@ -3,15 +3,14 @@
 Each class's row holds the values in force, so whoever reads it need know nothing of defaults.
 """
 
-import uuid
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 from django.conf import settings
 from django.db import models
-from django.utils import timezone
 
 from sites.models import CallClass, Site
+from sites.models.audit import HistoryRecord
 from sites.models.scoping import ScopedQuerySet
 
 Values = dict[str, Any]  # by field name
@@ -68,21 +67,16 @@ class ClassSetting(Setting):
         return SettingChoice(values, follows=not self.keeps_own and values == default.values)
 
 
-class Change(models.Model):
+class Change(HistoryRecord):
     """Of one class's setting or, with no class, of the site's default."""
 
     ROW_FIELD: ClassVar[str]  # the key to the class's setting
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="+")
-    changed_at = models.DateTimeField("when", default=timezone.now)
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+")
-    username = models.CharField("who", max_length=150)  # outlives the account
-    before = models.JSONField()  # `Values`
-    after = models.JSONField()
     is_revert = models.BooleanField(default=False)
     followed_before = models.BooleanField(default=False)
     follows_after = models.BooleanField(default=False)
-    batch = models.UUIDField(null=True, default=uuid.uuid4, db_index=True)  # one for each save
     copied_from = models.CharField(max_length=100, blank=True)  # a site's name
 
     objects = ScopedQuerySet.as_manager()

@@ -13,7 +13,11 @@ from django.utils import timezone
 from announcements.models.inheritance import SettingChoice, subject_name
 from announcements.models.policies import DefaultPolicy, Policy, PolicyChange
 from announcements.models.wording import ClassWording, DefaultWording, WordingChange
+from sites.audit.actors import Actor
+from sites.audit.log import record
+from sites.audit.watched_models import CHANGED, watch
 from sites.models import CallClass, Site
+from sites.models.audit import Topic
 
 Target = int | None
 DEFAULT: Target = None
@@ -34,6 +38,10 @@ class SettingKind(NamedTuple):
 
 POLICY = SettingKind("policy", Policy, DefaultPolicy, PolicyChange)
 WORDING = SettingKind("wording", ClassWording, DefaultWording, WordingChange)
+
+# `SiteSettings.change` records these, without the copies that classes take of a default.
+for _model in (Policy, DefaultPolicy, ClassWording, DefaultWording):
+    watch(_model, actions=())
 
 
 class Author(NamedTuple):
@@ -113,6 +121,8 @@ class SiteSettings:
             self._store(choices)
         now = timezone.now()
         changes = [self._record(step, author, changed_at=now) for step in steps]
+        for change in changes:
+            self._audit(change)
         return self.kind.change.objects.bulk_create(changes)
 
     def _store(self, choices: Mapping[int, SettingChoice]) -> None:
@@ -138,6 +148,27 @@ class SiteSettings:
             **author._asdict(),
             **fields,
             **{self.kind.change.ROW_FIELD: row},
+        )
+
+    def _audit(self, change: Any) -> None:
+        """The change goes with its class or site, and is there to be reverted. The entry stays."""
+        before = change.before | {"follows_the_default": change.followed_before}
+        after = change.after | {"follows_the_default": change.follows_after}
+        names = [name for name in after if before.get(name) != after[name]]
+        row = getattr(change, change.ROW_FIELD)
+        copied = {"copied_from": change.copied_from} if change.copied_from else {}
+        record(
+            Topic.SETTING,
+            "Reverted" if change.is_revert else CHANGED,
+            f"{self.kind.name.capitalize()} “{change.subject}”",
+            site=self.site,
+            before={name: before.get(name) for name in names},
+            after={name: after[name] for name in names} | copied,
+            actor=Actor.of(change.user),
+            model_label=self.kind.of_class._meta.label_lower,
+            object_id=row.pk if row else "",
+            changed_at=change.changed_at,
+            batch=change.batch,
         )
 
 

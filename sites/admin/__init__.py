@@ -1,1 +1,12 @@
-from sites.admin import calls, classes, hours, imports, keys, queues, sites, uploads, users  # noqa: F401
+from sites.admin import (  # noqa: F401
+    audit,
+    calls,
+    classes,
+    hours,
+    imports,
+    keys,
+    queues,
+    sites,
+    uploads,
+    users,
+)

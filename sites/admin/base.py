@@ -7,16 +7,22 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.admin.widgets import RelatedFieldWidgetWrapper
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import DateTimeField, ForeignKey, Model, QuerySet
-from django.http import Http404, HttpRequest
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils import timezone
 from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
+from sites.audit.log import record
+from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
 from sites.models import CallClass, Queue, Site
+from sites.models.audit import Topic
+from sites.models.scoping import site_of, site_steps
 
 
 def visible_sites(request: HttpRequest) -> list[Site]:
@@ -41,16 +47,6 @@ def chosen_site(request: HttpRequest) -> Site | None:
 
 def board_address(site: Site) -> str:
     return reverse("admin:index", query={"site": site.slug})
-
-
-def site_of(row: Any) -> Site | None:
-    for step in _site_steps(type(row)):
-        row = getattr(row, step, None)
-    return row
-
-
-def _site_steps(model: type[Model]) -> list[str]:
-    return [step for step in getattr(model, "site_path", "site").split("__") if step != "pk"]
 
 
 def _is_scoped(model: Any) -> bool:
@@ -102,7 +98,60 @@ def _time_column(field: "DateTimeField[Any, Any]") -> Callable[[Model], str]:
     return column  # type: ignore[return-value]
 
 
-class ScopedAdmin(ModelAdmin):
+class AuditedAdmin(ModelAdmin):
+    """Puts its model's changes in the audit log, in place of Django's own log.
+
+    With `watched`, every save and deletion of the model or an inline's is recorded, with the values
+    before and after, wherever it is made. Turn it off for a model that workers write. Then only
+    what this page does is recorded.
+    """
+
+    watched = True
+    audit_topic = Topic.SETTING
+
+    def __init__(self, model: type[Model], admin_site: admin.AdminSite) -> None:
+        super().__init__(model, admin_site)
+        for each in (model, *(inline.model for inline in self.inlines)):
+            if self.watched and each not in WATCHES:
+                watch(each, self.audit_topic)
+
+    def log_addition(self, request: HttpRequest, obj: Model, message: Any) -> Any:
+        self._record(ADDED, obj)
+
+    def log_change(self, request: HttpRequest, obj: Model, message: Any) -> Any:
+        """A `message` in words, such as "Cancelled.", names the action."""
+        self._record(message.rstrip(".") if isinstance(message, str) else CHANGED, obj)
+
+    def log_deletions(self, request: HttpRequest, queryset: Any) -> Any:
+        for row in queryset:
+            self._record(DELETED, row)
+
+    def _record(self, action: str, row: Model) -> None:
+        if type(row) not in WATCHES:
+            record(self.audit_topic, action, row)
+
+    def history_view(
+        self, request: HttpRequest, object_id: str, *_: Any, **__: Any
+    ) -> HttpResponse:
+        row = self.visible_object(request, object_id)
+        if not self.has_view_or_change_permission(request, row):
+            raise PermissionDenied
+        query = {"model_label": self.opts.label_lower, "object_id": row.pk}
+        return redirect(reverse("admin:centres_auditentry_changelist", query=query))
+
+    def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
+        """A page of our own inside the admin's frame. Give it a `title`."""
+        request.current_app = self.admin_site.name
+        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+
+    def visible_object(self, request: HttpRequest, object_id: Any) -> Any:
+        row = self.get_object(request, str(object_id))
+        if row is None:
+            raise Http404(f"None of your sites has this {self.opts.verbose_name}.")
+        return row
+
+
+class ScopedAdmin(AuditedAdmin):
     """Rows, filters and choices of the user's sites only, with times in each site's zone.
 
     The model's manager is a `ScopedQuerySet`.
@@ -121,7 +170,7 @@ class ScopedAdmin(ModelAdmin):
         if self.list_select_related is True:
             return True
         keys = {field.name for field in self.opts.fields if field.is_relation}
-        site = {"__".join(_site_steps(self.model))} if keys & {*_site_steps(self.model)} else set()
+        site = {"__".join(site_steps(self.model))} if keys & {*site_steps(self.model)} else set()
         return sorted({*(self.list_select_related or ()), *site, *(keys & {*self.list_display})})
 
     def get_list_display(self, request: HttpRequest) -> Sequence[Any]:
@@ -173,17 +222,6 @@ class ScopedAdmin(ModelAdmin):
                 response.render()
         return response
 
-    def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
-        """A page of our own inside the admin's frame. Give it a `title`."""
-        request.current_app = self.admin_site.name
-        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
-
-    def visible_object(self, request: HttpRequest, object_id: Any) -> Any:
-        row = self.get_object(request, str(object_id))
-        if row is None:
-            raise Http404(f"None of your sites has this {self.opts.verbose_name}.")
-        return row
-
 
 def _narrow(field: Any, request: HttpRequest) -> Any:
     if field is not None and _is_scoped(model := field.queryset.model):
@@ -197,6 +235,9 @@ def _has_time_input(form: Any) -> bool:
 
 
 class ReadOnlyAdmin(ScopedAdmin):
+    watched = False
+    audit_topic = Topic.OTHER
+
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
 

@@ -61,7 +61,6 @@ class OpeningHoursAdmin(ScopedAdmin):
         form = ClosureForm(site, request.POST if adding else None)
         if form.is_valid():
             closure = form.save()
-            self.log_addition(request, closure, "Added.")
             messages.success(request, f"The closure is saved: {closure}.")
             return redirect(hours_address(site))
         if adding:
@@ -87,7 +86,7 @@ class OpeningHoursAdmin(ScopedAdmin):
             return self._remove(request, row)
         form = HoursForm(request.POST or None, instance=row, initial=initial)
         if form.is_valid():
-            self.log_change(request, form.save(), "; ".join(map(": ".join, week_lines(row))))
+            form.save()
             messages.success(request, "The hours are saved. They hold from the next call.")
             return redirect(hours_address(site) + f"&queue={row.queue_id}" * bool(row.queue))
         if form.is_bound:
@@ -110,7 +109,6 @@ class OpeningHoursAdmin(ScopedAdmin):
         if not self.has_change_permission(request):
             raise PermissionDenied
         closure = get_object_or_404(Closure.objects.visible_to(request.user), pk=pk)
-        self.log_deletions(request, [closure])
         closure.delete()
         messages.success(request, f"The closure is removed: {closure}.")
         return redirect(hours_address(closure.site))
@@ -124,7 +122,6 @@ class OpeningHoursAdmin(ScopedAdmin):
 
     def _remove(self, request: HttpRequest, row: OpeningHours) -> HttpResponse:
         if row.pk:
-            self.log_deletions(request, [row])
             row.delete()
         was = "; ".join(map(": ".join, week_lines(row)))
         messages.success(request, f"The hours of {row} are removed. They were: {was}.")

@@ -9,7 +9,9 @@ from django.utils.html import format_html
 
 from sites.admin.base import ReadOnlyAdmin
 from sites.admin.formats import local_time
+from sites.audit.log import record
 from sites.models import Import
+from sites.models.audit import Topic
 from sites.store.undo import start_undo
 
 
@@ -42,6 +44,6 @@ class ImportAdmin(ReadOnlyAdmin):
             context = {"entry": entry, "opts": self.opts}
             return self.page(request, "admin/holdcast/import_undo.html", title="Undo", **context)
         start_undo(entry)
-        self.log_change(request, entry, "Undone.")
+        record(Topic.IMPORT, "Asked to undo", entry)
         messages.success(request, f"{entry} is being undone. Its reports and fits are then redone.")
         return redirect("admin:centres_import_changelist")

@@ -1,5 +1,6 @@
 """API keys: issued, shown once, and revoked."""
 
+from datetime import datetime, time, timedelta
 from typing import Any
 
 from django import forms
@@ -9,22 +10,48 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern, path, reverse
+from django.utils import timezone
 from django.utils.html import format_html
-from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminTextInputWidget
 
 from sites.admin.base import ScopedAdmin
 from sites.admin.formats import local_time
-from sites.models.keys import ApiKey, Scope
+from sites.models.keys import DEFAULT_SCOPES, EXPIRY_WARNING, MAX_EXPIRY_DAYS, ApiKey, Scope
 
 
 class KeyForm(forms.ModelForm):
     scopes = forms.MultipleChoiceField(
         label="The key may",
         choices=Scope.choices,
-        initial=Scope.values,
+        initial=DEFAULT_SCOPES,
         widget=UnfoldAdminCheckboxSelectMultipleWidget,
         error_messages={"required": "Tick at least one."},
     )
+    last_day = forms.DateField(
+        label="Works until",
+        required=False,
+        widget=UnfoldAdminTextInputWidget({"type": "date"}),
+        help_text="The last day on which the key works, at its site. Leave it empty for no end. "
+        f"The board and alerts warn {EXPIRY_WARNING.days} days before.",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if expires_at := self.instance.expires_at:
+            last_moment = expires_at - timedelta(microseconds=1)
+            self.initial["last_day"] = last_moment.astimezone(self.instance.site.zone).date()
+
+    def clean(self) -> None:
+        site = self.instance.site if self.instance.pk else self.cleaned_data.get("site")
+        if not site or "last_day" not in self.changed_data or "last_day" in self.errors:
+            return
+        day, today = self.cleaned_data["last_day"], timezone.localdate(timezone=site.zone)
+        if day and not 0 <= (day - today).days <= MAX_EXPIRY_DAYS:
+            self.add_error("last_day", "Give a day from today to ten years ahead.")
+        else:
+            self.instance.expires_at = day and datetime.combine(
+                day + timedelta(1), time(), site.zone
+            )
 
 
 @admin.register(ApiKey)
@@ -32,7 +59,7 @@ class ApiKeyAdmin(ScopedAdmin):
     intro = "A key lets a phone system or a script use one site. It is shown once, when issued."
     empty_text = "The phone system needs a key to send events and ask for announcements."
     form = KeyForm
-    fields = ["site", "name", "scopes"]
+    fields = ["site", "name", "scopes", "last_day"]
     list_display = ["__str__", "name", "site", "may", "created_at", "last_used_at", "state"]
     list_filter = ["site"]
     search_fields = ["name", "prefix"]
@@ -46,7 +73,16 @@ class ApiKeyAdmin(ScopedAdmin):
         if key.revoked_at:
             return f"Revoked on {local_time(key.revoked_at, key.site)}"
         address = reverse("admin:key_revoke", args=[key.pk])
-        return format_html('Active · <a class="hc-link" href="{}">Revoke</a>', address)
+        link = format_html('<a class="hc-link" href="{}">Revoke</a>', address)
+        if not key.expires_at:
+            return format_html("Active · {}", link)
+        now, when = timezone.now(), local_time(key.expires_at, key.site)
+        if not key.has_expired(now + EXPIRY_WARNING):
+            return format_html("Active until {} · {}", when, link)
+        tone, word = ("danger", "Expired") if key.has_expired(now) else ("warning", "Expires")
+        return format_html(
+            '<span class="hc-badge hc-{}">{}</span> on {} · {}', tone, word, when, link
+        )
 
     def has_delete_permission(self, request: HttpRequest, obj: ApiKey | None = None) -> bool:
         return False  # a revoked key stays on the record
@@ -60,12 +96,12 @@ class ApiKeyAdmin(ScopedAdmin):
     def save_form(self, request: HttpRequest, form: Any, change: bool) -> ApiKey:
         key = super().save_form(request, form, change)
         if not change:
-            key, token = ApiKey.issue(key.site, key.name, key.scopes)
+            key, token = ApiKey.issue(key.site, key.name, key.scopes, key.expires_at)
             vars(key)["token"] = token  # for this request's reply alone
         return key
 
     def save_model(self, request: HttpRequest, obj: ApiKey, form: Any, change: bool) -> None:
-        obj.save(update_fields=["name", "scopes"])  # never undoes a revocation
+        obj.save(update_fields=["name", "scopes", "expires_at"])  # never undoes a revocation
 
     def response_add(self, request: HttpRequest, obj: Any, *_: Any, **__: Any) -> HttpResponse:
         # No redirect: a message or the session would store the key.
@@ -85,6 +121,5 @@ class ApiKeyAdmin(ScopedAdmin):
             context = {"key": key, "opts": self.opts}
             return self.page(request, "admin/holdcast/key_revoke.html", title="Revoke", **context)
         key.revoke()
-        self.log_change(request, key, "Revoked.")
         messages.success(request, f"The key {key} is revoked.")
         return redirect("admin:centres_apikey_changelist")

@@ -7,7 +7,9 @@ from django.http import HttpRequest
 from django.templatetags.static import static
 from django.urls import reverse
 
+from sites import erasure
 from sites.admin.base import visible_sites
+from sites.login.sessions import Proof, proof_of
 
 # By heading: a model, the link's text and its icon. A model that is not here goes under "More".
 _PAGES = {
@@ -32,6 +34,7 @@ _PAGES = {
         ("announcements.feedproblem", "Feed problems", "troubleshoot"),
         ("announcements.alertmessage", "Alerts sent", "notifications_active"),
         ("centres.ratesnapshot", "Rate snapshots", "speed"),
+        ("centres.auditentry", "Audit log", "policy"),
     ],
     "Set-up": [
         ("centres.site", "Sites and queues", "apartment"),
@@ -69,6 +72,8 @@ def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
         ]
         for heading, pages in _PAGES.items()
     }
+    if request.user.has_perm(erasure.PERMISSION):
+        groups["Set-up"].append(_link("Erase", "ink_eraser", reverse("admin:erase")))
     groups["More"] = [_link(m["name"], "table_rows", m["admin_url"]) for m in models.values()]
     _mark_current([link for links in groups.values() for link in links], request.path)
     return [{"title": heading, "items": links} for heading, links in groups.items() if links]
@@ -84,6 +89,16 @@ def _mark_current(links: list[dict[str, Any]], path: str) -> None:
     above = [link for link in others if path.startswith(link["link"])]
     current = max(above, key=lambda link: len(link["link"]), default=home)
     current["active"] = bool(above) or path == home["link"]
+
+
+def account_links(request: HttpRequest) -> list[dict[str, str]]:
+    """The menu under the user's name."""
+    if proof_of(request) is Proof.SINGLE_SIGN_ON:
+        return [{"title": "Manual", "link": reverse("admin:manual")}]
+    return [
+        {"title": "Change password", "link": reverse("admin:password_change")},
+        {"title": "Second factor", "link": reverse("mfa_index")},
+    ]
 
 
 def environment(request: HttpRequest) -> list[str] | None:

@@ -2,26 +2,39 @@
 
 from typing import Any
 
+from allauth.account import admin as account_admin  # noqa: F401
+from allauth.mfa import admin as mfa_admin  # noqa: F401
+from allauth.mfa.models import Authenticator
+from allauth.socialaccount import admin as socialaccount_admin  # noqa: F401
 from axes import admin as axes_admin  # noqa: F401
-from axes.models import AccessAttempt, AccessFailureLog, AccessLog
+from axes.models import AccessAttempt
 from django import forms
+from django.apps import apps
 from django.conf import settings
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
-from django.contrib.auth.models import Group, User
+from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.db.models import Exists, OuterRef, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html
 from unfold import forms as unfold_forms
-from unfold.admin import ModelAdmin
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
+from sites.admin.base import AuditedAdmin
+from sites.audit.log import record
+from sites.login.passwords import provider_accounts, reset_second_factor, uses_single_sign_on
 from sites.models import Site
-from sites.roles import DESCRIPTIONS, Role
+from sites.models.audit import Topic
+from sites.roles import DESCRIPTIONS, Role, set_access
 
-# Importing their modules registered these. Roles are fixed, so groups have no page.
-for model in (User, Group, AccessAttempt, AccessFailureLog, AccessLog):
-    if admin.site.is_registered(model):
+# Importing their modules registered these apps' pages. Roles are fixed, so groups have none, and
+# allauth's would show secrets and let any provider be added.
+_LIBRARY_APPS = {"auth", "axes", "account", "mfa", "socialaccount"}
+for model in apps.get_models():
+    if model._meta.app_label in _LIBRARY_APPS and admin.site.is_registered(model):
         admin.site.unregister(model)
 
 
@@ -44,10 +57,14 @@ class _AccessForm(forms.ModelForm):
         if self.instance.pk:
             self.initial["roles"] = [group.name for group in self.instance.groups.all()]
             self.initial["sites"] = list(self.instance.sites.all())
+            if uses_single_sign_on(self.instance):
+                for name in ("roles", "sites"):
+                    self.fields[name].disabled = True
+                    self.fields[name].help_text = "The provider's groups set this at each login."
 
     def clean_roles(self) -> list[str]:
         roles = self.cleaned_data["roles"]
-        if self.instance.is_superuser:
+        if self.instance.is_superuser or self.fields["roles"].disabled:
             return roles
         if self.instance == self.editor and Role.ADMINISTRATOR not in roles:
             raise forms.ValidationError("You would lock yourself out. Ask another administrator.")
@@ -70,13 +87,21 @@ class UserForm(_AccessForm, unfold_forms.UserChangeForm):
 
 
 @admin.register(User)
-class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
+class UserAdmin(auth_admin.UserAdmin, AuditedAdmin):
     intro = "A user's roles say what they may do, and their sites say where."
     form, add_form = UserForm, NewUserForm
     change_password_form = unfold_forms.AdminPasswordChangeForm
     add_form_template = None
     actions = None
-    list_display = ["username", "email", "role_names", "site_names", "is_active", "last_login"]
+    list_display = [
+        "username",
+        "email",
+        "role_names",
+        "site_names",
+        "logs_in_with",
+        "is_active",
+        "last_login",
+    ]
     list_filter = ["is_active", "sites"]
     filter_horizontal = []
     add_fieldsets = [
@@ -85,11 +110,39 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     ]
     fieldsets = [
         (None, {"fields": ["username", "password", "first_name", "last_name", "email"]}),
-        ("Access", {"fields": ["is_active", "roles", "sites"]}),
+        ("Access", {"fields": ["is_active", "logs_in_with", "roles", "sites"]}),
     ]
+    readonly_fields = ["logs_in_with"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return super().get_queryset(request).prefetch_related("groups", "sites")
+        users = super().get_queryset(request).prefetch_related("groups", "sites")
+        return users.annotate(
+            is_linked=Exists(provider_accounts().filter(user=OuterRef("pk"))),
+            has_second_factor=Exists(Authenticator.objects.filter(user=OuterRef("pk"))),
+        )
+
+    def logs_in_with(self, user: Any) -> str:
+        if user.is_linked:
+            return "Single sign-on"
+        if not user.has_second_factor:
+            return "Password"
+        address = reverse("admin:second_factor_reset", args=[user.pk])
+        return format_html('Password and code · <a class="hc-link" href="{}">Reset</a>', address)
+
+    def get_urls(self) -> list[URLPattern]:
+        view, name = self.admin_site.admin_view(self.reset_view), "second_factor_reset"
+        return [path("<int:pk>/second-factor/", view, name=name), *super().get_urls()]
+
+    def reset_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not self.has_change_permission(request):
+            raise PermissionDenied
+        user = self.visible_object(request, pk)
+        if request.method != "POST":
+            context = {"account": user, "opts": self.opts}
+            return self.page(request, "admin/login/reset.html", title="Second factor", **context)
+        reset_second_factor(user)
+        messages.success(request, f"{user} has no second factor now, and can set up a new one.")
+        return redirect("admin:auth_user_changelist")
 
     @admin.display(description="roles")
     def role_names(self, user: User) -> str:
@@ -119,19 +172,23 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
         obj.is_staff = True
         obj.save()
-        others = obj.groups.exclude(name__in=list(Role))
-        obj.groups.set([*others, *Group.objects.filter(name__in=form.cleaned_data["roles"])])
-        obj.sites.set(form.cleaned_data["sites"])
+        set_access(obj, form.cleaned_data["roles"], form.cleaned_data["sites"])
 
 
 @admin.register(AccessAttempt)
-class FailedLoginAdmin(ModelAdmin):
+class FailedLoginAdmin(AuditedAdmin):
+    watched = False
     intro = (
         f"After {settings.AXES_FAILURE_LIMIT} failures a name is blocked at that address for "
         f"{settings.AXES_COOLOFF_TIME * 60:g} minutes. Delete its row to lift the block."
     )
     list_display = fields = ["username", "ip_address", "failures_since_start", "attempt_time"]
     search_fields = ["username", "ip_address"]
+
+    def log_deletions(self, request: HttpRequest, queryset: Any) -> None:
+        for attempt in queryset:
+            after = {"address": attempt.ip_address}
+            record(Topic.USER, "Lifted a block on logins", attempt.username or "", after=after)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

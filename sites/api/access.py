@@ -12,6 +12,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from django.db import DatabaseError
+from django.db.models import Q
 from django.utils import timezone
 from rest_framework import authentication, exceptions, permissions
 from rest_framework.request import Request
@@ -27,7 +28,8 @@ _MARKER_SECONDS = 0.5
 _USE_NOTED_EVERY = timedelta(minutes=1)
 _TOKEN = re.compile(r"(hc_[0-9a-f]{10})_[0-9a-f]{48}")
 _FIND_KEY = f"""
-    SELECT key.id, key.digest, key.scopes, key.last_used_at, site.slug, {MARKER_COLUMNS}
+    SELECT key.id, key.digest, key.scopes, key.last_used_at, key.expires_at, site.slug,
+        {MARKER_COLUMNS}
     FROM {MARKER_TABLES} JOIN centres_apikey AS key ON key.site_id = site.id
     WHERE key.prefix = %s AND key.revoked_at IS NULL
 """
@@ -71,10 +73,12 @@ class KeyHolder:
 
 def find_key_holder(token: str) -> KeyHolder:
     if match := _TOKEN.fullmatch(token):
-        for key_id, digest, scopes, used_at, slug, *marker in fetch(_FIND_KEY, [match[1]]):
+        for key_id, digest, scopes, used_at, expires_at, *site in fetch(_FIND_KEY, [match[1]]):
             if hmac.compare_digest(digest, key_digest(token)):
+                if expires_at and expires_at <= timezone.now():
+                    raise exceptions.AuthenticationFailed("This key has expired. Issue a new one.")
                 _note_use(key_id, used_at)
-                return KeyHolder(key_id, scopes, slug, Marker(*marker))
+                return KeyHolder(key_id, scopes, site[0], Marker(*site[1:]))
     raise exceptions.AuthenticationFailed("This key is unknown or revoked.")
 
 
@@ -86,7 +90,10 @@ def _note_use(key_id: int, used_at: datetime | None) -> None:
 
 
 def is_revoked_key_of(site_id: int, token: str) -> bool:
-    keys = ApiKey.objects.filter(site=site_id).exclude(revoked_at=None)
+    """An expired key counts as revoked."""
+    keys = ApiKey.objects.filter(
+        Q(revoked_at__isnull=False) | Q(expires_at__lte=timezone.now()), site=site_id
+    )
     return bool(_TOKEN.fullmatch(token)) and keys.filter(digest=key_digest(token)).exists()
 
 

@@ -20,3 +20,14 @@ class ScopedQuerySet(models.QuerySet[M]):
         if viewer.has_perm("centres.access_all_sites"):
             return self
         return self.filter(**{f"{path}__in": viewer.sites.values("pk")})
+
+
+def site_steps(model: type[models.Model]) -> list[str]:
+    return [step for step in getattr(model, "site_path", "site").split("__") if step != "pk"]
+
+
+def site_of(row: Any) -> Any:
+    """The row's `Site`, or None."""
+    for step in site_steps(type(row)):
+        row = getattr(row, step, None)
+    return row

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from celery import current_app
-from django.db.models import Count, F, Min, OuterRef, Subquery
+from django.db.models import Count, F, Min, OuterRef, Subquery, Value
 from kombu.exceptions import OperationalError as BrokerError
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
@@ -18,7 +18,7 @@ from announcements.health.verdicts import problems_by_site
 from announcements.models import Announcement
 from announcements.models.reports import Report
 from sites.background.heartbeats import QUEUES, silent_queues
-from sites.models import CallEvent, Job, Site
+from sites.models import ApiKey, CallEvent, Job, Site
 
 RECENT = timedelta(minutes=5)
 
@@ -39,6 +39,7 @@ def collect(now: datetime) -> list[Metric]:
         _announcements(now),
         *_reports(),
         *_jobs(now),
+        _keys(now),
         _workers(),
     ]
 
@@ -116,6 +117,13 @@ def _reports() -> Iterator[Metric]:
     failed = Report.objects.filter(status=Report.Status.FAILED).values_list("site__slug")
     counts = failed.annotate(Count("pk")).order_by()
     yield gauge("failed_reports", "Reports whose last attempt failed.", ["site"], counts)
+
+
+def _keys(now: datetime) -> Metric:
+    keys = ApiKey.objects.filter(revoked_at=None).exclude(expires_at=None)
+    rows = keys.values_list("site__slug", "prefix", F("expires_at") - Value(now))
+    meaning = "Time until a key that is not revoked expires. Negative once it has."
+    return gauge("key_expiry_seconds", meaning, ["site", "key"], rows)
 
 
 def _workers() -> Metric:

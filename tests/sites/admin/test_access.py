@@ -10,7 +10,7 @@ from config import urls
 from sites.models import Site
 from sites.roles import Role
 from tests.support.rows import add_rows
-from tests.support.users import client_of, make_user, text
+from tests.support.users import client_of, make_user
 
 NOBODY = set()
 ADMINS = {Role.ADMINISTRATOR}
@@ -38,6 +38,7 @@ MODELS = {
     "auth_user": (ADMINS, ADMINS, ADMINS, ADMINS),
     "axes_accessattempt": (ADMINS, NOBODY, NOBODY, ADMINS),
     "centres_apikey": (ADMINS, ADMINS, ADMINS, NOBODY),
+    "centres_auditentry": (ALL, NOBODY, NOBODY, NOBODY),
     "centres_call": (ALL, NOBODY, NOBODY, NOBODY),
     "centres_callclass": (ADMINS, NOBODY, ADMINS, ADMINS),
     "centres_callevent": (ALL, NOBODY, NOBODY, NOBODY),
@@ -78,6 +79,9 @@ OWN_PAGES = {
     "simulations_study_cancel": (ANALYSTS, "post", "simulations_study"),
     "simulations_study_file": (ALL, "get", "simulations_study", "results.csv"),
     "auth_user_password_change": (ADMINS, "get", "auth_user"),
+    "second_factor_reset": (ADMINS, "post", "auth_user"),
+    "audit_download": (ALL, "get"),
+    "erase": (ADMINS, "get"),
     "app_list": (ALL, "get", "centres"),
     "search": (ALL, "get"),
     "jsi18n": (ALL, "get"),
@@ -117,6 +121,8 @@ def row_of(name, site, user):
     rows = model.objects.order_by("pk")
     if name == "announcements_subscription":
         rows = rows.filter(user=user)
+    if name == "centres_auditentry":  # one that every role may read
+        rows = rows.filter(model_label="announcements.policy")
     if hasattr(rows, "visible_to"):
         rows = rows.filter(**{getattr(model, "site_path", "site"): site.pk})
     return rows.last()
@@ -133,11 +139,12 @@ def address(name, site, user):
 def opens(client, name, site, user):
     with transaction.atomic():
         response = getattr(client, PAGES[name][1])(address(name, site, user), follow=True)
+        page = response.getvalue().decode()
         transaction.set_rollback(True)
     assert response.status_code in (200, 403, 404), name
-    assert "Elsewhere" not in text(response) or user.has_perm("centres.access_all_sites"), name
+    assert "Elsewhere" not in page or user.has_perm("centres.access_all_sites"), name
     # Django answers for a row that it cannot find with a message on the home page.
-    return response.status_code == 200 and "Perhaps it was deleted?" not in text(response)
+    return response.status_code == 200 and "Perhaps it was deleted?" not in page
 
 
 @pytest.fixture
