@@ -47,6 +47,7 @@ def board(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         raise Http404("None of your sites has this name.")
     found = _site_page(request, sites[0], now) if slug else _overview(request, sites, now)
     service = [*notices.service_notices(sites, now), *notices.upgrade_notices(sites)]
+    service += notices.key_notices(sites, now)
     shared = {"title": "Live board", "now": now, "notices": service, "site_count": len(every)}
     return context | shared | found
 

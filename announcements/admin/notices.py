@@ -47,7 +47,8 @@ def with_facts(sites: QuerySet[Site], now: datetime) -> QuerySet[Any]:
     failed = Job.objects.filter(status=Job.Status.FAILED, finished_at__gt=now - _FAILURES_SHOWN)
     upgrades = MethodUpgrade.objects.filter(upgraded_at__gt=now - _UPGRADE_SHOWN)
     return sites.annotate(
-        has_key=Exists(ApiKey.objects.filter(revoked_at=None, **own)),
+        has_key=Exists(ApiKey.objects.working(now).filter(**own)),
+        has_expiring_key=Exists(ApiKey.objects.expiring(now).filter(**own)),
         was_heard=Exists(Feed.objects.filter(**own).exclude(heard_at=None)),
         last_call_at=Subquery(arrivals.values("queued_at")[:1]),
         has_report=Exists(Report.objects.filter(status="ready", **own)),
@@ -109,6 +110,12 @@ def upgrade_notices(sites: Iterable[Any]) -> Iterator[Notice]:
             "An upgrade has changed how waits are worked out, so figures may shift. Each site is "
             "refitted on its stored calls by itself, and there is nothing that you need to do.",
         )
+
+
+def key_notices(sites: Iterable[Any], now: datetime) -> Iterator[Notice]:
+    keys = ApiKey.objects.expiring(now).filter(site__in=[s for s in sites if s.has_expiring_key])
+    for key in keys.select_related("site"):
+        yield Notice("danger" if key.has_expired(now) else "warning", key.expiry_warning(now))
 
 
 def failure_notices(site: Any, user: Any) -> Iterator[Notice]:

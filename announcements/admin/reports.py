@@ -32,6 +32,7 @@ from announcements.reports.rendering.findings import only
 from sites.admin.base import ScopedAdmin, visible_sites
 from sites.figures import duration
 from sites.models import Site
+from sites.models.audit import Topic
 
 _BADGES = {"good": "hc-success", "warn": "hc-warning", "bad": "hc-danger", "none": ""}
 
@@ -82,6 +83,8 @@ class RequestForm(forms.ModelForm):
 
 @admin.register(Report)
 class ReportAdmin(_ReaderAdmin):
+    watched = False
+    audit_topic = Topic.OTHER
     form = RequestForm
     list_display = ["opener", "site", "verdict", "call_count", "in_time", "waits", "files"]
     list_display_links = None

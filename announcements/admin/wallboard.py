@@ -4,7 +4,7 @@ from datetime import datetime
 from hashlib import sha256
 from typing import Any
 
-from django.core.cache import cache
+from django.core.cache import caches
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
@@ -31,7 +31,7 @@ def wallboard_view(request: HttpRequest) -> HttpResponse:
         raise Http404("None of your sites has this name." if slug else "You have no site yet.")
     _keep_session(request, now)
     key = f"wallboard:{sha256(repr(stamps).encode()).hexdigest()}"
-    tiles = cache.get_or_set(key, lambda: _tiles(list(stamps), now), _SHARED_SECONDS)
+    tiles = caches["local"].get_or_set(key, lambda: _tiles(list(stamps), now), _SHARED_SECONDS)
     if "tiles" in request.GET:
         return HttpResponse(tiles, headers={"Holdcast-Version": __version__})
     context = {"tiles": tiles, "version": __version__, "refresh_seconds": REFRESH_SECONDS}

@@ -62,6 +62,9 @@ class Inspection:
             for problem in self._problems:
                 advice = f"{problem.detail}\n\n{problem.cause}\n\n{problem.remedy}"
                 found[f"feed:{problem.code}"] = Trouble(problem.title, advice)
+            for key in self.site.keys.expiring(self.now):
+                title = f"The API key {key} needs replacing"
+                found[f"feed:{key.prefix}"] = Trouble(title, key.expiry_warning(self.now))
         if destination.on_missed_coverage:
             found |= {"coverage": None} if self._is_blind else self._coverage
         if limit := destination.wait_over_seconds:

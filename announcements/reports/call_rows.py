@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
 from typing import Any
 
-from django.db import connection
 from django.db.models import Min, QuerySet
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
@@ -14,9 +13,13 @@ from announcements.estimators.paper import fractile
 from announcements.measures.outcomes import Outcomes
 from announcements.reports.overview.figures import RESULT_COLUMNS, result_columns
 from announcements.reports.periods import Period
-from announcements.reports.rendering.exports import cells, csv_lines, inert
+from announcements.reports.rendering.exports import cells
+from sites.audit.log import record
+from sites.connections import release_connection
 from sites.models import Site
+from sites.models.audit import Topic
 from sites.records.events import Outcome
+from sites.spreadsheets import csv_lines, inert
 
 PAGE_ROWS = 1000
 _CALL_TIMES = ("queued_at", "exited_at", "callback_at", "ended_at")
@@ -32,6 +35,8 @@ HEADER = (*_NAMES, *_CALL_COLUMNS, *_ANNOUNCEMENT_COLUMNS, *RESULT_COLUMNS)
 
 def as_stream(sites: Sequence[Site], period: Period, for_excel: bool) -> StreamingHttpResponse:
     """Excel reads a file as UTF-8 only if it starts with a mark, which programs prefer absent."""
+    for site in sites:
+        record(Topic.DOWNLOAD, "Downloaded", "Calls", site=site, after=period._asdict())
     subject = sites[0].slug if len(sites) == 1 else "all-sites"
     name = f"{subject}-calls-{period.name}.csv"
     return StreamingHttpResponse(
@@ -47,9 +52,7 @@ def _chunks(sites: Sequence[Site], period: Period, start: str) -> Iterator[str]:
         for seen in _days(site, period):
             for first in range(0, len(seen), PAGE_ROWS):
                 text = csv_lines(_rows(site, seen[first : first + PAGE_ROWS]))
-                # A slow download must not keep one of the few connections that IVRs need.
-                if not connection.in_atomic_block:
-                    connection.close()
+                release_connection()
                 yield text
 
 

@@ -1,10 +1,7 @@
 """A summary as JSON, CSV and XLSX. Light enough for the web process."""
 
-import csv
 import io
 import json
-import re
-from collections.abc import Iterable
 from datetime import date
 from itertools import chain, repeat
 from typing import Any
@@ -16,9 +13,8 @@ from announcements.measures.scoring import Row
 from announcements.reports.rendering.labels import TABLES, Summary, column, named
 from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.page import Column
+from sites.spreadsheets import csv_lines, inert
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 _NUMBER_FORMATS = {
     "d": "0",
     ",d": "#,##0",
@@ -35,13 +31,6 @@ def as_json(summary: Summary) -> bytes:
     return json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n"
 
 
-def inert(value: Any) -> Any:
-    """A CSV cell that no spreadsheet runs as a formula. A phone number stays as it is."""
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return "'" + value
-    return value
-
-
 def text_cell(text: str) -> str:
     """For files of millions of rows, for which the `csv` module is slow."""
     text = inert(text)
@@ -54,12 +43,6 @@ def cells(column: np.ndarray) -> list[Any]:
     values = column.astype(object)
     values[column != column] = None
     return values.tolist()
-
-
-def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
-    out = io.StringIO()
-    csv.writer(out).writerows(rows)
-    return out.getvalue()
 
 
 def as_csv(summary: Summary, table: str = "") -> bytes:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 from django.contrib.sessions.models import Session
-from django.core.cache import cache
+from django.core.cache import caches
 from django.db import connection
 from django.urls import reverse
 from django.utils import timezone
@@ -65,7 +65,7 @@ def test_a_site_of_many_classes_has_a_line_for_each_queue_that_leads_to_its_clas
 def queries(client, address):
     """In a process that has just started, with calls that are not yet counted."""
     live_sites.forget()
-    cache.clear()
+    caches["local"].clear()
     BoardCount.objects.all().delete()
     made = []
     with connection.execute_wrapper(lambda run, *query: made.append(query) or run(*query)):
