@@ -1,3 +1,5 @@
+from sites.models.audit import AuditEntry
+from sites.models.cache import CacheEntry
 from sites.models.calls import AgentEvent, Call, CallEvent, Feed, RateSnapshot
 from sites.models.health import Refusal, Verdict
 from sites.models.heartbeats import Heartbeat
@@ -11,6 +13,8 @@ from sites.models.uploads import Upload, UploadPart
 __all__ = [
     "AgentEvent",
     "ApiKey",
+    "AuditEntry",
+    "CacheEntry",
     "Call",
     "CallClass",
     "CallEvent",
