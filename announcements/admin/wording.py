@@ -23,8 +23,9 @@ from announcements.models.policies import Policy
 from announcements.models.wording import PLACEHOLDERS, ClassWording, DefaultWording
 from announcements.policies.inheritance import WORDING, Author, SiteSettings
 from announcements.speech.examples import examples
-from sites.admin.base import ScopedAdmin, site_of, visible_sites
+from sites.admin.base import ScopedAdmin, visible_sites
 from sites.models import Site
+from sites.models.scoping import site_of
 
 
 class _SourceFilter(admin.SimpleListFilter):
