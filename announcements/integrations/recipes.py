@@ -58,6 +58,13 @@ class Wiring(NamedTuple):
             for rank in ranks
         ]
 
+    @property
+    def class_levels(self) -> dict[str, int]:
+        """For a system that ranks callers by one number in every queue. Highest first."""
+        named = sorted((line.level, line.call_class) for line in self.lines if line.call_class)
+        levels = {name: level for level, name in named}
+        return dict(sorted(levels.items(), key=lambda pair: -pair[1]))
+
 
 class RecipeStep(NamedTuple):
     """All three are plain text, for a page to escape."""

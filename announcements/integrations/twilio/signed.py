@@ -1,7 +1,7 @@
 """What all of Twilio's webhooks share. A signature stands in for the key."""
 
 from django.conf import settings
-from django.http import HttpResponse
+from django.http import HttpResponse, QueryDict
 from rest_framework import exceptions, serializers
 from rest_framework.parsers import FormParser
 from rest_framework.request import Request
@@ -10,8 +10,12 @@ from rest_framework.views import APIView
 from announcements.integrations.twilio.signature import is_signed
 from announcements.models.phones import TwilioAccount
 from sites.api.views import feed_reported
+from sites.records.layout import Layout
 from sites.store.cache import LiveSite
 from sites.store.directory import ChoiceError
+
+# The secret and the layout of each site, by its slug, as this process last saw them.
+_last_seen: dict[str, tuple[str, Layout]] = {}
 
 
 class SignedView(APIView):
@@ -19,9 +23,15 @@ class SignedView(APIView):
     parser_classes = [FormParser]
     signed = False
 
+    @property
+    def query(self) -> QueryDict:
+        return self.request._request.GET
+
+    @property
+    def sent(self) -> QueryDict:
+        return self.request._request.POST if self.request.method == "POST" else self.query
+
     def post(self, request: Request, site: str) -> HttpResponse:
-        self.query = request._request.GET
-        self.sent = request._request.POST if request.method == "POST" else self.query
         live = LiveSite.find(site).get(site)
         if live is None or not self._is_signed(live.cached(_secret)):
             # The same reply whether or not the site exists.
@@ -30,12 +40,18 @@ class SignedView(APIView):
                 " Behind a proxy, set HOLDCAST_PUBLIC_URL."
             )
         self.signed = True
+        _last_seen[site] = live.cached(_secret), live.directory.layout
         response = self.reply(live)
         feed_reported.send(None, live=live)
         return response
 
     def reply(self, live: LiveSite) -> HttpResponse:
         raise NotImplementedError
+
+    def last_layout(self) -> Layout | None:
+        """Needs no database. None unless Twilio signed this request."""
+        secret, layout = _last_seen.get(self.kwargs["site"], ("", None))
+        return layout if self.signed or self._is_signed(secret) else None
 
     def _url(self) -> str:
         request = self.request._request

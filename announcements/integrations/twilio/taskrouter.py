@@ -4,16 +4,16 @@ import json
 from typing import Any
 
 from django.http import HttpResponse
-from django.utils import timezone
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import serializers
 
+from announcements.integrations.lookups import is_logged_in, reported_states, waits_here
 from announcements.integrations.twilio.signed import SignedView, place
 from sites.api.fields import call_id_field
 from sites.api.views import validate
 from sites.feeds.staff import agent_id
 from sites.records.agents import AgentEvent
-from sites.records.events import Event, Outcome
+from sites.records.events import ECHO_SECONDS, Event, Outcome
 from sites.store.cache import LiveSite
 from sites.store.call_events import NOW
 
@@ -27,12 +27,12 @@ _CALL_EVENTS = {
     "task.deleted": "left",
     "task.system-deleted": "left",
 }
-_WORKER_EVENTS = ("worker.activity.update", "worker.deleted")
+_WORKER_EVENTS = ("worker.activity.update", "worker.attributes.update", "worker.deleted")
 EVENT_TYPES = (*_CALL_EVENTS, *_WORKER_EVENTS)
 
 # A workspace's own activities, before anyone renames them.
 _ACTIVITIES = {"ready": ("Available", "Idle"), "offline": ("Offline",)}
-_CLASS_ATTRIBUTE = "holdcast_class"
+CLASS_ATTRIBUTE, _QUEUES_ATTRIBUTE = "holdcast_class", "holdcast_queues"
 
 
 class TaskRouterEventSerializer(serializers.Serializer[Any]):
@@ -47,11 +47,16 @@ class TaskRouterEventSerializer(serializers.Serializer[Any]):
     TaskCanceledReason = serializers.CharField(default="")
     WorkerSid = serializers.CharField(default="")
     WorkerActivityName = serializers.CharField(default="")
+    WorkerAttributes = serializers.CharField(default="{}")
 
 
 class _TaskSerializer(serializers.Serializer[Any]):
     call_sid = call_id_field()
     holdcast_class = serializers.CharField(default="", allow_blank=True)
+
+
+class _WorkerSerializer(serializers.Serializer[Any]):
+    holdcast_queues = serializers.ListField(child=serializers.CharField(), required=False)
 
 
 @extend_schema_view(
@@ -74,37 +79,60 @@ class TaskRouterView(SignedView):
     def reply(self, live: LiveSite) -> HttpResponse:
         sent = validate(TaskRouterEventSerializer, {k: v for k, v in self.sent.items() if v})
         at = sent["TimestampMs"] / 1000 if "TimestampMs" in sent else sent.get("Timestamp", NOW)
-        if sent["EventType"] in _CALL_EVENTS and (event := self._call_event(live, sent, at)):
-            live.record([event])
-        elif sent["EventType"] in _WORKER_EVENTS and (worker := agent_id(sent["WorkerSid"])):
-            live.record_agents([AgentEvent(worker, self._state(sent), at)])
+        worker = agent_id(sent["WorkerSid"])
+        if sent["EventType"] in _WORKER_EVENTS:
+            has_state = sent["WorkerActivityName"] or "attributes" not in sent["EventType"]
+            if worker and has_state:
+                self._record_worker(live, sent, AgentEvent(worker, self._state(sent), at))
+        elif kind := _CALL_EVENTS.get(sent["EventType"]):
+            task = _attributes(sent, "TaskAttributes")
+            if event := self._call_event(live, sent, task, Event("", kind, at, agent=worker)):
+                live.record([event])
+            elif kind in ("answered", "ended") and _takes_the_phone(sent, task):
+                self._record_other_work(live, sent, AgentEvent(worker, "paused", at))
         return HttpResponse(status=204, content_type="application/json")
 
-    def _call_event(self, live: LiveSite, sent: dict[str, Any], at: float) -> Event | None:
-        if not (task := _incoming_call(sent)):
+    def _call_event(
+        self, live: LiveSite, sent: dict[str, Any], task: dict[str, Any], event: Event
+    ) -> Event | None:
+        """None if no call of the site's changes."""
+        if not _is_incoming_call(sent, task):
             return None
-        call_id, kind, queue = (
-            task["call_sid"],
-            _CALL_EVENTS[sent["EventType"]],
-            sent["TaskQueueName"],
-        )
+        task, queue = validate(_TaskSerializer, task), sent["TaskQueueName"]
+        event = event._replace(call_id=task["call_sid"])
         followed = [name.lower() for name in self.query.getlist("queue")]
         is_followed = not (followed and queue) or queue.lower() in followed
-        if kind == "queued" and is_followed:
-            queue, class_name = place(live, queue, task[_CLASS_ATTRIBUTE])
-            return Event(call_id, kind, at, class_name, queue)
-        if kind in ("answered", "ended"):
-            return (
-                Event(call_id, kind, at, agent=agent_id(sent["WorkerSid"])) if is_followed else None
-            )
+        if event.type == "queued" and is_followed:
+            queue, class_name = place(live, queue, task[CLASS_ATTRIBUTE])
+            return event._replace(call_class=class_name, queue=queue)
+        if event.type in ("answered", "ended"):
+            is_named = _has_queue(live, queue) and bool(queue or not followed)
+            return event if is_followed and _is_of_our_call(live, event, is_named) else None
         if sent["EventType"] == "task.canceled" and is_followed:
-            return Event(
-                call_id, "abandoned" if sent["TaskCanceledReason"] == "hangup" else kind, at
-            )
+            hung_up = sent["TaskCanceledReason"] == "hangup"
+            return event._replace(type="abandoned") if hung_up else event
         # A finished task is deleted too, and most tasks of other queues were never in ours.
-        visit = live.latest_visit(call_id, timezone.now().timestamp())
-        is_in_line = visit and visit.outcome == Outcome.WAITING and not at < visit.queued_at
-        return Event(call_id, "left", at) if is_in_line else None
+        return event._replace(type="left") if waits_here(live, event) else None
+
+    def _record_other_work(self, live: LiveSite, sent: dict[str, Any], pause: AgentEvent) -> None:
+        """A worker stays Available on a call, so one that is not ours counts as a pause."""
+        if not is_logged_in(reported_states(live.site, [pause.agent]).get(pause.agent)):
+            return
+        if sent["EventType"] == "reservation.completed":
+            pause = pause._replace(
+                state=self._state(sent) if sent["WorkerActivityName"] else "ready"
+            )
+        self._record_worker(live, sent, pause)
+
+    def _record_worker(self, live: LiveSite, sent: dict[str, Any], event: AgentEvent) -> None:
+        worker = validate(_WorkerSerializer, _attributes(sent, "WorkerAttributes"))
+        if _QUEUES_ATTRIBUTE not in worker:
+            live.record_agents([event])
+            return
+        # Of two events at one time, the one that names queues holds for those.
+        queues = tuple(name for name in worker[_QUEUES_ATTRIBUTE] if _has_queue(live, name))
+        own = [event._replace(queues=queues)] if queues else []
+        live.record_agents([event._replace(state="offline"), *own])
 
     def _state(self, sent: dict[str, Any]) -> str:
         if sent["EventType"] == "worker.deleted":
@@ -116,15 +144,49 @@ class TaskRouterView(SignedView):
         return "paused"
 
 
-def _incoming_call(sent: dict[str, Any]) -> dict[str, Any] | None:
-    """The task's attributes. None for a chat, or a call that an agent makes."""
+def _is_of_our_call(live: LiveSite, event: Event, names_our_queue: bool) -> bool:
+    """Whether a worker's acceptance ends a wait here, or the completion such a conversation.
+
+    In a transfer a second worker accepts the same task, for which nobody has waited.
+    """
+    visits = list(live.site.calls.filter(call_id=event.call_id))
+    is_waiting = any(visit.outcome == Outcome.WAITING for visit in visits)
+    answers = [visit for visit in visits if visit.outcome == Outcome.ANSWERED]
+    if not answers:
+        return is_waiting or names_our_queue  # its arrival may be late, or lost
+    own = [
+        each for each in answers if not (event.agent and each.agent) or each.agent == event.agent
+    ]
+    if event.type == "ended":
+        return bool(own)
+    times = (each.exited_at.timestamp() for each in own if each.exited_at)
+    is_retry = any(not event.at > at + ECHO_SECONDS for at in times)
+    return is_waiting or is_retry
+
+
+def _has_queue(live: LiveSite, name: str) -> bool:
+    directory = live.directory
+    is_known = directory.ignores_queue_names or directory.has_queue(name)
+    return not name or is_known or live.site.add_queues
+
+
+def _attributes(sent: dict[str, Any], field: str) -> dict[str, Any]:
     try:
-        attributes = json.loads(sent["TaskAttributes"])
+        attributes = json.loads(sent[field])
     except (ValueError, RecursionError):
         attributes = None
     if not isinstance(attributes, dict):
-        raise serializers.ValidationError({"TaskAttributes": "This is not a JSON object."})
-    is_call = sent["TaskChannelUniqueName"] in ("voice", "default") and attributes.get("call_sid")
-    if not is_call or attributes.get("direction") == "outbound":
-        return None
-    return validate(_TaskSerializer, attributes)
+        raise serializers.ValidationError({field: "This is not a JSON object."})
+    return attributes
+
+
+def _takes_the_phone(sent: dict[str, Any], task: dict[str, Any]) -> bool:
+    """A worker in a chat can still take a call."""
+    is_call = task.get("call_sid") or task.get("direction") == "outbound"
+    channel = sent["TaskChannelUniqueName"]
+    return channel == "voice" or (channel == "default" and bool(is_call))
+
+
+def _is_incoming_call(sent: dict[str, Any], task: dict[str, Any]) -> bool:
+    is_call = _takes_the_phone(sent, task) and task.get("call_sid")
+    return bool(is_call) and task.get("direction") != "outbound"

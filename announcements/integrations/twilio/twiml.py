@@ -9,7 +9,7 @@ DEFAULT_PAUSE_SECONDS = 30
 # Twilio's basic voices lack these languages.
 _VOICES = {"pl-PL": "Polly.Ewa", "tr-TR": "Polly.Filiz"}
 _BASIC_VOICES = ("", "man", "woman")
-_LEAST_DIAL_SECONDS, _IDLE_SECONDS = "5", "2"
+LEAST_DIAL_SECONDS, _IDLE_SECONDS = "5", "2"
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,11 @@ def rejoining(hold: Hold, queue: str, wait_url: str, action_url: str) -> bytes:
     return _document(response)
 
 
-def dialling(queue: str, answered_url: str, afterwards_url: str) -> bytes:
+def dialling(queue: str, answered_url: str, afterwards_url: str, pause: bool = False) -> bytes:
     response = Element("Response")
-    dial = SubElement(response, "Dial", action=afterwards_url, timeout=_LEAST_DIAL_SECONDS)
+    if pause:
+        SubElement(response, "Pause", length=_IDLE_SECONDS)
+    dial = SubElement(response, "Dial", action=afterwards_url, timeout=LEAST_DIAL_SECONDS)
     SubElement(dial, "Queue", url=answered_url).text = printable(queue)
     return _document(response)
 

@@ -1,9 +1,11 @@
 """The webhooks of Twilio's queues."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 from urllib.parse import urlencode
 
+from django.core.exceptions import BadRequest, SuspiciousOperation
 from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse, QueryDict
 from drf_spectacular.types import OpenApiTypes
@@ -20,7 +22,12 @@ from announcements.integrations.twilio.calls import (
     note_waiting,
     waiting_place,
 )
-from announcements.integrations.twilio.dequeue import line_name, next_rank
+from announcements.integrations.twilio.dequeue import (
+    carried_lines,
+    line_name,
+    next_rank,
+    served_ranks,
+)
 from announcements.integrations.twilio.signed import SignedView, place
 from announcements.models.log import Status
 from sites.api.fields import call_id_field
@@ -28,6 +35,7 @@ from sites.api.problems import cause_of, handle_exception
 from sites.api.refusals import note_refusal
 from sites.api.views import validate
 from sites.feeds.staff import agent_id
+from sites.records.layout import Layout
 from sites.store.cache import LiveSite
 from sites.store.directory import ChoiceError
 
@@ -39,6 +47,7 @@ _LEFT_RESULTS = ("leave", "redirected", "queue-full", "error", "system-error")
 _TURNED_AWAY_RESULTS = ("leave", "queue-full", "error", "system-error")
 _OPTIONS = ("queue", "class", "rejoin", "voice", "music", "pause")
 _ROUTING_SECONDS = 10  # within which TaskRouter should have said which queue took a call
+_IDLE_TURNS = 2  # pauses of an idle agent, between tries of queues that should be empty
 _PLACE = {"class": "Default: the queue's lowest", "queue": "At a site with several queues"}
 
 
@@ -80,13 +89,13 @@ class TwilioView(SignedView):
         return twiml.only()
 
     def handle_exception(self, exc: Exception) -> Any:
-        # Without the database the signature goes unchecked, but carrying on only echoes the URL.
+        # The signature may be unchecked, but carrying on then only echoes the URL.
+        is_refusal = isinstance(exc, exceptions.APIException | ChoiceError)
         if isinstance(exc, OperationalError | InterfaceError):
             handle_exception(exc, self.get_exception_handler_context())
-        elif self.signed:
-            expected = isinstance(exc, exceptions.APIException | ChoiceError)
-            logger.error("%s failed: %s", self.request.path, exc, exc_info=not expected)
-            if expected:
+        elif self.signed or not (is_refusal or isinstance(exc, SuspiciousOperation | BadRequest)):
+            logger.error("%s failed: %s", self.request.path, exc, exc_info=not is_refusal)
+            if is_refusal:
                 note_refusal(self.request._request, 400, cause_of(exc), is_own=True)
         else:
             return super().handle_exception(exc)
@@ -149,27 +158,61 @@ class DequeueView(TwilioView):
     "Connects an agent's call to one waiting caller after another",
     queue="One that the agent serves. It may be repeated. Default: all",
     agent="Any id for the agent",
+    line="A Twilio queue to dial if the database is away. It may be repeated, by priority",
 )
 class ServeView(TwilioView):
+    """Only Twilio knows for sure who waits, so no state of ours keeps an agent from dialling."""
+
     def reply(self, live: LiveSite) -> HttpResponse:
         # A Twilio queue that proved empty is passed over, or one lost exit would starve the rest.
         was_empty = self.sent.get("DequeueResult", "bridged") != "bridged"
-        tried = [n for n in self.query.getlist("tried") if was_empty and _is_number(n)]
-        rank = next_rank(live, self.query.getlist("queue"), set(map(int, tried)))
-        if rank is None:
-            return _response(self.carry_on())
-        layout, agent = live.directory.layout, self.query.get("agent", "")
-        names = layout.fields_of(rank) | ({"agent": agent} if agent else {})
-        answered = f"dequeue?{urlencode(names)}"
-        name = line_name(live.site.slug, layout, rank)
-        return _response(twiml.dialling(name, answered, self._again([*tried, str(rank)])))
+        tried = [int(n) for n in self.query.getlist("tried") if was_empty and _is_number(n)]
+        layout, turn = live.directory.layout, self._turn()
+        rank = next_rank(live, self.query.getlist("queue"), tried)
+        if rank is not None:
+            return _response(self._dial(layout, rank, self._again(layout, turn, [*tried, rank])))
+        # A caller whose arrival we missed, or who has outlasted the longest wait, is still there.
+        ranks, again = self._ranks(layout), self._again(layout, turn + 1)
+        rounds, place = divmod(turn, _IDLE_TURNS + 1)
+        if ranks and place == _IDLE_TURNS:
+            return _response(self._dial(layout, ranks[rounds % len(ranks)], again))
+        return _response(twiml.idling(again))
 
     def carry_on(self) -> bytes:
-        return twiml.idling(self._again([]))
+        """Dials each Twilio queue in turn, and after a conversation begins again with the first."""
+        layout, turn = self.last_layout(), self._turn()
+        again = self._again(layout, turn + 1)
+        # Twilio refuses at once a queue that nobody has joined yet. That must not spin.
+        pause = self.sent.get("DequeueResult") in ("queue-not-found", "error")
+        if layout and (ranks := self._ranks(layout)):
+            place = turn % len(ranks)
+            return self._dial(layout, ranks[place], again, pause and not place)
+        if lines := self.query.getlist("line"):
+            place = turn % len(lines)
+            return twiml.dialling(lines[place], self._answered({}), again, pause and not place)
+        return twiml.idling(again)
 
-    def _again(self, tried: list[str]) -> str:
-        own = {name: self.query.getlist(name) for name in ("queue", "agent")}
-        return f"serve?{urlencode(own | {'tried': tried}, doseq=True)}".removesuffix("?")
+    def _turn(self) -> int:
+        """Counts the requests since the agent's last conversation at which we knew of no caller."""
+        turn, has_talked = self.query.get("turn", ""), self.sent.get("DequeueResult") == "bridged"
+        return int(turn) if _is_number(turn) and not has_talked else 0
+
+    def _ranks(self, layout: Layout) -> list[int]:
+        return served_ranks(layout, self.query.getlist("queue"), self.sent.get("CallSid", ""))
+
+    def _dial(self, layout: Layout, rank: int, again: str, pause: bool = False) -> bytes:
+        name = line_name(self.kwargs["site"], layout, rank)
+        return twiml.dialling(name, self._answered(layout.fields_of(rank)), again, pause)
+
+    def _answered(self, names: dict[str, str]) -> str:
+        agent = self.query.get("agent", "")
+        return f"dequeue?{urlencode(names | ({'agent': agent} if agent else {}))}".removesuffix("?")
+
+    def _again(self, layout: Layout | None, turn: int, tried: Sequence[int] = ()) -> str:
+        own: dict[str, Any] = {key: self.query.getlist(key) for key in ("queue", "agent", "line")}
+        if layout:
+            own["line"] = carried_lines(self.kwargs["site"], layout, self._ranks(layout))
+        return f"serve?{urlencode(own | {'turn': turn, 'tried': tried}, doseq=True)}"
 
 
 @_documented(

@@ -9,7 +9,7 @@ from django.core.exceptions import ValidationError
 from django.core.management.base import BaseCommand, CommandError
 
 from announcements.integrations.recipes import Wiring
-from announcements.integrations.twilio.recipe import queue_steps
+from announcements.integrations.twilio.recipe import fallback_steps, queue_steps
 from announcements.models.phones import TwilioAccount
 from sites.management.arguments import find_site
 
@@ -33,7 +33,8 @@ class Command(BaseCommand):
         TwilioAccount.objects.update_or_create(site=site, defaults={"secret": secret})
         if not settings.PUBLIC_URL:
             self.stderr.write("Set HOLDCAST_PUBLIC_URL to the address at which Twilio reaches you.")
-        for step in queue_steps(Wiring.of(site, settings.PUBLIC_URL or "https://YOUR-HOST")):
+        wiring = Wiring.of(site, settings.PUBLIC_URL or "https://YOUR-HOST")
+        for step in (*queue_steps(wiring), *fallback_steps(wiring)):
             self.stdout.write(f"{step.instruction}\n{step.code}\n")
 
 

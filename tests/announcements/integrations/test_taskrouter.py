@@ -1,14 +1,18 @@
 import json
 import time
+from urllib.parse import parse_qs, urlsplit
 from xml.etree import ElementTree
 
 import pytest
 
+from announcements.integrations.recipes import Wiring
+from announcements.integrations.twilio.recipe import taskrouter_steps
 from announcements.models import Announcement
 from announcements.models.phones import TwilioAccount
 from sites.models import Call, CallEvent
 from sites.store.provisioning import create_site
 from tests.announcements.integrations.test_twilio import TOKEN, send
+from tests.support.api_client import SiteClient
 
 START = int(time.time()) - 600
 
@@ -90,3 +94,86 @@ def test_a_routed_caller_is_spoken_to_for_the_queue_that_took_the_call():
     report("task-queue.entered", 590, "Support")
     assert b"<Say" in send("wait", "routed=1", QueueTime=1).content
     assert Announcement.objects.get().call_class.queue.name == "Support"
+
+
+def states(site, worker):
+    events = site.agent_events.filter(agent=worker).order_by("at", "state")
+    return [(event.state, event.at.timestamp() - START) for event in events]
+
+
+def log_in(worker, seconds=0, **more):
+    return report(
+        "worker.activity.update", seconds, WorkerSid=worker, WorkerActivityName="Available", **more
+    )
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        {"task": {"direction": "outbound", "call_sid": None}},
+        {"task": {"call_sid": None}},
+        {"queue": "Billing"},
+        {"queue": "Support", "query": "queue=sales"},
+    ],
+    ids=str,
+)
+def test_a_worker_on_a_call_that_is_not_ours_is_not_free(centre, work):
+    def is_free():
+        return SiteClient(centre).ask(f"new-{time.time()}", "gold", queue="Sales")["status"]
+
+    log_in("WK1", 560)
+    assert is_free() == "no_wait"
+    report("reservation.accepted", 570, WorkerSid="WK1", **work)
+    assert is_free() != "no_wait"
+    report("reservation.completed", 590, WorkerSid="WK1", WorkerActivityName="Available", **work)
+    assert (is_free(), visits()) == ("no_wait", [])
+
+
+def test_other_work_ends_in_the_worker_s_activity_and_logs_nobody_in(centre):
+    log_in("WK1")
+    for worker in ("WK1", "WK2"):
+        report("reservation.accepted", 5, WorkerSid=worker, TaskChannelUniqueName="chat")
+        work = {"task": {"direction": "outbound"}, "WorkerSid": worker}
+        report("reservation.accepted", 10, **work)
+        report("reservation.completed", 90, WorkerActivityName="Offline", **work)
+    assert states(centre, "WK1") == [("ready", 0), ("paused", 10), ("offline", 90)]
+    assert states(centre, "WK2") == []
+
+
+def test_a_transfer_to_a_second_worker_is_no_second_call(centre):
+    log_in("WK1"), log_in("WK2")
+    report("task-queue.entered", 0)
+    for _ in range(2):
+        report("reservation.accepted", 45, WorkerSid="WK1")
+    report("reservation.accepted", 200, WorkerSid="WK2")
+    report("reservation.completed", 230, WorkerSid="WK1")
+    report("reservation.completed", 400, WorkerSid="WK2")
+    assert visits() == [("Sales", "plain", "answered", 45)]
+    assert Call.objects.get().ended_at.timestamp() == START + 230
+    assert states(centre, "WK1") == [("ready", 0)]
+    assert states(centre, "WK2") == [("ready", 0), ("paused", 200), ("ready", 400)]
+
+
+def test_a_transfer_to_a_queue_is_a_second_wait():
+    report("task-queue.entered", 0)
+    report("reservation.accepted", 45, WorkerSid="WK1")
+    report("task-queue.entered", 200, "Support")
+    report("reservation.accepted", 260, "Support", WorkerSid="WK2")
+    assert visits() == [("Sales", "plain", "answered", 45), ("Support", "plain", "answered", 60)]
+
+
+def test_a_worker_is_free_only_for_the_queues_that_an_attribute_names(centre):
+    log_in("WK1", 590, WorkerAttributes='{"holdcast_queues": ["support", "Billing"]}')
+    log_in("WK2", 590, WorkerAttributes='{"holdcast_queues": []}')
+    api = SiteClient(centre)
+    heard = [api.ask(queue, "gold", queue=queue)["status"] for queue in ("Sales", "Support")]
+    assert [status == "no_wait" for status in heard] == [False, True]
+    assert log_in("WK3", WorkerAttributes='{"holdcast_queues": "sales"}').status_code == 400
+
+
+def test_the_recipe_ranks_the_classes_and_asks_for_retries(centre):
+    _, events, *queueing, _ = taskrouter_steps(Wiring.of(centre, "https://example.com"))
+    tasks = [ElementTree.fromstring(step.code).find("Enqueue/Task") for step in queueing]
+    ranked = {json.loads(task.text)["holdcast_class"]: int(task.get("priority")) for task in tasks}
+    assert ranked["gold"] > ranked["plain"] >= 0
+    assert "5xx" in parse_qs(urlsplit(events.code.strip()).fragment)["rp"][0].split(",")

@@ -13,7 +13,7 @@ from twilio.request_validator import RequestValidator
 from twilio.twiml.voice_response import VoiceResponse
 
 from announcements.integrations.recipes import Wiring
-from announcements.integrations.twilio import recipe
+from announcements.integrations.twilio import recipe, signed
 from announcements.models import Announcement
 from announcements.models.phones import TwilioAccount
 from announcements.models.wording import ClassWording
@@ -193,7 +193,12 @@ def test_a_signed_request_with_a_mistake_keeps_the_caller_on_hold(mistake, caplo
 
 
 @pytest.mark.parametrize(
-    ("target", "error"), [("announce", ZeroDivisionError), ("LiveSite.find", OperationalError)]
+    ("target", "error"),
+    [
+        ("announce", ZeroDivisionError),
+        ("LiveSite.find", OperationalError),
+        ("LiveSite.find", KeyError),
+    ],
 )
 def test_a_failure_of_ours_keeps_the_caller_on_hold(target, error):
     with patch(f"announcements.integrations.twilio.views.{target}", side_effect=error):
@@ -322,3 +327,62 @@ def test_a_signed_mistake_is_shown_on_the_connect_page():
     refusal = Refusal.objects.get()
     assert (refusal.route, refusal.is_own) == ("/twilio/wait", True)
     assert "no class “Z”" in refusal.cause
+
+
+def dialled(url, waiting, requests=12):
+    """The Twilio queues from which an agent takes a caller. `waiting` has one entry a caller."""
+    taken, form = [], {}
+    for _ in range(requests):
+        verb = follow(url, CallSid="CAagent", **form)[-1]
+        url, form = verb.get("action") or verb.text, {}
+        if verb.tag == "Dial":
+            has_caller = verb[0].text in waiting
+            form = {"DequeueResult": "bridged" if has_caller else "queue-empty"}
+            taken += [waiting.pop(waiting.index(verb[0].text))] if has_caller else []
+    return taken
+
+
+@pytest.mark.parametrize(
+    ("target", "error"),
+    [("LiveSite.find", OperationalError), ("LiveSite.find", KeyError), ("next_rank", KeyError)],
+)
+def test_whatever_fails_agents_take_callers_by_priority(site, target, error):
+    start = printed(site, -1).text
+    signed._last_seen.clear()  # a process that has just started
+    with patch(f"announcements.integrations.twilio.views.{target}", side_effect=error):
+        taken = dialled(start, ["main-C", "main-B", "main-A", "main-B"])
+    assert taken == ["main-A", "main-B", "main-B", "main-C"]
+
+
+def test_an_address_from_an_earlier_release_also_dials_without_the_database():
+    send("wait", QueueTime=0)
+    with patch.object(signed.LiveSite, "find", side_effect=OperationalError):
+        assert dialled("serve?agent=kim", ["main-C", "main-A"]) == ["main-A", "main-C"]
+        assert b"main-" not in send("serve", "agent=kim", token="f" * 32).content
+
+
+def test_queues_that_twilio_lacks_do_not_make_a_call_spin():
+    signed._last_seen.clear()
+    with patch.object(signed.LiveSite, "find", side_effect=OperationalError):
+        verbs = follow("serve?line=x&turn=1", DequeueResult="queue-not-found")
+    assert [verb.tag for verb in verbs] == ["Pause", "Dial"]
+
+
+@pytest.mark.parametrize("query", ["", "?queue=renamed"])
+def test_a_caller_whom_holdcast_never_heard_of_is_answered(query):
+    TwilioAccount.objects.get().site.queues.update(name="q")
+    assert dialled(f"serve{query}", ["main-q-C"]) == ["main-q-C"]
+
+
+def test_a_caller_who_outlasts_the_longest_wait_is_answered(site, clock):
+    send("wait", "class=B", QueueTime=0)
+    clock.shift(site.max_wait_seconds + 60)
+    assert dialled("serve", ["main-B"]) == ["main-B"]
+
+
+def test_the_fallbacks_need_nothing_of_holdcast_s_to_connect_a_call(site):
+    steps = recipe.fallback_steps(Wiring.of(site, "http://testserver"))
+    agent, caller = (ElementTree.fromstring(step.code) for step in steps)
+    assert [queue.text for queue in agent.iter("Queue")] == ["main-A", "main-B", "main-C"]
+    assert (caller[0].text, caller[0].attrib) == ("main-C", {})
+    assert not any(each.get("url") or each.get("action") for each in agent.iter())

@@ -1,0 +1,39 @@
+"""What a site has heard of its calls and agents, for feeds that also report everybody else's."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+from django.utils import timezone
+
+from sites.models import Site
+from sites.records.events import Event, Outcome
+from sites.state.duty import EVENT_MEMORY_SECONDS
+from sites.store.cache import LiveSite
+
+# Long enough to reach back from the end of a call to its arrival.
+_LATELY = timedelta(hours=3)
+
+
+def waits_here(live: LiveSite, event: Event) -> bool:
+    """Whether the event's call is in one of the site's queues, and was by then."""
+    visit = live.latest_visit(event.call_id, timezone.now().timestamp())
+    return bool(visit and visit.outcome == Outcome.WAITING and not event.at < visit.queued_at)
+
+
+def reported_states(site: Site, agents: Collection[str]) -> dict[str, str]:
+    """The latest of each, if it still holds."""
+    since = timezone.now() - timedelta(seconds=EVENT_MEMORY_SECONDS)
+    events = site.agent_events.filter(agent__in=agents, at__gte=since)
+    # Of two at one time, `ready` for some queues outweighs `offline` for the rest.
+    latest = events.order_by("agent", "-at", "-state").distinct("agent")
+    return dict(latest.values_list("agent", "state")) if agents else {}
+
+
+def is_logged_in(state: str | None) -> bool:
+    """Only such an agent is paused for other work. Another would be logged in by the pause."""
+    return state in ("ready", "paused")
+
+
+def answered_lately(site: Site, agents: Collection[str]) -> set[str]:
+    calls = site.calls.filter(agent__in=agents, queued_at__gte=timezone.now() - _LATELY)
+    return set(calls.order_by().values_list("agent", flat=True).distinct()) if agents else set()
