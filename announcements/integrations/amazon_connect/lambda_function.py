@@ -29,7 +29,8 @@ def lambda_handler(event: dict[str, Any], context: object) -> dict[str, str]:
     place = {name: parameters[name] for name in ("class", "queue") if parameters.get(name)}
     place = place or {"class": (contact.get("Queue") or {}).get("Name")}
     site = parameters.get("site") or os.environ["HOLDCAST_SITE"]
-    reply = _announcement(site, {"call_id": contact["ContactId"], **place})
+    is_call = (contact.get("Channel") or "VOICE") == "VOICE"  # chats may share the flow
+    reply = _announcement(site, {"call_id": contact["ContactId"], **place}) if is_call else {}
     flags = {"ok": bool(reply), "speak": bool(reply.get("text"))}
     values = flags | {name: reply.get(name) for name in FIELDS}
     return {name: _as_string(value) for name, value in values.items()}

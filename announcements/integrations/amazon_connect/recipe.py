@@ -33,10 +33,12 @@ Transfer to queue
 """
 _WHILE_WAITING = """\
 Loop prompts                 your music, interrupted every 60 seconds
-  Timeout, Error -> Invoke AWS Lambda function
+  Timeout -> Invoke AWS Lambda function
+  Error   -> End flow / Resume
 {speaking}\
 Play prompt                  $.External.ssml, interpreted as SSML
-  Success, Error -> Loop prompts
+  Success, Error -> End flow / Resume
+End flow / Resume            the caller keeps the place, and the music goes on
 """
 
 
@@ -44,7 +46,7 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
     layout = wiring.layout
     places = [("queue", f"QUEUE_ID_{n}:{label}") for n, label in enumerate(layout.labels, 1)]
     path = reverse("amazon-connect-events", args=[wiring.site])
-    address = f"{wiring.url}{path}?{urlencode(places, safe=':/')}"
+    address = f"{wiring.url}{path}?{urlencode([*places, ('wrapup', '1')], safe=':/')}"
     named = {"queue": any(layout.queues), "class": len(layout) > len(layout.queue_names)}
     parameters = " and ".join(name for name, is_needed in named.items() if is_needed) or "class"
 
@@ -52,7 +54,15 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
         speaking = _SPEAKING.format(parameters=parameters, prompt="Play prompt", onward=onward)
         return blocks.format(speaking=speaking)
 
+    ranking = RecipeStep(
+        "Give each class an Amazon queue of its own. In your agents' routing profiles, give those "
+        "queues these priorities and no delay, so that callers are answered in the classes' order.",
+        "".join(
+            f"{label}: {p}\n" for label, p in zip(layout.labels, _priorities(wiring), strict=False)
+        ),
+    )
     return [
+        *[ranking] * bool(wiring.class_levels),
         RecipeStep(
             "In EventBridge, make a connection with the API key `Authorization`, and an API "
             "destination that posts to this address. A queue's id is the last part of its ARN.",
@@ -71,7 +81,14 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
         RecipeStep("Put these blocks in the inbound flow.", flow(_INBOUND, "Transfer to queue")),
         RecipeStep(
             "For repeats, put these in the customer queue flow. Without the interruption, Loop "
-            "prompts never goes on to another block.",
-            flow(_WHILE_WAITING, "Loop prompts"),
+            "prompts never goes on to another block. Lead no branch back to it: Amazon allows no "
+            "Play prompt before Loop prompts.",
+            flow(_WHILE_WAITING, "End flow / Resume"),
         ),
     ]
+
+
+def _priorities(wiring: Wiring) -> list[int]:
+    """By rank. At Amazon, 1 is answered first."""
+    highest = max(line.level for line in wiring.lines)
+    return [highest - line.level + 1 for line in wiring.lines]

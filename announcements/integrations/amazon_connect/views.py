@@ -10,13 +10,24 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from announcements.integrations.lookups import waits_here
 from sites.api.events import ReceiptSerializer
 from sites.api.views import KeyView
-from sites.feeds.amazon_connect.contacts import contact_events, events_elsewhere
+from sites.feeds.amazon_connect.contacts import (
+    HANG_UP_SECONDS,
+    ContactMove,
+    as_moved,
+    contact_events,
+    contact_move,
+    events_elsewhere,
+)
 from sites.models.keys import Scope
 from sites.records.events import Event, Outcome
+from sites.state.live import LiveVisit
 from sites.store.call_events import EventError
 from sites.store.directory import unknown_class
+
+_TICK_SECONDS = 0.001
 
 
 class ContactReceiptSerializer(ReceiptSerializer):
@@ -35,6 +46,7 @@ class ContactEventsView(KeyView):
                 "queue", many=True, description="QUEUE_ID:CLASS or QUEUE_ID:QUEUE/CLASS, for each"
             ),
             OpenApiParameter("class", description="For calls in all other queues"),
+            OpenApiParameter("wrapup", description="1: an agent is busy until COMPLETED comes"),
         ],
     )
     def post(self, request: Request, site: str) -> Response:
@@ -53,23 +65,64 @@ class ContactEventsView(KeyView):
         return Response(receipt._asdict() | {"skipped": found.count([])})
 
     def _events(self, messages: list[Any]) -> list[list[Event]]:
-        class_of, found, joined = self._class_of(), [], dict[str, float]()
+        class_of, joined = self._class_of(), dict[str, float]()
+        wrap_up = self.request.query_params.get("wrapup", "0") not in ("", "0", "false")
+        found, moves = [], []
         for index, message in enumerate(messages):
             try:
-                events = contact_events(message, class_of) or [
-                    event for event in events_elsewhere(message) if self._is_ours(event, joined)
+                events = contact_events(message, class_of, wrap_up) or [
+                    each
+                    for each in events_elsewhere(message, wrap_up)
+                    if self._is_ours(each, joined)
                 ]
+                moves.append(contact_move(message))
             except ValueError as error:
                 raise serializers.ValidationError(f"Message {index}: {error}.") from None
             joined |= {event.call_id: event.at for event in events if event.type == "queued"}
             found.append(events)
-        return found
+        by_id = {move.previous_id: move for move in moves if move}
+        seen = {event.call_id: event for events in found for event in events}
+        return [
+            [
+                as_moved(event, by_id.get(event.call_id) or self._known_move(event))
+                for event in events
+            ]
+            + (self._departure(move, bool(events), seen.get(move.previous_id)) if move else [])
+            for events, move in zip(found, moves, strict=True)
+        ]
+
+    def _known_move(self, event: Event) -> ContactMove | None:
+        """The disconnect of a contact that was moved on looks just like a hang-up."""
+        visit = self._visit(event.call_id) if event.type == "abandoned" else None
+        if (
+            visit
+            and visit.outcome == Outcome.LEFT
+            and event.at <= visit.exited_at + HANG_UP_SECONDS
+        ):
+            return ContactMove(event.call_id, visit.exited_at, True)
+        return None
+
+    def _departure(self, move: ContactMove, is_followed: bool, latest: Event | None) -> list[Event]:
+        """Of the earlier contact. `latest` is the last event that this batch has of it."""
+        left, visit = Event(move.previous_id, "left", move.at), self._visit(move.previous_id)
+        if latest and latest.type not in ("queued", "callback"):
+            return []
+        if latest or waits_here(self.live, left):
+            return [left]
+        # Events cannot be taken back, but of two exits the earlier counts.
+        if visit and visit.outcome == Outcome.ABANDONED:
+            return [left._replace(at=min(move.at, visit.exited_at) - _TICK_SECONDS)]
+        is_overtaken = not visit and move.is_from_a_queue and is_followed
+        return [left._replace(at=move.at - _TICK_SECONDS)] if is_overtaken else []
+
+    def _visit(self, call_id: str) -> LiveVisit | None:
+        return self.live.latest_visit(call_id, timezone.now().timestamp())
 
     def _is_ours(self, event: Event, joined: dict[str, float]) -> bool:
         """Whether it ends a wait or a conversation here. `joined` are this batch's arrivals."""
         if event.call_id in joined:
             return event.at > joined[event.call_id]
-        visit = self.live.latest_visit(event.call_id, timezone.now().timestamp())
+        visit = self._visit(event.call_id)
         if visit is None or event.at <= visit.queued_at:
             return False
         return visit.outcome == Outcome.WAITING or event.type == "ended"

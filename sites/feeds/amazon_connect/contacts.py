@@ -11,11 +11,12 @@ from sites.feeds.history.reading import Reading
 from sites.feeds.staff import agent_id
 from sites.records.events import MAX_CALL_ID_LENGTH, Event
 
-QUEUE_EVENT_TYPES = ("QUEUED", "CONNECTED_TO_AGENT", "DISCONNECTED")
+QUEUE_EVENT_TYPES = ("QUEUED", "CONNECTED_TO_AGENT", "DISCONNECTED", "COMPLETED")
 
 # A caller who is disconnected this long after leaving the queue did not hang up in it.
 HANG_UP_SECONDS = 2.0
 
+_NOT_QUEUED = ("OUTBOUND", "EXTERNAL_OUTBOUND", "MONITOR")
 _RECORD_FIELD = re.compile(r'"(ContactId|AWSContactTraceRecordFormatVersion)"\s*:', re.IGNORECASE)
 
 
@@ -23,6 +24,15 @@ class _Contact(NamedTuple):
     updated_at: float
     queue: str
     events: list[Event]
+    move: "ContactMove | None" = None
+
+
+class ContactMove(NamedTuple):
+    """A new contact carries on the call of an earlier one, whose caller has thus not hung up."""
+
+    previous_id: str
+    at: float
+    is_from_a_queue: bool  # otherwise the earlier contact may never have waited
 
 
 class _News(NamedTuple):
@@ -30,6 +40,7 @@ class _News(NamedTuple):
     queued_at: float | None
     answered_at: float | None
     dequeued_at: float | None
+    may_end: bool
 
 
 def recognises(head: str) -> bool:
@@ -50,37 +61,71 @@ def read_events(sources: Sequence[Source], reading: Reading) -> Iterator[Event]:
                 newest[contact.events[0].call_id] = contact
     if skipped:
         reading.note(f"Skipped {skipped:,} contact records that are not queued voice calls.")
+    moves = {each.move.previous_id: each.move for each in newest.values() if each.move}
     for contact in newest.values():
         if reading.wants(contact.queue):
             call_class, queue = reading.class_of(contact.queue), reading.queue_of(contact.queue)
-            yield from (e._replace(call_class=call_class, queue=queue) for e in contact.events)
+            events = (as_moved(event, moves.get(event.call_id)) for event in contact.events)
+            yield from (e._replace(call_class=call_class, queue=queue) for e in events)
 
 
-def contact_events(message: Any, class_of: Callable[[str], str | None]) -> list[Event]:
+def as_moved(event: Event, move: ContactMove | None) -> Event:
+    if move and event.type == "abandoned":
+        return event._replace(type="left", at=min(event.at, move.at))
+    return event
+
+
+def contact_move(message: Any) -> ContactMove | None:
+    """From one EventBridge message, whichever queue it names. Raises ValueError."""
+    detail = _field(message, "detail") or message
+    if _field(detail, "eventType") not in (*QUEUE_EVENT_TYPES, "INITIATED"):
+        return None
+    is_first = _field(detail, "eventType") in ("QUEUED", "INITIATED")
+    queued_at = _time(detail, "queueInfo", "enqueueTimestamp")
+    return _move(detail, queued_at or (_time(message, "time") if is_first else None))
+
+
+def _move(contact: Any, queued_at: float | None) -> ContactMove | None:
+    method, previous = _field(contact, "InitiationMethod"), _field(contact, "PreviousContactId")
+    # A disconnect flow runs after the caller has gone.
+    if not previous or previous == _field(contact, "ContactId") or method == "DISCONNECT":
+        return None
+    # A callback joins its queue only after a delay.
+    at = _time(contact, "InitiationTimestamp") if method == "CALLBACK" else None
+    at = at or queued_at or _time(contact, "InitiationTimestamp")
+    if at is None or not _is_voice(contact):
+        return None
+    return ContactMove(_call_id(contact, "PreviousContactId"), at, method == "QUEUE_TRANSFER")
+
+
+def contact_events(
+    message: Any, class_of: Callable[[str], str | None], awaits_wrap_up: bool = False
+) -> list[Event]:
     """From one EventBridge message, or its `detail`. Empty if it says nothing about our queues.
 
     `class_of` takes a queue's id, and gives None for a queue of no interest. Amazon may drop
     or reorder messages, so each one yields all that it knows of the call. Raises ValueError.
+    With `awaits_wrap_up`, only COMPLETED ends a conversation.
     """
-    if not (news := _news(message)):
+    if not (news := _news(message, awaits_wrap_up)):
         return []
     arn = _field(news.detail, "queueInfo", "queueArn")
     call_class = class_of(str(arn).rpartition("/")[2])
-    if call_class is None or not (arn or news.queued_at):
+    if call_class is None or _is_agent_s_queue(news.detail) or not (arn or news.queued_at):
         return []
     return [event._replace(call_class=call_class) for event in _visit(*news)]
 
 
-def events_elsewhere(message: Any) -> list[Event]:
+def events_elsewhere(message: Any, awaits_wrap_up: bool = False) -> list[Event]:
     """For a message that names none of our queues: what it means if the call is in one of them."""
-    if not (news := _news(message)):
+    if not (news := _news(message, awaits_wrap_up)):
         return []
     if news.queued_at:  # a flow has moved the call, which keeps its id
         return [Event(_call_id(news.detail), "left", news.queued_at)]
     return _visit(*news)
 
 
-def _news(message: Any) -> _News | None:
+def _news(message: Any, awaits_wrap_up: bool) -> _News | None:
     """Where a message lacks the time of its own event, the time at which it was sent stands in."""
     detail = _field(message, "detail") or message
     kind = _field(detail, "eventType")
@@ -98,6 +143,7 @@ def _news(message: Any) -> _News | None:
         time_of("QUEUED", "queueInfo", "enqueueTimestamp"),
         time_of("CONNECTED_TO_AGENT", "agentInfo", "connectedToAgentTimestamp"),
         _time(detail, "queueInfo", "dequeueTimestamp"),
+        kind == "COMPLETED" or not awaits_wrap_up,
     )
 
 
@@ -126,19 +172,36 @@ def _contact(record: Any) -> _Contact:
         _time(record, "Queue", "DequeueTimestamp"),
     )
     queue = str(_field(record, "Queue", "Name") or "")
-    return _Contact(_time(record, "LastUpdateTimestamp") or 0.0, queue, events)
+    return _Contact(
+        _time(record, "LastUpdateTimestamp") or 0.0, queue, events, _move(record, queued_at)
+    )
+
+
+def _is_voice(contact: Any) -> bool:
+    return str(_field(contact, "Channel") or "VOICE").strip().upper() == "VOICE"
 
 
 def _is_queued_call(contact: Any) -> bool:
-    channel = str(_field(contact, "Channel") or "VOICE").strip().upper()
-    return channel == "VOICE" and _field(contact, "InitiationMethod") != "OUTBOUND"
+    return _is_voice(contact) and _field(contact, "InitiationMethod") not in _NOT_QUEUED
+
+
+def _is_agent_s_queue(detail: Any) -> bool:
+    """A call for one agent stands in no line of the centre's."""
+    return _field(detail, "queueInfo", "queueType") == "AGENT"
 
 
 def _visit(
-    contact: Any, queued_at: float | None, answered_at: float | None, dequeued_at: float | None
+    contact: Any,
+    queued_at: float | None,
+    answered_at: float | None,
+    dequeued_at: float | None,
+    may_end: bool = True,
 ) -> list[Event]:
     call_id, ended_at = _call_id(contact), _time(contact, "DisconnectTimestamp")
     exited_at = answered_at or dequeued_at or ended_at
+    free_at = _time(contact, "agentInfo", "AfterContactWorkEndTimestamp")
+    if free_at and not answered_at:  # it was answered, though this message does not say when
+        return [Event(call_id, "ended", free_at, agent=_agent_id(contact))]
     events = [] if queued_at is None else [Event(call_id, "queued", queued_at)]
     if events and _field(contact, "InitiationMethod") == "CALLBACK":
         # A callback waits in the queue as a contact of its own, with nobody on the line.
@@ -148,32 +211,39 @@ def _visit(
     if queued_at is not None and exited_at < queued_at:
         raise ValueError("the contact left its queue before its EnqueueTimestamp")
     if answered_at:
-        return events + _conversation(contact, call_id, answered_at, ended_at)
+        return events + _conversation(contact, call_id, answered_at, ended_at)[: 1 + may_end]
     stayed_on = ended_at is not None and ended_at - exited_at > HANG_UP_SECONDS
     return [*events, Event(call_id, "left" if stayed_on else _ending(contact), exited_at)]
 
 
-def _call_id(contact: Any) -> str:
-    call_id = _field(contact, "ContactId")
+def _call_id(contact: Any, field: str = "ContactId") -> str:
+    call_id = _field(contact, field)
     if not (isinstance(call_id, str) and call_id.isprintable()):
-        raise ValueError("ContactId is not text")
+        raise ValueError(f"{field} is not text")
     if not 0 < len(call_id) <= MAX_CALL_ID_LENGTH:
-        raise ValueError(f"ContactId must have 1 to {MAX_CALL_ID_LENGTH} characters")
+        raise ValueError(f"{field} must have 1 to {MAX_CALL_ID_LENGTH} characters")
     return call_id
 
 
 def _conversation(
     contact: Any, call_id: str, answered_at: float, disconnected_at: float | None
 ) -> list[Event]:
+    agent = _field(contact, "Agent") or _field(contact, "agentInfo")
+    answer = Event(call_id, "answered", answered_at, agent=_agent_id(contact))
+    # After a transfer, or before a survey, the agent leaves while the caller stays on.
+    ends = [_time(agent, "AfterContactWorkStartTimestamp"), disconnected_at]
+    # An agent takes no other call until the after-contact work is done.
+    free_at = _time(agent, "AfterContactWorkEndTimestamp")
+    ends = [free_at] if free_at and free_at >= answered_at else ends
+    ended_at = min((end for end in ends if end and end >= answered_at), default=None)
+    return [answer, answer._replace(type="ended", at=ended_at)] if ended_at else [answer]
+
+
+def _agent_id(contact: Any) -> str:
     """Records and events both give the agent's ARN, which ends in an id that names nobody."""
     agent = _field(contact, "Agent") or _field(contact, "agentInfo")
     arn = _field(agent, "ARN") or _field(agent, "agentArn") or _field(agent, "agentARN")
-    name = agent_id(arn.rpartition("/")[2] if isinstance(arn, str) else "")
-    answer = Event(call_id, "answered", answered_at, agent=name)
-    # After a transfer, or before a survey, the agent leaves while the caller stays on.
-    ends = _time(agent, "AfterContactWorkStartTimestamp"), disconnected_at
-    ended_at = min((end for end in ends if end and end >= answered_at), default=None)
-    return [answer, answer._replace(type="ended", at=ended_at)] if ended_at else [answer]
+    return agent_id(arn.rpartition("/")[2] if isinstance(arn, str) else "")
 
 
 def _ending(contact: Any) -> str:

@@ -1,3 +1,4 @@
+import re
 import socket
 import time
 from itertools import permutations
@@ -5,6 +6,8 @@ from itertools import permutations
 import pytest
 
 from announcements.integrations.amazon_connect.lambda_function import lambda_handler
+from announcements.integrations.amazon_connect.recipe import steps
+from announcements.integrations.recipes import Wiring
 from sites.models import Call, CallEvent
 from sites.store.provisioning import create_site
 from tests.support.api_client import SiteClient, answered_calls, iso, waiting_calls
@@ -93,6 +96,8 @@ def test_the_lambda_gives_the_flow_flat_strings_or_silence(erlang, api, live_ser
         "callback_offered": "false",
     }
     assert invoke({})["ok"] == "true"
+    chat = {"ContactData": {"ContactId": "c2", "Channel": "CHAT"}, "Parameters": {"class": "A"}}
+    assert lambda_handler({"Details": chat}, None)["speak"] == "false"
     assert api.key.site.announcements.count() == 2
     assert invoke({"class": "Z"}) == dict.fromkeys(reply, "") | {"ok": "false", "speak": "false"}
 
@@ -144,3 +149,78 @@ def test_messages_without_their_own_times_are_dated_by_the_envelope(api, later_q
 def test_a_caller_who_hangs_up_before_any_queue_is_no_call(api):
     gone = message("DISCONNECTED", queueInfo=None, disconnectTimestamp=iso(START))
     assert deliver(api, gone).json() == {"accepted": 0, "duplicates": 0, "skipped": 1}
+
+
+def moved_on(old, new, dropped_at, method="QUEUE_TRANSFER"):
+    """A flow moves a caller after 60 seconds, who is answered 40 seconds later."""
+    queue = {"queueArn": QUEUE_ARN + "q-2", "enqueueTimestamp": iso(START + 60)}
+    link = {"previousContactId": old, "initiationMethod": method, "queueInfo": queue}
+    agent = {"connectedToAgentTimestamp": iso(START + 100)}
+    return [
+        message("QUEUED", old),
+        message("QUEUED", new, **link),
+        message("DISCONNECTED", old, disconnectTimestamp=iso(START + dropped_at)),
+        message("CONNECTED_TO_AGENT", new, **link, agentInfo=agent),
+    ]
+
+
+@pytest.mark.parametrize("dropped_at", [60, 61, 300])
+def test_a_transfer_to_a_queue_is_no_hang_up_in_any_order(api, dropped_at):
+    query = "queue=q-1:A&queue=q-2:B"
+    for number, order in enumerate(permutations(range(3))):
+        life = moved_on(f"{number}a", f"{number}b", dropped_at)
+        for place in (*order, 3):
+            deliver(api, life[place], query)
+    deliver(api, moved_on("batch-a", "batch-b", dropped_at), query)
+    assert visits() == [("A", "left", pytest.approx(60, abs=0.01)), ("B", "answered", 40)] * 7
+
+
+@pytest.mark.parametrize("query", ["queue=q-1:A&queue=q-2:B", "queue=q-1:A"])
+def test_a_transferred_caller_stands_in_one_line_at_a_time(api, query):
+    for each in moved_on("a", "b", 60)[:2]:
+        deliver(api, each, query)
+    assert visits() == [("A", "left", 60), ("B", "waiting", None)][: query.count("queue=")]
+
+
+def test_a_disconnect_that_comes_just_before_the_transfer_is_put_right(api):
+    first, second, dropped, _ = moved_on("a", "b", 59.5)
+    for each in (first, dropped, second):
+        deliver(api, each, "queue=q-1:A")
+    assert visits() == [("A", "left", pytest.approx(59.5, abs=0.01))]
+
+
+def test_a_flow_that_runs_after_a_hang_up_changes_nothing(api):
+    for each in moved_on("a", "b", 50, "DISCONNECT")[:3]:
+        deliver(api, each, "queue=q-1:A")
+    assert visits() == [("A", "abandoned", 50)]
+
+
+@pytest.mark.parametrize("repeats_the_answer", [True, False])
+def test_an_agent_is_busy_until_the_wrap_up_is_complete(api, site, repeats_the_answer):
+    recipe = "".join(step.code for step in steps(Wiring.of(site, "https://example.com")))
+    assert '"COMPLETED"' in recipe
+    query = re.search(r"events\?(.*)", recipe)[1].replace("QUEUE_ID_1", "q-1")
+    agent, over = {"agentArn": "agent/7"}, {"disconnectTimestamp": iso(START + 300)}
+    answer = agent | {"connectedToAgentTimestamp": iso(START + 45)}
+    deliver(api, message("DISCONNECTED", agentInfo=answer, **over), query)
+    assert Call.objects.get().ended_at is None
+    done = (answer if repeats_the_answer else agent) | {
+        "afterContactWorkStartTimestamp": iso(START + 300),
+        "afterContactWorkEndTimestamp": iso(START + 390),
+    }
+    deliver(api, message("COMPLETED", agentInfo=done, **over), query)
+    assert Call.objects.get().ended_at.timestamp() == START + 390
+
+
+def test_a_call_for_one_agent_stands_in_no_line(api):
+    own = {"queueArn": QUEUE_ARN + "agent/7", "queueType": "AGENT", "enqueueTimestamp": iso(START)}
+    assert deliver(api, message("QUEUED", queueInfo=own)).json()["skipped"] == 1
+
+
+def test_the_flows_lead_nothing_into_loop_prompts_and_every_failure_onward(site):
+    *_, inbound, waiting = (step.code for step in steps(Wiring.of(site, "https://example.com")))
+    assert "-> Loop prompts" not in waiting
+    assert set(re.findall(r"Error +-> (.*)", waiting)) == {"End flow / Resume"}
+    assert set(re.findall(r"Error +-> (.*)", inbound.partition("\nTransfer")[0])) == {
+        "Transfer to queue"
+    }

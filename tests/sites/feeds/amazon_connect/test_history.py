@@ -12,7 +12,7 @@ from sites.feeds.files.sources import open_sources
 from sites.feeds.history.options import ReadOptions
 from sites.feeds.history.reader import read_history
 from sites.feeds.history.reading import Reading
-from sites.records.events import Event
+from sites.records.events import Event, Outcome
 
 NINE = datetime.fromisoformat("2026-03-02T09:00:00Z").timestamp()
 
@@ -197,3 +197,14 @@ def test_records_and_events_agree_on_the_agent_the_end_and_a_callback(tmp_path):
     }
     live = amazon_connect.contact_events(message, lambda queue: "all")
     assert [event._replace(queue="Sales") for event in live] == list(calls[:1].events())
+
+
+def test_a_moved_contact_has_left_and_an_agent_is_busy_through_the_wrap_up(tmp_path):
+    wrap_up = {"AfterContactWorkStartTimestamp": at(99), "AfterContactWorkEndTimestamp": at(150)}
+    link = {"PreviousContactId": "a", "InitiationMethod": "QUEUE_TRANSFER"}
+    later = record("b", ended=99, Agent={"ConnectedToAgentTimestamp": at(80)} | wrap_up, **link)
+    later["Queue"]["EnqueueTimestamp"] = at(60)
+    (path := tmp_path / "records").write_text(lines(later, record("a", ended=60)))
+    calls = read_history([path], ReadOptions(all_queues=True)).calls
+    assert calls.outcome.tolist() == [Outcome.LEFT, Outcome.ANSWERED]
+    assert calls.ended_at[1] - NINE == 150
