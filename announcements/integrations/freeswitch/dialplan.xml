@@ -11,21 +11,10 @@
 {% else %}<!-- This recipe cannot pass the queue and class of extension {{ line.extension }}. Rename them. -->
 {% endif %}
 {% endfor %}<extension name="holdcast-announce">
-  <condition field="destination_number" expression="^holdcast-announce$">
-    <action application="unset" data="curl_response_data"/>
-    <action application="set" data="curl_timeout=1"/>
-    <action application="curl" data="$${holdcast_url}/api/v1/sites/{{ site }}/announcements?format=flat secure post key=$${holdcast_key}&amp;call_id=${uuid}&amp;queue=${url_encode(${holdcast_queue})}&amp;class=${url_encode(${holdcast_class})}"/>
-    <action application="execute_extension" data="holdcast-speak XML ${context}"/>
-  </condition>
-</extension>
-
-<extension name="holdcast-speak">
-  <condition field="destination_number" expression="^holdcast-speak$"/>
-  <condition field="${curl_response_data}" expression="&amp;text=([^&amp;]+)&amp;(.*&amp;)?ok=1$">
-    <action application="speak" data="flite|slt|${url_decode($1)}"/>
-    <anti-action application="log" data="DEBUG Holdcast gave nothing to say: ${curl_response_code}"/>
-  </condition>
-  <condition field="${curl_response_data}" expression="&amp;status=closed&amp;">
-    <action application="hangup"/>
+  <condition field="destination_number" expression="^holdcast-announce$"/>
+  <!-- FreeSWITCH hangs up on a call that runs an application which is not loaded. -->
+  <condition field="${module_exists(mod_lua)}" expression="^true$">
+    <action application="lua" data="holdcast.lua"/>
+    <anti-action application="log" data="WARNING Holdcast needs mod_lua."/>
   </condition>
 </extension>

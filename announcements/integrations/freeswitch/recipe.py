@@ -5,7 +5,8 @@ from pathlib import Path
 from announcements.integrations.recipes import RecipeStep, Wiring, fill, follow_command
 
 _HERE = Path(__file__).parent
-# Anything else may be expanded, or spoil the form: mod_curl decodes a body before it posts it.
+KEY_FILE = "/etc/freeswitch/holdcast.curl"
+# A dialplan may expand anything else.
 _PLAIN_MARKS = "_.@/ -"
 # A caller's score grows by one each second. This keeps classes apart for longer than any wait.
 _SCORE_STEP = 10_000
@@ -20,12 +21,20 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
             follow_command(wiring, "freeswitch", needs_secret=True),
         ),
         RecipeStep(
-            "Add this to vars.xml.",
-            fill(_HERE / "vars.xml", url=wiring.url, key=wiring.key),
+            "Put the key in a file that only FreeSWITCH's user can read. FreeSWITCH logs all that "
+            "passes through a dialplan, so the key goes straight from there to curl.",
+            f"install -m 600 -o freeswitch /dev/stdin {KEY_FILE} <<'END'\n"
+            f'header = "Authorization: Bearer {wiring.key}"\nEND\n',
+        ),
+        RecipeStep(
+            "Put this file in FreeSWITCH's scripts folder. It needs the program curl. At its top, "
+            "give each of your languages a speech engine and a voice.",
+            fill(_HERE / "holdcast.lua", url=wiring.url, site=wiring.site, key_file=KEY_FILE),
+            "holdcast.lua",
         ),
         RecipeStep(
             "Add this to your dialplan's context, run `reloadxml`, and send callers to these "
-            "extensions. It needs mod_curl and a speech engine.",
-            fill(_HERE / "dialplan.xml", site=wiring.site, lines=lines),
+            "extensions.",
+            fill(_HERE / "dialplan.xml", lines=lines),
         ),
     ]

@@ -16,6 +16,8 @@ def subdialog(values: Mapping[str, object], ssml: str = "", callback_key: str = 
         # JSON in ASCII is an ECMAScript literal, and holds no character that XML forbids.
         SubElement(form, "var", name=name, expr=json.dumps(value))
     if ssml:
+        # A subdialog's errors stay in it. Uncaught, a missing voice would end the call.
+        SubElement(SubElement(form, "catch", event="error"), "return", namelist=" ".join(values))
         speak = fromstring(ssml)
         root.set(XML_LANG, speak.attrib[XML_LANG])
         item = _callback_field(form, callback_key) if callback_key else SubElement(form, "block")

@@ -81,3 +81,9 @@ def test_an_error_is_a_silent_subdialog_too(fetch, status, fields, cause):
     root = fetch(status, **fields)
     assert (spoken(root), returned(root)["ok"]) == ("", False)
     assert cause in returned(root)["detail"]
+
+
+def test_a_browser_that_cannot_speak_the_words_returns_to_the_call(fetch):
+    catch = fetch().find("form/catch", NS)
+    assert catch.get("event") == "error"
+    assert "callback_accepted" in catch.find("return", NS).get("namelist").split()
