@@ -1,4 +1,5 @@
 # Needs POSTGRES_PASSWORD (letters and digits) and HOLDCAST_SECRET_KEY, in deploy/.env for example.
+# Every setting in that file reaches Holdcast.
 name: holdcast
 
 x-holdcast: &holdcast
@@ -7,12 +8,19 @@ x-holdcast: &holdcast
     dockerfile: deploy/Dockerfile
   init: true
   restart: unless-stopped
+  stop_grace_period: 90s
+  env_file:
+    - path: .env
+      required: false
   environment:
     DATABASE_URL: postgresql://holdcast:${POSTGRES_PASSWORD:?}@database/holdcast
     BROKER_URL: redis://broker:6379/0
     HOLDCAST_SECRET_KEY: ${HOLDCAST_SECRET_KEY:?}
+    # These may come from the shell as well.
     HOLDCAST_PUBLIC_URL: ${HOLDCAST_PUBLIC_URL:-}
     HOLDCAST_METRICS_TOKEN: ${HOLDCAST_METRICS_TOKEN:-}
+    HOLDCAST_EMAIL_URL: ${HOLDCAST_EMAIL_URL:-}
+    HOLDCAST_EMAIL_FROM: ${HOLDCAST_EMAIL_FROM:-holdcast@localhost}
   depends_on:
     database:
       condition: service_healthy
