@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from django import forms
 from django.conf import settings
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
@@ -13,19 +14,35 @@ from django.utils import timezone
 from django.utils.html import escape
 from django.utils.http import content_disposition_header
 from django.utils.safestring import SafeString, mark_safe
+from django.views.decorators.debug import sensitive_post_parameters
 
 from announcements.health.checklist import checklist
 from announcements.health.verdicts import feed_problems
 from announcements.integrations.recipes import RecipeStep, Wiring
 from announcements.integrations.systems import SYSTEMS
+from announcements.integrations.webhooks.intake import mapping_names
+from announcements.integrations.webhooks.preview import try_sample
 from announcements.models.health import FeedProblem
 from sites.admin.base import ReadOnlyAdmin, chosen_site, visible_sites
+from sites.feeds.webhooks.mappings import BUILT_IN
 from sites.models import Site
 from sites.store.cache import LiveSite
 
 _KEYS_SHOWN = 10
 
 
+class SampleForm(forms.Form):
+    sample = forms.CharField(
+        max_length=100_000,
+        widget=forms.Textarea({"rows": 8, "class": "hc-input hc-code", "spellcheck": "false"}),
+    )
+
+    def __init__(self, names: list[str], *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["mapping"] = forms.ChoiceField(choices=[(name, name) for name in names])
+
+
+@sensitive_post_parameters()
 def connect_view(request: HttpRequest, slug: str = "") -> HttpResponse:
     _check_access(request)
     context = admin.site.each_context(request) | {"title": "Connect"}
@@ -50,7 +67,19 @@ def connect_view(request: HttpRequest, slug: str = "") -> HttpResponse:
         "is_local": not settings.PUBLIC_URL and _is_loopback(request),
         "steps": [(_with_code_spans(step.instruction), step) for step in steps],
     }
+    if chosen and SYSTEMS[chosen].is_mapped:
+        context |= _sample(request, LiveSite.of(site), chosen)
     return render(request, "admin/connect/page.html", context | _state(request, site))
+
+
+def _sample(request: HttpRequest, live: LiveSite, system: str) -> dict[str, Any]:
+    """A sample may hold a caller's number, so it goes nowhere but back to the page."""
+    names = sorted(mapping_names(live), key=lambda name: (name in BUILT_IN) != (name == system))
+    form = SampleForm(names, request.POST or None, initial={"mapping": request.GET.get("mapping")})
+    if not form.is_valid():
+        return {"sample_form": form}
+    result = try_sample(live, form.cleaned_data["mapping"], form.cleaned_data["sample"])
+    return {"sample_form": form, "result": result, "refusal": _with_code_spans(result.refusal)}
 
 
 def state_view(request: HttpRequest, slug: str) -> HttpResponse:

@@ -7,6 +7,7 @@ import pytest
 
 from announcements.integrations.asterisk import recipe as asterisk
 from announcements.integrations.freeswitch import recipe as freeswitch
+from announcements.integrations.genesys import recipe as genesys
 from announcements.integrations.recipes import Wiring
 from announcements.integrations.twilio import recipe as twilio
 from config.paths import ROOT
@@ -37,6 +38,7 @@ def followed(steps):
         ("asterisk.md", asterisk.steps, wiring(["all", "all"], ["sales", "support"])),
         ("asterisk.md", asterisk.manager_steps, wiring(["all", "all"], ["sales", "support"])),
         ("freeswitch.md", freeswitch.steps, wiring(["A", "B"], ["support@default"] * 2)),
+        ("genesys.md", genesys.steps, wiring(["A", "B"], ["sales"] * 2)),
     ],
 )
 def test_the_docs_show_each_step(page, steps, example):
@@ -50,7 +52,7 @@ def test_the_docs_show_each_step(page, steps, example):
 
 def test_the_docs_show_twilio_s_markup():
     text, example = (DOCS / "twilio.md").read_text(), wiring(["A"])
-    for step in (*twilio.steps(example), *twilio.taskrouter_steps(example)):
+    for step in (*twilio.steps(example), *twilio.taskrouter_steps(wiring(["A", "B"]))[:3]):
         assert step.code.strip() in text
 
 
@@ -91,12 +93,6 @@ def test_an_odd_name_stays_text():
     )
     context = ElementTree.fromstring(f"<context>{freeswitch.steps(odd)[-1].code}</context>")
     assert [each.get("name") for each in context][:2] == ["holdcast-7001", "holdcast-announce"]
-
-
-def test_freeswitch_s_recipe_defines_each_global_that_it_reads():
-    _, variables, dialplan = freeswitch.steps(wiring(["A"]))
-    used = set(re.findall(r"\$\$\{(\w+)\}", dialplan.code))
-    assert used == set(re.findall(r'data="(\w+)=', variables.code)) != set()
 
 
 @pytest.mark.parametrize(

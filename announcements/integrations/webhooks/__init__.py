@@ -1,0 +1,1 @@
+"""Any system's own webhooks, through a mapping."""

@@ -1,0 +1,1 @@
+"""Any system's JSON, read by a mapping that an administrator writes."""
