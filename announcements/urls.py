@@ -22,4 +22,5 @@ urlpatterns = [
     path("", include("announcements.integrations.amazon_connect.urls")),
     path("", include("announcements.integrations.twilio.urls")),
     path("", include("announcements.integrations.voicexml.urls")),
+    path("", include("announcements.integrations.webhooks.urls")),
 ]
