@@ -9,9 +9,18 @@ from sites.models import Site
 from sites.records.events import Event, Outcome
 from sites.state.duty import EVENT_MEMORY_SECONDS
 from sites.store.cache import LiveSite
+from sites.store.sql import fetch
 
 # Long enough to reach back from the end of a call to its arrival.
 _LATELY = timedelta(hours=3)
+# Of two at one time, `ready` for some queues outweighs `offline` for the rest.
+_LATEST_STATES = """
+    SELECT who, state FROM unnest(%s::text[]) AS who, LATERAL (
+        SELECT state FROM centres_agentevent
+        WHERE site_id = (SELECT %s::bigint) AND agent = who AND at >= %s
+        ORDER BY at DESC, state DESC LIMIT 1
+    ) AS latest
+"""
 
 
 def waits_here(live: LiveSite, event: Event) -> bool:
@@ -23,10 +32,7 @@ def waits_here(live: LiveSite, event: Event) -> bool:
 def reported_states(site: Site, agents: Collection[str]) -> dict[str, str]:
     """The latest of each, if it still holds."""
     since = timezone.now() - timedelta(seconds=EVENT_MEMORY_SECONDS)
-    events = site.agent_events.filter(agent__in=agents, at__gte=since)
-    # Of two at one time, `ready` for some queues outweighs `offline` for the rest.
-    latest = events.order_by("agent", "-at", "-state").distinct("agent")
-    return dict(latest.values_list("agent", "state")) if agents else {}
+    return dict(fetch(_LATEST_STATES, [list(agents), site.pk, since])) if agents else {}
 
 
 def is_logged_in(state: str | None) -> bool:
@@ -35,5 +41,7 @@ def is_logged_in(state: str | None) -> bool:
 
 
 def answered_lately(site: Site, agents: Collection[str]) -> set[str]:
+    if not agents:
+        return set()
     calls = site.calls.filter(agent__in=agents, queued_at__gte=timezone.now() - _LATELY)
-    return set(calls.order_by().values_list("agent", flat=True).distinct()) if agents else set()
+    return set(calls.order_by().values_list("agent", flat=True).distinct())

@@ -21,6 +21,7 @@ _last_seen: dict[str, tuple[str, Layout]] = {}
 class SignedView(APIView):
     authentication_classes = permission_classes = throttle_classes = ()
     parser_classes = [FormParser]
+    serves_phone_system = True
     signed = False
 
     @property

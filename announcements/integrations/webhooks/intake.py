@@ -18,9 +18,9 @@ from announcements.models.phones import WebhookMapping
 from sites.api.events import (
     AgentEventSerializer,
     EventSerializer,
+    as_agent_event,
+    as_event,
 )
-from sites.api.events import _agent_event as as_agent_event
-from sites.api.events import _event as as_event
 from sites.api.limits import parse_json
 from sites.api.problems import cause_of
 from sites.api.views import validate
@@ -132,12 +132,14 @@ class Intake:
             return AgentEvent(event.agent, BUSY, event.at)
         if kind == "queued" and waits_here(self._live, event):
             return Event(event.call_id, "left", event.at)
-        return self._skip(match, _NOT_FOLLOWED)
+        self._skip(match, _NOT_FOLLOWED)
+        return None
 
     def _agent(self, match: Match) -> AgentEvent | None:
         places = [self._place(queue) for queue in match.fields.get("queues", ())]
         if places and not any(places):
-            return self._skip(match, _NOT_FOLLOWED)
+            self._skip(match, _NOT_FOLLOWED)
+            return None
         queues = [place.queue for place in places if place and place.queue]
         state = match.rule.becomes
         item = match.fields | {"state": "paused" if state == BUSY else state, "queues": queues}

@@ -4,14 +4,18 @@ JMESPath has no loops, but `[@, @] | [@, @] | ...` doubles a value at each step.
 counted, and so is the size of whatever a function, a comparison or `[]` is about to go through.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jmespath
 from jmespath import exceptions, functions, visitor
 
 Node = dict[str, Any]
+_Run = Callable[["Evaluator", Any], Any]
 
 _CHARACTERS_A_STEP = 32
+_SHORTCUTS_A_STEP = 4
 _MOST_DEPTH = 60
 
 
@@ -21,6 +25,11 @@ class ExpressionError(ValueError):
 
 class TooMuchWork(Exception):
     pass
+
+
+class Expression(NamedTuple):
+    run: _Run
+    steps: int  # those that `run` does not count by itself
 
 
 class _Functions(functions.Functions):
@@ -38,10 +47,11 @@ class _Functions(functions.Functions):
 _OPTIONS = visitor.Options(custom_functions=_Functions())
 
 
-def compile_expression(text: str) -> Node:
+def compile_expression(text: str) -> Expression:
     """Also finds what JMESPath would notice only on meeting data. Raises `ExpressionError`."""
     try:
-        return _metered(jmespath.compile(text).parsed, _MOST_DEPTH)
+        tree = _metered(dict(jmespath.compile(text).parsed), _MOST_DEPTH)
+        return Expression(_shortcut(tree), _size(tree) // _SHORTCUTS_A_STEP + 1)
     except exceptions.EmptyExpressionError:
         raise ExpressionError("it is empty") from None
     except exceptions.IncompleteExpressionError:
@@ -75,6 +85,59 @@ def _metered(node: Node, depth: int) -> Node:
     return node | {"children": children} | ({"type": "join"} if is_join else {})
 
 
+def _size(node: Node) -> int:
+    return 1 if node["type"] == "slice" else 1 + sum(map(_size, node["children"]))
+
+
+def _shortcut(node: Node) -> _Run:
+    """Mappings are mostly paths and tests, which run several times faster as closures.
+
+    All else, and so all that goes through a list, is left to the library's interpreter.
+    """
+    kind, children = node["type"], node["children"]
+    if path := _path(node):
+        return partial(_follow, path)
+    if kind == "comparator" and node["value"] in ("eq", "ne") and _is_text(children[1]):
+        left, text, wanted = _shortcut(children[0]), children[1]["value"], node["value"] == "eq"
+        return lambda ev, data: (left(ev, data) == text) is wanted
+    if kind in ("and_expression", "or_expression", "pipe"):
+        left, right = map(_shortcut, children)
+        return {
+            "pipe": lambda ev, data: right(ev, left(ev, data)),
+            "and_expression": lambda ev, data: (
+                right(ev, data) if (first := left(ev, data)) or is_true(first) else first
+            ),
+            "or_expression": lambda ev, data: (
+                first if (first := left(ev, data)) or is_true(first) else right(ev, data)
+            ),
+        }[kind]
+    if kind == "index_expression" and len(children) == 2 and children[1]["type"] == "index":
+        whole, place = _shortcut(children[0]), children[1]
+        return lambda ev, data: ev.visit_index(place, whole(ev, data))
+    if kind == "multi_select_dict":
+        pairs = [(pair["value"], _shortcut(pair["children"][0])) for pair in children]
+        return lambda ev, data: None if data is None else {key: run(ev, data) for key, run in pairs}
+    return lambda ev, data: ev.visit(node, data)
+
+
+def _path(node: Node) -> tuple[str, ...]:
+    steps = node["children"] if node["type"] == "subexpression" else [node]
+    is_plain = all(step["type"] == "field" for step in steps)
+    return tuple(step["value"] for step in steps) if is_plain else ()
+
+
+def _follow(path: tuple[str, ...], _: "Evaluator", data: Any) -> Any:
+    for name in path:
+        if type(data) is not dict:
+            return None
+        data = data.get(name)
+    return data
+
+
+def _is_text(node: Node) -> bool:
+    return node["type"] == "literal" and isinstance(node["value"], str)
+
+
 def _check_call(name: str, given: int) -> None:
     table: dict[str, Any] = _Functions.FUNCTION_TABLE
     if name not in table:
@@ -91,10 +154,13 @@ class Evaluator(visitor.TreeInterpreter):
         super().__init__(_OPTIONS)
         self.steps = steps
 
-    def value(self, expression: Node, data: Any) -> Any:
+    def value(self, expression: Expression, data: Any) -> Any:
         """Raises `ExpressionError` or `TooMuchWork`."""
+        self.steps -= expression.steps
+        if self.steps < 0:
+            raise TooMuchWork
         try:
-            return self.visit(expression, data)
+            return expression.run(self, data)
         except exceptions.JMESPathTypeError as error:
             wanted = " or ".join(error.expected_types)
             cause = f"{error.function_name}() wants {wanted}, and got {error.actual_type}"
@@ -144,4 +210,4 @@ _VISITS = {
 
 def is_true(value: Any) -> bool:
     """As in JMESPath, where 0 is true."""
-    return bool(value) or (value is not False and isinstance(value, int | float))
+    return bool(value) or type(value) in (int, float)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from sites.feeds.webhooks.expressions import ExpressionError, Node, compile_expression
+from sites.feeds.webhooks.expressions import Expression, ExpressionError, compile_expression
 from sites.records.agents import AGENT_STATES
 from sites.records.events import EVENT_TYPES
 
@@ -32,10 +32,10 @@ class MappingError(ValueError):
 
 class MappingRule(NamedTuple):
     number: int  # from 1
-    when: Node | None
+    when: Expression | None
     condition: str  # `when`, as it was written
     becomes: str  # a type of call event, an agent's state, or BUSY
-    fields: dict[str, Node]
+    fields: dict[str, Expression]
 
     def __str__(self) -> str:
         return f"Rule {self.number} ({self.becomes})"
@@ -43,8 +43,8 @@ class MappingRule(NamedTuple):
 
 class EventMapping(NamedTuple):
     rules: tuple[MappingRule, ...]
-    messages: Node | None = None
-    prepare: Node | None = None
+    messages: Expression | None = None
+    prepare: Expression | None = None
     zone: tzinfo | None = None  # of times that have no offset
 
 
@@ -73,7 +73,7 @@ def read_mapping(text: str) -> EventMapping:
     return EventMapping(rules, shared.get("messages"), shared.get("prepare"), zone)
 
 
-def _rule(number: int, table: dict[str, Any], shared: dict[str, Node]) -> MappingRule:
+def _rule(number: int, table: dict[str, Any], shared: dict[str, Expression]) -> MappingRule:
     where, becomes = f"Rule {number}", table.pop("becomes", None)
     if not isinstance(becomes, str) or becomes not in _FIELDS:
         raise MappingError(f"{where}: `becomes` must be one of {', '.join(_FIELDS)}.")
@@ -92,7 +92,7 @@ def _check_keys(table: dict[str, Any], known: Collection[str], where: str) -> No
             raise MappingError(f"{where}: `{key}` has no meaning here. Use {', '.join(known)}.")
 
 
-def _compiled(table: dict[str, Any], where: str) -> dict[str, Node]:
+def _compiled(table: dict[str, Any], where: str) -> dict[str, Expression]:
     compiled = {}
     for key, text in table.items():
         try:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from sites.feeds.webhooks.expressions import (
     Evaluator,
+    Expression,
     ExpressionError,
-    Node,
     TooMuchWork,
     is_true,
 )
@@ -82,7 +82,7 @@ class MappedBody:
             if rule.when is None or self._holds(index, rule, rule.when, message):
                 yield self._match(index, rule, message)
 
-    def _holds(self, index: int, rule: MappingRule, when: Node, message: Any) -> bool:
+    def _holds(self, index: int, rule: MappingRule, when: Expression, message: Any) -> bool:
         """A message of another shape is of no interest, so a failed test is no error."""
         try:
             if is_true(self._evaluator.value(when, message)):

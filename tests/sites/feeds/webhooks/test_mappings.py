@@ -4,6 +4,8 @@ from datetime import datetime
 
 import jmespath
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sites.feeds.webhooks.expressions import Evaluator, compile_expression
 from sites.feeds.webhooks.mappings import MappingError, read_mapping
@@ -34,6 +36,30 @@ def test_counting_the_steps_changes_no_result(text):
     ]
     expected = jmespath.search(text, {"legs": legs})
     assert Evaluator(1000).value(compile_expression(text), {"legs": legs}) == expected
+
+
+VALUES = st.recursive(
+    st.sampled_from([None, True, False, 0, 0.0, 1, "", "x", [], ["x"]]),
+    lambda inner: st.dictionaries(st.sampled_from("ab"), inner),
+)
+TEXTS = st.recursive(
+    st.sampled_from(["a", "b", "a.b", "b.a.a", "a[0]", "@", "'x'", "''", "`0`", "`false`"]),
+    lambda inner: st.builds(
+        str.format,
+        st.sampled_from(
+            [*(f"({{}}) {op} {{}}" for op in ("&&", "||", "|", "==", "!=")), "{{a: {}, b: {}}}"]
+        ),
+        inner,
+        inner,
+    ),
+)
+
+
+@given(TEXTS, st.lists(VALUES, min_size=5, max_size=5))
+def test_the_shortcuts_give_what_the_library_gives(text, values):
+    for data in values:
+        ours = Evaluator(10**6).value(compile_expression(text), data)
+        assert json.dumps(ours) == json.dumps(jmespath.search(text, data))
 
 
 DOUBLED = "big" + " | [@, @]" * 40
