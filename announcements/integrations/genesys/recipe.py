@@ -55,8 +55,9 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
             json.dumps(_PATTERN) + "\n",
         ),
         RecipeStep(
-            "Under Webhook mappings, add one named `genesys`, with no rules and these queue names. "
-            "A queue's id is in the address of its page in Genesys. Other queues are skipped.",
+            "Under Webhook mappings, add one named `genesys`, and leave its rules empty. Give it "
+            "these queue names. A queue's id is in the address of its page in Genesys. Other "
+            "queues are skipped.",
             names,
         ),
         *([RecipeStep("Give that mapping these priorities of classes.", levels)] if levels else []),
