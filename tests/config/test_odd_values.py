@@ -17,6 +17,7 @@ from django.urls import reverse
 
 from announcements.integrations.twilio.views import TwilioView
 from announcements.models import Policy
+from tests.announcements.integrations.test_genesys import conversation
 from tests.config.test_bodies import CONTACT, FORM, JSON
 from tests.support.rows import add_rows
 from tests.support.users import POLICIES
@@ -48,13 +49,20 @@ GOOD = {
     "routing": CALL | {"sites": ["main"], "handicap_seconds": {"main": 0}},
     "estimates": {"ahead": 1, "service_rate_per_minute": 2, "alpha": 1, "beta": 1},
     "amazon-connect/events": CONTACT,
+    "webhooks/{mapping}": conversation("acd.start", 0),
     "reports": {"first_day": "2025-03-10"},
     "studies": {"name": "custom", "scenario": SCENARIO},
     "twilio/wait": {"CallSid": "c"},
     "twilio/dequeue": {"CallSid": "c"},
     "twilio/action": {"CallSid": "c", "QueueResult": "hangup"},
 }
-PATH_VALUES = {"site": "main", "name": "2025-03-10", "extension": "csv", "study_id": "1"}
+PATH_VALUES = {
+    "site": "main",
+    "name": "2025-03-10",
+    "extension": "csv",
+    "study_id": "1",
+    "mapping": "genesys",
+}
 
 
 def some(values):
@@ -145,7 +153,9 @@ def test_the_bodies_that_odd_values_go_into_are_good(api, monkeypatch):
         path = f"/api/v1/{route}" if route == "estimates" else f"{api.base}/{route}"
         is_form = route.startswith(("twilio", "voicexml"))
         sent = (escaped(body), FORM) if is_form else (json.dumps(body), JSON)
-        assert api.generic("POST", path, *sent).status_code in (200, 202), route
+        assert api.generic("POST", path.format_map(PATH_VALUES), *sent).status_code in (200, 202), (
+            route
+        )
 
 
 def test_a_refusal_names_the_field_and_shows_the_value(api):

@@ -4,6 +4,7 @@ from axes.models import AccessAttempt
 from django.contrib.auth.models import User
 from django.utils import timezone
 
+from announcements.integrations.webhooks.recipe import EXAMPLE
 from announcements.models.calibrations import AutoChoice, CalibrationVersion
 from announcements.models.inheritance import SettingChoice
 from announcements.models.phones import RoutingTarget, TwilioAccount
@@ -49,6 +50,7 @@ def add_rows(site, numbers):
             )
         destination = site.alert_destinations.create(name=f"Ops {n}", address="ops@example.com")
         destination.messages.create(title="The feed has gone silent", due_at=None)
+        site.webhook_mappings.create(name=f"pbx-{n}", rules=EXAMPLE)
         TwilioAccount.objects.get_or_create(site=site, secret="0" * 32)
         RoutingTarget.objects.get_or_create(
             site=site, target=Site.objects.all()[n % Site.objects.count()]
