@@ -43,6 +43,7 @@ _PAGES = {
         ("centres.import", "Imports", "undo"),
         ("announcements.alertdestination", "Alerts", "notifications"),
         ("announcements.twilioaccount", "Twilio", "phone_in_talk"),
+        ("announcements.webhookmapping", "Webhook mappings", "webhook"),
         ("announcements.routingtarget", "Routing", "alt_route"),
         ("centres.job", "Background jobs", "pending_actions"),
         ("auth.user", "Users", "group"),

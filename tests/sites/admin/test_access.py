@@ -34,6 +34,7 @@ MODELS = {
     "announcements_routingtarget": (ADMINS, ADMINS, ADMINS, ADMINS),
     "announcements_subscription": (ALL, ALL, NOBODY, ALL),
     "announcements_twilioaccount": (ADMINS, ADMINS, ADMINS, ADMINS),
+    "announcements_webhookmapping": (ADMINS, ADMINS, ADMINS, ADMINS),
     "announcements_wordingchange": (ALL, NOBODY, NOBODY, NOBODY),
     "auth_user": (ADMINS, ADMINS, ADMINS, ADMINS),
     "axes_accessattempt": (ADMINS, NOBODY, NOBODY, ADMINS),
