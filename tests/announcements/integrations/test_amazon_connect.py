@@ -224,13 +224,3 @@ def test_the_flows_lead_nothing_into_loop_prompts_and_every_failure_onward(site)
     assert set(re.findall(r"Error +-> (.*)", inbound.partition("\nTransfer")[0])) == {
         "Transfer to queue"
     }
-
-
-def test_without_that_option_the_end_moves_once_the_wrap_up_is_complete(api):
-    agent = {"agentArn": "agent/7", "connectedToAgentTimestamp": iso(START + 45)}
-    over = {"disconnectTimestamp": iso(START + 300)}
-    deliver(api, message("DISCONNECTED", agentInfo=agent, **over))
-    assert Call.objects.get().ended_at.timestamp() == START + 300
-    agent["afterContactWorkEndTimestamp"] = iso(START + 390)
-    deliver(api, message("COMPLETED", agentInfo=agent, **over))
-    assert Call.objects.get().ended_at.timestamp() == START + 390

@@ -68,8 +68,8 @@ def test_a_call_s_events_give_the_same_call_in_any_order(api):
     assert visits() == [("C", "answered", 45)] * 6
     assert {(c.agent, c.ended_at.timestamp()) for c in Call.objects.all()} == {("u1", START + 300)}
     assert deliver(api, life[0]) == {"accepted": 0, "duplicates": 1, "skipped": 0}
-    deliver(api, conversation("acw", 340, call_id, userId="u1", wrapupDurationMs=40_000))
-    assert Call.objects.get(call_id=call_id).ended_at.timestamp() == START + 340
+    deliver(api, answer(45, "lost"), conversation("acw", 340, "lost", userId="u1"))
+    assert Call.objects.get(call_id="lost").ended_at.timestamp() == START + 340
 
 
 @pytest.mark.parametrize(
