@@ -8,7 +8,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("announcements", "0009_board_keeps_its_verdicts"),
+        ("announcements", "0010_queue_model"),
         ("centres", "0007_upload_previews"),
     ]
 
