@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from config import __version__, paths
 
 _HELP = {"help", "-h", "--help"}
-_WITHOUT_DATABASE = {"backtest", "study", "simulate", "follow"}
+_WITHOUT_DATABASE = {"backtest", "compare", "study", "simulate", "follow"}
 _WITHOUT_DATABASE |= {"help", "spectacular", "check"}
 _WITHOUT_MIGRATING = {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}
 _WITHOUT_MIGRATING |= {"backup", "restore"}

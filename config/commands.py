@@ -19,7 +19,7 @@ _TASKS = {
         "allow_routing",
     ),
     "Run and maintain": ("serve", "backup", "restore", "rebuild", "erase"),
-    "Analyse": ("evaluate", "study", "simulate"),
+    "Analyse": ("evaluate", "compare", "study", "simulate"),
 }
 _OTHER = "Other"
 # Django's own that everyone needs.

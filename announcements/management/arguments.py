@@ -1,7 +1,14 @@
-"""Types of command-line arguments."""
+"""Types and checks of command-line arguments."""
 
+import math
 from argparse import ArgumentTypeError
+from collections.abc import Iterable, Sequence
 from datetime import date
+from pathlib import Path
+
+from django.core.management.base import CommandError
+
+_MOST_SECONDS = 3600
 
 
 def iso_date(text: str) -> date:
@@ -9,3 +16,28 @@ def iso_date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise ArgumentTypeError(f"give a date such as 2025-01-31, not {text!r}") from None
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def seconds(text: str) -> float:
+    if not 0 <= number(text) <= _MOST_SECONDS:
+        raise ArgumentTypeError(f"give seconds from 0 to {_MOST_SECONDS}, not {text!r}")
+    return float(text)
+
+
+def refuse_to_overwrite(files: Sequence[Path], out: Path, names: Iterable[str]) -> None:
+    """An export is often named calls.csv too, and a report must not be read as one later."""
+    for folder in files:
+        if folder.is_dir() and out.resolve().is_relative_to(folder.resolve()):
+            raise CommandError(
+                f"The output would be among the calls in {folder}. Choose another --out."
+            )
+    for target in (out / name for name in names):
+        if target.exists() and any(file.exists() and file.samefile(target) for file in files):
+            raise CommandError(f"The output would replace {target}. Choose another --out.")

@@ -11,13 +11,18 @@ from sites.feeds.files.times.zones import EARLIEST, LATEST, local_names, place
 from sites.records.calls import Floats
 
 
-def read_times(texts: Sequence[str], zone: tzinfo, date_order: str) -> Floats:
+def read_times(
+    texts: Sequence[str], zone: tzinfo, date_order: str, *, whole_minutes: bool = False
+) -> Floats:
     """All at once, so that one date can settle the order of the others. NaN where there is none.
 
     Raises ValueError with the cause.
     """
     stamps = parse_stamps(texts, local_names(zone))
-    if stamps["kind"].max() == Kind.MINUTES:
+    if whole_minutes and stamps["kind"].max() > Kind.DATE_ONLY:
+        # A spreadsheet writes midnight as its date alone.
+        stamps["kind"][stamps["kind"] == Kind.DATE_ONLY] = Kind.MINUTES
+    elif stamps["kind"].max() == Kind.MINUTES:
         raise ValueError("the times have no seconds; a spreadsheet may have dropped them")
     is_dotted = any("." in text[:3] for text in texts[:20])
     order = date_order or settle_date_order([stamps], dotted=is_dotted)

@@ -1,0 +1,1 @@
+"""Experiments: what each way of announcing does to callers."""
