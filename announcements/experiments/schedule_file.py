@@ -1,5 +1,6 @@
 """Reads an experiment's schedule from a file with the columns start, end, arm and group."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -107,6 +108,11 @@ def _schedule(blocks: list[_Block]) -> Schedule:
         groups.setdefault(block.group.casefold(), []).append(block)
     if not 2 <= len(arms) <= _MOST_ARMS:
         raise ValueError(f"it needs 2 to {_MOST_ARMS} arms, and has {listed(list(arms.values()))}")
+    turns = Counter(block.arm.casefold() for block in blocks)
+    for block in (block for block in blocks if 2 * turns[block.arm.casefold()] < len(groups)):
+        raise ValueError(
+            f"most groups lack the arm {quoted(block.arm)} of line {block.line}. Is it mistyped?"
+        )
     for members in groups.values():
         _check_group(members, arms)
     arm, group = ({key: place for place, key in enumerate(keys)} for keys in (arms, groups))

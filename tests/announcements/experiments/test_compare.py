@@ -83,6 +83,7 @@ def changed(line, old, new):
         (changed(4, "09:00:00", "nine"), "line 4: '2025-03-17 nine' is no date and time"),
         (changed(2, "silent", ""), "line 2: the arm is empty"),
         (schedule("{0},{1},silent,{3}"), "it needs 2 to 10 arms, and has silent"),
+        (changed(5, "silent", "slient"), "most groups lack the arm 'slient' of line 5"),
         (schedule()[:1], "it has no blocks"),
         (["start,end,arm", "1,2,3"], "needs a header row with the columns start, end, arm, group"),
         ([line.replace("-03-", "-04-") for line in schedule()], "No calls fall within"),
