@@ -15,7 +15,8 @@ import numpy as np
 from sites.records.calls import Floats, Ints
 
 # A block begins with the line that the last one left, so its first callers are not counted.
-_RUN_IN_SECONDS, _MOST_RUN_IN_SHARE = 600.0, 1 / 3
+# In simulation, ten minutes left a bias of half a standard error, and fifteen halves that.
+_RUN_IN_SECONDS, _MOST_RUN_IN_SHARE = 900.0, 1 / 2
 
 
 @dataclass(frozen=True, eq=False)

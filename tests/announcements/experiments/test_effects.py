@@ -29,7 +29,7 @@ def experiment(groups, seed=0, hold=(60, 60), lost=(0.1, 0.1), each=10):
     random, arms = np.random.default_rng(seed), len(hold)
     rotation = Rotation(START, BLOCK, arms, seed)
     schedule = rotation.schedule("abcd"[:arms], START + groups * arms * BLOCK)
-    queued_at = (schedule.starts[:, None] + np.linspace(700, 1700, each)).ravel()
+    queued_at = (schedule.starts[:, None] + np.linspace(900, 1700, each)).ravel()
     arm = schedule.arm.repeat(each)
     spell = random.gamma(4, 1 / 4, groups).repeat(arms) * random.gamma(9, 1 / 9, groups * arms)
     held = random.exponential(np.array(hold)[arm] * spell.repeat(each))
@@ -47,9 +47,9 @@ def test_each_group_has_every_arm_once_and_every_order_comes_up():
     assert [rotation.arm_at(at + BLOCK - 1) for at in schedule.starts] == schedule.arm.tolist()
 
 
-def test_a_caller_counts_only_after_a_blocks_first_ten_minutes():
+def test_a_caller_counts_only_after_a_blocks_first_quarter_hour():
     schedule = Rotation(START, BLOCK, 2, 1).schedule("ab", START + 1)
-    times = START + np.array([-1, 0, 599, 600, 1799, 1800, 2400, 3600])
+    times = START + np.array([-1, 0, 899, 900, 1799, 1800, 2700, 3600])
     assert schedule.block_of(times).tolist() == [-1, -1, -1, 0, 0, -1, 1, -1]
 
 
@@ -64,7 +64,7 @@ def test_with_blocks_of_one_size_the_effect_is_the_paired_t_tests():
 def test_each_figure_by_hand():
     schedule = Rotation(START, BLOCK, 2, 1).schedule("ab", START + 1)
     held, hung_up = np.array([5.0, 20, 21, 19, 95]), np.array([1, 1, 1, 0, 0], bool)
-    comparison = Comparison(outcomes_of(START + 700 + np.arange(5.0), held, hung_up), schedule)
+    comparison = Comparison(outcomes_of(START + 900 + np.arange(5.0), held, hung_up), schedule)
     arm = schedule.arm[0]
     assert {m.name: comparison.level(arm, m).value for m in comparison.metrics} == {
         "abandoned_share": 0.6,
