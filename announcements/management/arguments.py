@@ -8,7 +8,7 @@ from pathlib import Path
 
 from django.core.management.base import CommandError
 
-_MOST_SECONDS = 3600
+from sites.state.marks import LOOKBACK_SECONDS
 
 
 def iso_date(text: str) -> date:
@@ -26,8 +26,8 @@ def number(text: str) -> float:
 
 
 def seconds(text: str) -> float:
-    if not 0 <= number(text) <= _MOST_SECONDS:
-        raise ArgumentTypeError(f"give seconds from 0 to {_MOST_SECONDS}, not {text!r}")
+    if not 0 <= number(text) <= LOOKBACK_SECONDS:
+        raise ArgumentTypeError(f"give seconds from 0 to {LOOKBACK_SECONDS:g}, not {text!r}")
     return float(text)
 
 

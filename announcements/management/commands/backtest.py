@@ -1,4 +1,3 @@
-import math
 from argparse import ArgumentParser, ArgumentTypeError
 from dataclasses import replace
 from datetime import date, datetime
@@ -10,7 +9,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from announcements.evaluation.replay import replay
-from announcements.management.arguments import iso_date
+from announcements.management.arguments import iso_date, number, refuse_to_overwrite, seconds
 from announcements.measures.days import day_start
 from announcements.reports.backtest import LINKS, write_calls, write_outcomes, write_report
 from announcements.reports.heard_file import write_heard
@@ -20,7 +19,7 @@ from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, su
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import History, ReadOptions, add_read_arguments, read_history
 from sites.management.arguments import refusal
-from sites.state.moment import LOOKBACK_SECONDS, QueueRules
+from sites.state.moment import QueueRules
 
 _MAX_GAMMAS = 20
 _BESIDE_REPORT = (*LINKS.values(), "calls.csv", "heard.csv")
@@ -46,14 +45,14 @@ class Command(BaseCommand):
         )
         add(
             "--window-seconds",
-            type=_seconds,
+            type=seconds,
             default=rules.window_seconds,
             metavar="N",
             help="τ, over which rates are taken (default: %(default)g)",
         )
         add(
             "--ring-seconds",
-            type=_seconds,
+            type=seconds,
             default=rules.ring_seconds,
             metavar="N",
             help="waits up to this are not scored (default: %(default)g)",
@@ -92,7 +91,7 @@ def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
     # A first look at a phone system's log should give a result, not a question.
     read_options = replace(ReadOptions.from_arguments(options), busiest_queue=True)
     out = options["out"]
-    _refuse_to_overwrite(options["files"], out)
+    refuse_to_overwrite(options["files"], out, _BESIDE_REPORT)
     reading = bars.add_task("Reading", total=1)
     history = read_history(
         options["files"], read_options, lambda share: bars.update(reading, completed=share)
@@ -129,18 +128,6 @@ def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
     return summary
 
 
-def _refuse_to_overwrite(files: list[Path], out: Path) -> None:
-    """An export is often named calls.csv too, and a report must not be read as one later."""
-    for folder in files:
-        if folder.is_dir() and out.resolve().is_relative_to(folder.resolve()):
-            raise CommandError(
-                f"The output would be among the calls in {folder}. Choose another --out."
-            )
-    for target in (out / name for name in _BESIDE_REPORT):
-        if target.exists() and any(file.exists() and file.samefile(target) for file in files):
-            raise CommandError(f"The output would replace {target}. Choose another --out.")
-
-
 def _topic(history: History, read_options: ReadOptions, options: dict[str, Any]) -> ReportTopic:
     if not len(history.calls):
         raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
@@ -171,23 +158,10 @@ def _topic(history: History, read_options: ReadOptions, options: dict[str, Any])
     )
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
-
-
 def _gammas(text: str) -> tuple[float, ...]:
-    gammas = {_number(part) for part in text.split(",")}
+    gammas = {number(part) for part in text.split(",")}
     if len(gammas) > _MAX_GAMMAS or not all(0 < gamma < 1 for gamma in gammas):
         raise ArgumentTypeError(
             f"give up to {_MAX_GAMMAS} numbers between 0 and 1, such as 0.6,0.8, not {text!r}"
         )
     return tuple(sorted(gammas))
-
-
-def _seconds(text: str) -> float:
-    if not 0 <= _number(text) <= LOOKBACK_SECONDS:
-        raise ArgumentTypeError(f"give seconds from 0 to {LOOKBACK_SECONDS:g}, not {text!r}")
-    return float(text)
