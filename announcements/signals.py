@@ -7,21 +7,32 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from announcements.health.verdicts import keep_judged
+from announcements.models.incidents import IncidentNotice
+from announcements.models.trials import DefaultTrial
 from announcements.policies.inheritance import follow_defaults
 from announcements.reports import schedule
 from announcements.tasks.calibration import refit_after_import
 from sites.api.refusals import request_refused
 from sites.api.views import feed_reported
+from sites.audit.watched_models import watch
 from sites.models import CallClass, Site
 from sites.store.cache import LiveSite
 from sites.store.imports import calls_imported
+from sites.store.provisioning import trial_requested
 from sites.store.undo import import_undone
+
+watch(IncidentNotice)
 
 
 @receiver(post_save, sender=CallClass)
 def _give_defaults(instance: CallClass, created: bool, raw: bool, **_: Any) -> None:
     if created and not raw:
         follow_defaults(instance)
+
+
+@receiver(trial_requested)
+def _start_on_trial(site: Site, **_: Any) -> None:
+    DefaultTrial.objects.create(site=site, on_trial=True)
 
 
 @receiver(feed_reported)

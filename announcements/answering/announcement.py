@@ -12,8 +12,11 @@ from announcements.answering.quantile_tracker import track_of
 from announcements.answering.tracker_store import current_correction
 from announcements.health.verdicts import is_withheld
 from announcements.models import Announcement, Policy
-from announcements.models.wording import load_wordings
-from announcements.speech import Told, Wording
+from announcements.models.incidents import IncidentNotice
+from announcements.models.trials import ClassTrial
+from announcements.models.wording import PLACEHOLDERS, load_wordings
+from announcements.speech import Speech, Told, Wording
+from announcements.speech.markup import plain
 from sites.models import CallClass
 from sites.store.cache import LiveSite
 
@@ -24,6 +27,21 @@ class ClassSetup(NamedTuple):
     policy: Policy
     forecaster: Forecaster
     wording: Wording
+    is_silent: bool = False  # on trial, or in a silent arm: worked out and logged, and not spoken
+    notices: Sequence[IncidentNotice] = ()  # some may have ended since they were read
+
+    def in_language(self, language: str) -> "ClassSetup":
+        """The class's own sentences are in its own language, so another has the standard ones."""
+        if language in ("", self.wording.language):
+            return self
+        standard: dict[str, Any] = dict.fromkeys(PLACEHOLDERS, "")
+        return self._replace(wording=replace(self.wording, language=language, **standard))
+
+    def notice_text(self, now: datetime) -> str:
+        return " ".join(each.text for each in self.notices if each.text and each.holds_at(now))
+
+    def notice_withholds(self, now: datetime) -> bool:
+        return any(each.withhold and each.holds_at(now) for each in self.notices)
 
 
 def class_setups(live: LiveSite) -> dict[str, ClassSetup]:
@@ -40,19 +58,28 @@ def compose(
     all_agents_busy: bool = False,
     earlier: Sequence[Announcement] = (),
     may_offer_callback: bool = True,
+    language: str = "",
+    incumbent_seconds: float | None = None,
 ) -> Announcement:
-    """`class_name` is the class's label. `earlier` holds those already made in the same wait."""
-    setup = class_setups(live)[class_name]
+    """`class_name` is the class's label. `earlier` holds those already made in the same wait.
+
+    It may be silent: `as_heard` gives what reaches the caller.
+    """
+    setup = class_setups(live)[class_name].in_language(language)
     if not may_offer_callback:
         setup = setup._replace(wording=replace(setup.wording, callback_after_seconds=None))
     told = [
-        Told(e.announced_seconds, (now - e.asked_at).total_seconds(), e.qualifier) for e in earlier
+        Told(e.announced_seconds, (now - e.asked_at).total_seconds(), e.qualifier)
+        for e in earlier
+        if setup.is_silent or not e.is_silent  # no apology for a figure that was never heard
     ]
-    with hearing(live, setup, now, call_id, all_agents_busy) as heard:
+    notice, withholds = setup.notice_text(now), setup.notice_withholds(now)
+    with hearing(live, setup, now, call_id, all_agents_busy, withhold=withholds) as heard:
         moment = heard.outlook.moment
         state = moment.state()
         # Only a caller who is still waiting holds us to what we said.
         speech = heard.speech(state.ahead + 1, told if moment.is_holding else ())
+        notice = notice if speech.text else ""
         return Announcement(
             site_id=live.site.pk,
             call_class_id=setup.call_class.pk,
@@ -66,11 +93,23 @@ def compose(
             site_stamp=live.marker.stamp,
             waited_seconds=moment.waited_seconds if moment.is_holding else None,
             language=setup.wording.language,
+            is_silent=setup.is_silent,
+            incumbent_seconds=incumbent_seconds,
+            notice=notice,
+            withheld_by_notice=withholds,
             **state._asdict(),
             **_rest_of_centre(heard.outlook),
             **_figure(heard),
-            **speech._asdict(),
+            **after_notice(notice, speech)._asdict(),
         )
+
+
+def after_notice(notice: str, speech: Speech) -> Speech:
+    if not notice:
+        return speech
+    words, (speak_tag, _, rest) = plain(notice), speech.ssml.partition(">")
+    ssml = f"{speak_tag}><s>{words.ssml}</s> {rest}"
+    return speech._replace(text=f"{words.text} {speech.text}", ssml=ssml)
 
 
 @contextmanager
@@ -80,10 +119,11 @@ def hearing(
     now: datetime,
     call_id: str = "",
     all_agents_busy: bool = False,
+    withhold: bool = False,
 ) -> Iterator[Heard]:
     """What the caller would hear. As with `LiveSite.moment`, run no query inside."""
     correction = current_correction(live, now) if setup.forecaster.estimator.learns else None
-    withheld = _withheld(live, setup, now)
+    withheld = _withheld(live, setup, now, withhold)
     with live.moment(setup.rank, now.timestamp(), call_id) as moment:
         track = track_of(setup.rank, moment.waited_seconds)
         factor = float(correction.factor(track)) if correction else 1.0
@@ -91,12 +131,12 @@ def hearing(
         yield hear(Outlook(moment, setup.forecaster), ask)
 
 
-def _withheld(live: LiveSite, setup: ClassSetup, now: datetime) -> Answer | None:
+def _withheld(live: LiveSite, setup: ClassSetup, now: datetime, withhold: bool) -> Answer | None:
     if not setup.policy.enabled:
         return Answer.DISABLED
     # Until the phone system sends its first event, an empty queue may only look empty.
     is_trusted = live.marker.version and not is_withheld(live, setup.rank, now)
-    return None if is_trusted else Answer.UNAVAILABLE
+    return None if is_trusted and not withhold else Answer.UNAVAILABLE
 
 
 def _rest_of_centre(outlook: Outlook) -> dict[str, Any]:
@@ -135,7 +175,18 @@ def _load_setups(live: LiveSite) -> dict[str, ClassSetup]:
     policies = [stored.get(each.pk) or Policy(call_class=each) for each in live.classes]
     forecasters = load_forecasters(live.site, live.directory, policies)
     wordings = load_wordings(live.classes)
+    trials = ClassTrial.objects.filter(call_class__site=live.site, on_trial=True)
+    on_trial = set(trials.values_list("call_class", flat=True))
+    notices = list(live.site.notices.lasting())
     return {
-        label: ClassSetup(each, rank, policies[rank], forecasters[rank], wordings[rank])
+        label: ClassSetup(
+            each,
+            rank,
+            policies[rank],
+            forecasters[rank],
+            wordings[rank],
+            each.pk in on_trial,
+            [notice for notice in notices if notice.queue_id in (None, each.queue_id)],
+        )
         for rank, (label, each) in enumerate(zip(live.directory.labels, live.classes, strict=True))
     }

@@ -47,8 +47,14 @@ _ENTRIES = {
     **{name: (name, "i4") for name in ("repeat", "ahead")},
     **{name: (name, "f8") for name in ("alpha", "beta", "estimate_seconds", "announced_seconds")},
     **{name: (name, "O") for name in ("status", "estimator", "qualifier")},
+    **{name: (name, "?") for name in ("is_silent", "withheld_by_notice")},
+    "incumbent_seconds": ("incumbent_seconds", "f8"),
 }
-_EXTRA = ("entry_id", "status", "estimator", "ahead", "beta")
+_FIGURES = ("told_seconds", "estimate_seconds")
+_EXTRA = (
+    *("entry_id", "status", "estimator", "ahead", "beta"),
+    *("is_silent", "withheld_by_notice", "incumbent_seconds"),
+)
 
 
 def load_outcomes(
@@ -90,6 +96,11 @@ def outcomes_by_site(
         )
         for site in sites
     }
+
+
+def as_worked_out(outcomes: Outcomes) -> Outcomes:
+    """As if every figure had been spoken. As loaded, a caller on trial was told no figure."""
+    return outcomes.having(**{name: outcomes.extra[f"worked_out_{name}"] for name in _FIGURES})
 
 
 def _entries(
@@ -172,7 +183,9 @@ def _outcomes(
     )
     extra = {n.lstrip("+"): entries[n] for n in entries.dtype.names if n in _EXTRA or n[0] == "+"}
     keys = {"class_id": visits["class_id"][row], "visit_id": np.maximum(entries["visit_id"], 0)}
-    return replace(outcomes, extra=extra | keys)
+    unspoken = {f"worked_out_{name}": getattr(outcomes, name) for name in _FIGURES}
+    heard = {n: np.where(entries["is_silent"], np.nan, getattr(outcomes, n)) for n in _FIGURES}
+    return replace(outcomes, extra=extra | keys | unspoken).having(**heard)
 
 
 def _blank(kind: Any, visit_ids: Ints) -> Any:

@@ -20,6 +20,10 @@ from sites.store.sql import fetch
 # The same question again within this long is a retry, unless the caller has moved up.
 RETRY_SECONDS = 10.0
 _MOST_EARLIER = 200
+# What a retry shares with its first try. A notice ends with no change of the stamp.
+_SAME = attrgetter(
+    "call_class_id", "all_agents_busy", "site_stamp", "language", "notice", "withheld_by_notice"
+)
 
 _COLUMNS = [field.attname for field in Announcement._meta.concrete_fields if not field.primary_key]
 _VALUES = attrgetter(*_COLUMNS)
@@ -42,10 +46,12 @@ class Question(NamedTuple):
     request_id: str = ""  # the client's own mark of a retry
     queue: str = ""  # this or `class_name` may be empty, where the other settles it
     may_offer_callback: bool = True
+    language: str = ""  # in place of the class's own
+    incumbent_seconds: float | None = None  # the wait that the phone system announces by itself
 
 
 def announce(live: LiveSite, question: Question, now: datetime | None = None) -> Announcement:
-    """The logged announcement. A retry gets the one that the first try got.
+    """The logged announcement, as the caller hears it. A retry gets the one that the first try got.
 
     Raises `ChoiceError` if the question settles no class.
     """
@@ -65,7 +71,7 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
     while True:
         announcement = _answer(live, question, logged, now)
         if announcement.pk or _insert(announcement):
-            return announcement
+            return announcement.as_heard()
         logged = _logged(live, question)
 
 
@@ -91,6 +97,8 @@ def _answer(
         all_agents_busy=question.all_agents_busy,
         earlier=_in_this_wait(live, question, logged, visit, now),
         may_offer_callback=question.may_offer_callback,
+        language=question.language,
+        incumbent_seconds=question.incumbent_seconds,
     )
     announcement.request_id = question.request_id
     if logged and _is_retry(logged[-1], announcement, visit):
@@ -108,8 +116,7 @@ def _is_recent(last: Announcement, now: datetime) -> bool:
 
 
 def _is_retry(last: Announcement, new: Announcement, visit: LiveVisit | None) -> bool:
-    same = attrgetter("call_class_id", "all_agents_busy", "site_stamp")
-    if new.request_id or not _is_recent(last, new.asked_at) or same(last) != same(new):
+    if new.request_id or not _is_recent(last, new.asked_at) or _SAME(last) != _SAME(new):
         return False
     if new.waited_seconds is None:
         return not (visit and visit.outcome == Outcome.LEFT and _ended_since(visit, last))

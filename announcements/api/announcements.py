@@ -1,3 +1,4 @@
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,15 +10,18 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.answering.service import Question, announce
+from announcements.api.estimates import NumberField
 from announcements.api.flat_reply import FlatRenderer
 from announcements.models import Announcement
 from announcements.models.log import Status
+from announcements.speech.wording import LANGUAGE_TAGS
 from sites.api.access import KeyHolder
 from sites.api.fields import call_id_field
 from sites.api.limits import JSONParser
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
+from sites.records.calls import MAX_INCUMBENT_SECONDS
 from sites.state.moment import QueueState
 from sites.store.directory import ChoiceError
 
@@ -37,6 +41,26 @@ def place_fields() -> dict[str, Any]:
     }
 
 
+def spoken_language(tag: str) -> str:
+    """`fr` for fr, FR, fr-CA or fr_CA. Raises `ValidationError`."""
+    language = re.split("[-_]", tag)[0].lower()
+    if tag and language not in LANGUAGE_TAGS:
+        known = ", ".join(LANGUAGE_TAGS)
+        raise serializers.ValidationError(f"Holdcast does not speak “{tag[:35]}”. Give: {known}.")
+    return language
+
+
+class LanguageField(serializers.CharField):
+    def __init__(self) -> None:
+        hint = f"{', '.join(LANGUAGE_TAGS)}, or a tag such as fr-CA. Default: the class's own"
+        super().__init__(default="", allow_blank=True, allow_null=True, help_text=hint)
+
+    def run_validation(self, data: Any = serializers.empty) -> str:
+        if data is serializers.empty:
+            return ""
+        return spoken_language(super().run_validation(data) or "")
+
+
 class QuestionSerializer(serializers.Serializer[Any]):
     def get_fields(self) -> dict[str, Any]:
         return {
@@ -54,6 +78,14 @@ class QuestionSerializer(serializers.Serializer[Any]):
                 allow_blank=True,
                 help_text="The same for each try of one request, and for no other of the call",
             ),
+            "language": LanguageField(),
+            "incumbent_seconds": NumberField(
+                min_value=0,
+                max_value=MAX_INCUMBENT_SECONDS,
+                default=None,
+                allow_null=True,
+                help_text="The wait that the phone system announces by itself, to compare with",
+            ),
         }
 
 
@@ -61,6 +93,15 @@ class InputsSerializer(serializers.Serializer[Any]):
     ahead = serializers.IntegerField()
     service_rate_per_minute = serializers.FloatField()
     higher_rate_per_minute = serializers.FloatField()
+
+
+class TrialSerializer(serializers.Serializer[Any]):
+    """What would have been given."""
+
+    status = serializers.ChoiceField(Status.choices)
+    estimate_seconds = serializers.FloatField(allow_null=True)
+    announced_seconds = serializers.IntegerField(allow_null=True)
+    text = serializers.CharField(allow_blank=True)
 
 
 class AnnouncementSerializer(serializers.Serializer[Any]):
@@ -88,11 +129,17 @@ class AnnouncementSerializer(serializers.Serializer[Any]):
     inputs = InputsSerializer()
     apologised = serializers.BooleanField(help_text="The caller is overdue, or the wait has grown")
     opens_at = serializers.DateTimeField(allow_null=True, help_text="With `closed`, in UTC")
+    notice = serializers.CharField(allow_null=True, help_text="In an incident: how `text` begins")
+    trial = TrialSerializer(allow_null=True, help_text="On trial, or in a silent arm")
 
 
 def reply(announcement: Announcement) -> dict[str, Any]:
     """`AnnouncementSerializer`'s fields, without its cost."""
+    announcement = announcement.as_heard()
+    unspoken = announcement.unspoken
     worked_out = {
+        "notice": announcement.notice or None,
+        "trial": unspoken and {n: getattr(unspoken, n) for n in TrialSerializer._declared_fields},
         "estimator": announcement.estimator or None,
         "fallback": announcement.estimator == "fallback",
         "inputs": {name: getattr(announcement, name) for name in QueueState._fields},

@@ -15,7 +15,10 @@ _MOST = 1_000_000
 _LEAST_NET_RATE_PER_MINUTE = 1e-6
 
 
-class _Number(serializers.FloatField):
+class NumberField(serializers.FloatField):
+    def validate_empty_values(self, data: Any) -> tuple[bool, Any]:
+        return super().validate_empty_values(None if data == "" else data)
+
     def to_internal_value(self, data: Any) -> float:
         value = super().to_internal_value(data)
         if isinstance(data, bool) or not math.isfinite(value):
@@ -25,10 +28,10 @@ class _Number(serializers.FloatField):
 
 class StateSerializer(serializers.Serializer[Any]):
     ahead = serializers.IntegerField(min_value=0, max_value=_MOST)
-    service_rate_per_minute = _Number(min_value=0, max_value=_MOST)
-    higher_rate_per_minute = _Number(min_value=0, max_value=_MOST, default=0.0)
-    alpha = _Number(min_value=MIN_PENALTY, max_value=MAX_PENALTY)
-    beta = _Number(min_value=MIN_PENALTY, max_value=MAX_PENALTY)
+    service_rate_per_minute = NumberField(min_value=0, max_value=_MOST)
+    higher_rate_per_minute = NumberField(min_value=0, max_value=_MOST, default=0.0)
+    alpha = NumberField(min_value=MIN_PENALTY, max_value=MAX_PENALTY)
+    beta = NumberField(min_value=MIN_PENALTY, max_value=MAX_PENALTY)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         net_rate = attrs["service_rate_per_minute"] - attrs["higher_rate_per_minute"]

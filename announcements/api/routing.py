@@ -8,7 +8,7 @@ from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.api.announcements import place_fields
+from announcements.api.announcements import LanguageField, place_fields
 from announcements.api.flat_reply import FlatRenderer
 from announcements.models.phones import MAX_HANDICAP_SECONDS
 from announcements.routing.all_closed import all_closed
@@ -47,6 +47,7 @@ class RoutingQuestionSerializer(serializers.Serializer[Any]):
             "reserve": serializers.BooleanField(
                 default=True, help_text="Count this caller at the best site from now on"
             ),
+            "language": LanguageField(),
         }
 
 
@@ -70,7 +71,9 @@ class RankingSerializer(serializers.Serializer[Any]):
     ranking = PlaceSerializer(many=True)
     skipped = SkipSerializer(many=True)
     status = serializers.ChoiceField(
-        ["closed"], required=False, help_text="With the next three, only if every site is closed"
+        ["closed", "disabled"],
+        required=False,
+        help_text="With the next three, only if every site is closed. `disabled` on trial",
     )
     text = serializers.CharField(required=False)
     ssml = serializers.CharField(required=False)
@@ -103,10 +106,10 @@ class RoutingView(KeyView):
             raise serializers.ValidationError(self._choices(fields))
         best = places[0].site if places else None
         found: dict[str, Any] = {"site": best, "ranking": places, "skipped": skipped}
-        names = fields["queue"], fields["class"]
-        if not places and (closed := all_closed(self.live, skipped, *names, timezone.now())):
+        question = fields["queue"], fields["class"], timezone.now(), fields["language"]
+        if not places and (closed := all_closed(self.live, skipped, *question)):
             opens_at = closed.opens_at and closed.opens_at.isoformat()
-            found |= closed._asdict() | {"status": "closed", "opens_at": opens_at}
+            found |= closed._asdict() | {"opens_at": opens_at}
         return Response(RankingSerializer(found).data)
 
     def _choices(self, fields: dict[str, Any]) -> dict[str, str]:

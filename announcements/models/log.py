@@ -1,6 +1,8 @@
 """Every announcement, with the inputs and the policy behind it."""
 
+from copy import copy
 from datetime import timedelta
+from functools import cache
 from typing import Any, Self
 
 from django.db import models
@@ -38,6 +40,14 @@ class Limit(models.TextChoices):
     LONGEST_WAIT = "longest_wait", "the site's longest wait"
 
 
+# What a caller on trial, or in a silent arm, does not get. Each field has its default instead.
+_UNSPOKEN = (
+    *("estimator", "calibration_version", "estimate_seconds", "announced_seconds", "low_seconds"),
+    *("qualifier", "position", "text", "ssml", "overdue", "callback_offered", "apologised"),
+    *("opens_at", "notice", "callback_low_seconds", "callback_high_seconds"),
+)
+
+
 def _visits() -> models.QuerySet[Call]:
     """For a subquery. The first is the one that the outer announcement was about."""
     asked_at = ExpressionWrapper(OuterRef("asked_at"), models.DateTimeField())
@@ -70,7 +80,7 @@ class AnnouncementQuerySet(ScopedQuerySet["Announcement"]):
         """Adds `was_outlasted`, to search by: `Outcomes.is_late`, even of a call not counted."""
         asked_at = ExpressionWrapper(OuterRef("asked_at"), models.DateTimeField())
         promised = Case(
-            When(qualifier="more_than", then=None),
+            When(Q(qualifier="more_than") | Q(is_silent=True), then=None),
             When(announced_seconds=0, then=SHORTLY_SECONDS + 1e-6),  # only beyond it
             default="announced_seconds",
             output_field=models.FloatField(),
@@ -142,7 +152,23 @@ class Announcement(models.Model):
     apologised = models.BooleanField(default=False, db_default=False)
     opens_at = models.DateTimeField(null=True)  # the next opening, for status `closed`
 
+    # All of the above was worked out, and none of it was spoken. See `as_heard`.
+    is_silent = models.BooleanField("not spoken", default=False, db_default=False)
+    # The wait that the phone system announced by itself, if it said so.
+    incumbent_seconds = models.FloatField(null=True)
+    notice = models.TextField(blank=True, default="", db_default="")  # `text` begins with it
+    withheld_by_notice = models.BooleanField(default=False, db_default=False)
+    # When a callback would come, counted from `asked_at`.
+    callback_low_seconds = models.PositiveIntegerField(null=True)
+    callback_high_seconds = models.PositiveIntegerField(null=True)
+    callback_share = models.FloatField(null=True)
+    callback_taken = models.BooleanField(default=False, db_default=False)
+    # Of an experiment. The name outlives the arm.
+    arm_id = models.BigIntegerField(null=True)
+    arm = models.CharField(max_length=50, blank=True, default="", db_default="")
+
     objects = AnnouncementQuerySet.as_manager()
+    unspoken: "Announcement | None" = None  # set by `as_heard`
 
     class Meta:
         constraints = [
@@ -156,6 +182,14 @@ class Announcement(models.Model):
 
     def __str__(self) -> str:
         return f"Announcement to {self.call_id}"
+
+    def as_heard(self) -> Self:
+        """What the caller got. If silent, that is a copy with nothing in it: never save that."""
+        if not self.is_silent or self.unspoken:
+            return self
+        heard = copy(self)
+        vars(heard).update(_silence(), status=Status.DISABLED.value, unspoken=self)
+        return heard
 
     @property
     def gamma(self) -> float:
@@ -171,3 +205,9 @@ class Announcement(models.Model):
         if exited_at is None:
             return None
         return max((exited_at - max(queued_at, self.asked_at)).total_seconds(), 0.0)
+
+
+@cache
+def _silence() -> dict[str, Any]:
+    blank = Announcement()
+    return {name: getattr(blank, name) for name in _UNSPOKEN}

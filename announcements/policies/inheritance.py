@@ -1,6 +1,6 @@
 """Changes a site's default and its classes' own settings, on the record.
 
-Policies and wordings work alike. A target is a class's id, or `DEFAULT` for the site's default.
+Policies, wordings and trials work alike. A target is a class's id, or `DEFAULT` for the default.
 """
 
 import uuid
@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from announcements.models.inheritance import SettingChoice, subject_name
 from announcements.models.policies import DefaultPolicy, Policy, PolicyChange
+from announcements.models.trials import ClassTrial, DefaultTrial, TrialChange
 from announcements.models.wording import ClassWording, DefaultWording, WordingChange
 from sites.audit.actors import Actor
 from sites.audit.log import record
@@ -38,9 +39,10 @@ class SettingKind(NamedTuple):
 
 POLICY = SettingKind("policy", Policy, DefaultPolicy, PolicyChange)
 WORDING = SettingKind("wording", ClassWording, DefaultWording, WordingChange)
+TRIAL = SettingKind("trial", ClassTrial, DefaultTrial, TrialChange)
 
 # `SiteSettings.change` records these, without the copies that classes take of a default.
-for _model in (Policy, DefaultPolicy, ClassWording, DefaultWording):
+for _model in (Policy, DefaultPolicy, ClassWording, DefaultWording, ClassTrial, DefaultTrial):
     watch(_model, actions=())
 
 
@@ -184,3 +186,8 @@ def follow_defaults(call_class: CallClass) -> None:
         kind.of_class.objects.create(
             call_class=call_class, **kind.default.of(call_class.site).values
         )
+    # A queue is on trial or live as a whole, whatever its site's default.
+    sibling = ClassTrial.objects.filter(call_class__queue=call_class.queue_id).first()
+    model = sibling or DefaultTrial.of(call_class.site)
+    keeps_own = bool(sibling and sibling.keeps_own)
+    ClassTrial.objects.create(call_class=call_class, keeps_own=keeps_own, **model.values)

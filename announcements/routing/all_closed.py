@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from announcements.answering.announcement import ClassSetup, class_setups
+from announcements.answering.announcement import ClassSetup, after_notice, class_setups
 from announcements.answering.closed_hours import as_opening
 from announcements.routing.ranking import Skip
 from announcements.speech import speak
@@ -16,10 +16,16 @@ class AllClosed(NamedTuple):
     text: str
     ssml: str
     opens_at: datetime | None  # of the site that opens first
+    status: str = "closed"  # `disabled` on trial, with no words
 
 
 def all_closed(
-    home: LiveSite, skipped: Sequence[Skip], queue: str, class_name: str, now: datetime
+    home: LiveSite,
+    skipped: Sequence[Skip],
+    queue: str,
+    class_name: str,
+    now: datetime,
+    language: str = "",
 ) -> AllClosed | None:
     """In the words and by the clock of `home`, the site that was called.
 
@@ -35,8 +41,11 @@ def all_closed(
     openings = (live.site.hours.next_opening(own.call_class.queue.name, at) for live, own in found)
     first = min(filter(None, openings), default=None)
     opening = as_opening(first, at, home.site.zone) if first else None
-    setup = _setup(home, queue, class_name) or found[0][1]
+    setup = (_setup(home, queue, class_name) or found[0][1]).in_language(language)
+    if setup.is_silent:
+        return AllClosed("", "", None, "disabled")
     speech = speak(setup.wording, "closed", setup.policy.gamma, opening=opening)
+    speech = after_notice(setup.notice_text(now), speech)
     return AllClosed(speech.text, speech.ssml, opening.at.astimezone(UTC) if opening else None)
 
 

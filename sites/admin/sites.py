@@ -8,7 +8,11 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.shortcuts import redirect
 from django.template.loader import render_to_string
-from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
+from unfold.widgets import (
+    UnfoldAdminSelectWidget,
+    UnfoldAdminTextInputWidget,
+    UnfoldBooleanSwitchWidget,
+)
 
 from sites.admin.base import board_address
 from sites.admin.classes import (
@@ -21,7 +25,7 @@ from sites.admin.classes import (
 from sites.admin.deletion import GuardedDeletionAdmin
 from sites.admin.upload_form import zone_choices
 from sites.models import CallClass, Queue, Site
-from sites.store.provisioning import ONLY_CLASS, create_queue
+from sites.store.provisioning import ONLY_CLASS, create_queue, trial_requested
 
 _NAMES = ["name", "slug", "timezone"]
 _MOST_QUEUES_LISTED = 4
@@ -43,6 +47,12 @@ class NewSiteForm(SiteForm):
         "below. Leave this empty if there is only one queue.",
     )
     class_names = class_names_field()
+    on_trial = forms.BooleanField(
+        label="Start on trial",
+        required=False,
+        widget=UnfoldBooleanSwitchWidget,
+        help_text="Holdcast works out and logs every figure, and speaks none until you go live.",
+    )
 
     def clean_queue_names(self) -> list[str]:
         return split_names(self.cleaned_data["queue_names"], Queue, ignoring_case=True) or [""]
@@ -86,7 +96,7 @@ class SiteAdmin(GuardedDeletionAdmin):
         return super().get_form(request, obj, **kwargs, form=SiteForm if obj else NewSiteForm)
 
     def get_fieldsets(self, request: HttpRequest, obj: Site | None = None) -> list[Any]:
-        first = [*_NAMES, *(["queue_table"] if obj else ["queue_names", "class_names"])]
+        first = [*_NAMES, *(["queue_table"] if obj else ["queue_names", "class_names", "on_trial"])]
         first += ["add_queues", "service_level_seconds", "service_level_percent"]
         rest = [f.name for f in self.opts.fields if f.editable and f.name not in ("id", *first)]
         return [
@@ -104,6 +114,8 @@ class SiteAdmin(GuardedDeletionAdmin):
     def save_model(self, request: HttpRequest, obj: Site, form: Any, change: bool) -> None:
         obj.save()
         typed = form.cleaned_data
+        if typed.get("on_trial"):
+            trial_requested.send(Site, site=obj)
         for name in typed.get("queue_names", ()):
             create_queue(obj, name, {each: n for n, each in enumerate(typed["class_names"], 1)})
         if change and "slug" in form.changed_data:

@@ -21,10 +21,15 @@ Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
 NO_AGENT = -1
+MAX_INCUMBENT_SECONDS = 86400
 
 _COLUMNS = ("rank", "queued_at", "exited_at", "outcome")
 # What each optional column holds for a call of which it says nothing.
-_UNKNOWN = {"call_ids": "", "agent": NO_AGENT, "ended_at": math.inf, "callback_at": math.inf}
+_UNKNOWN = {
+    "call_ids": "",
+    "agent": NO_AGENT,
+    **dict.fromkeys(("ended_at", "callback_at", "incumbent_seconds"), math.inf),
+}
 _EXIT_TYPES = [outcome.name.lower() for outcome in Outcome]
 
 
@@ -48,6 +53,8 @@ class Calls:
     ended_at: Floats | None = None  # the end of the conversation; infinite if unknown
     callback_at: Floats | None = None  # when the caller took a callback; infinite if never
     agent_events: tuple[AgentEvent, ...] = ()  # in any order
+    # The wait that the phone system announced by itself; infinite where that is not known.
+    incumbent_seconds: Floats | None = None
 
     @classmethod
     def from_rows(

@@ -5,6 +5,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.dispatch import Signal
 
 from sites.models import CallClass, Queue, Site
 from sites.models.sites import MAX_ADDED_QUEUES
@@ -12,10 +13,18 @@ from sites.store.directory import ChoiceError, Directory
 
 ONLY_CLASS = "all"  # the class of a queue that was given none
 
+# Sent with `site`, a new one that has no queue yet, if it is to start on trial.
+trial_requested = Signal()
+
 
 @transaction.atomic
 def create_site(
-    slug: str, classes: Sequence[str] = (), queues: Sequence[str] = (), **fields: Any
+    slug: str,
+    classes: Sequence[str] = (),
+    queues: Sequence[str] = (),
+    *,
+    on_trial: bool = False,
+    **fields: Any,
 ) -> Site:
     """Each queue gets the classes, which are in falling priority. Without `queues` the site has
     one, unnamed. Raises `ValidationError`, keyed by field.
@@ -29,6 +38,8 @@ def create_site(
     if "" in queues or len({name.lower() for name in queues}) < len(queues):
         raise ValidationError({"queues": "Give different names, such as sales,support."})
     site.save()
+    if on_trial:
+        trial_requested.send(Site, site=site)
     for name in queues or [""]:
         create_queue(site, name, {each: priority for priority, each in enumerate(classes, 1)})
     return site

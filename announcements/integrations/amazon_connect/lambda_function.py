@@ -2,7 +2,7 @@
 
 Deploy this file alone: it needs only the standard library. Set HOLDCAST_URL, HOLDCAST_SITE and
 HOLDCAST_KEY in the function's environment, and give the flow's block the parameter `class`,
-`queue`, or both.
+`queue`, or both. It may also have `language` and `incumbent_seconds`.
 """
 
 import json
@@ -17,6 +17,7 @@ from urllib.request import Request, urlopen
 # The flow's block gives up after 3 seconds unless told otherwise.
 TIMEOUT_SECONDS = 2.0
 
+OPTIONS = ("language", "incumbent_seconds")
 FIELDS = ("status", "text", "ssml", "announced_seconds", "overdue", "callback_offered")
 
 logger = logging.getLogger(__name__)
@@ -30,7 +31,9 @@ def lambda_handler(event: dict[str, Any], context: object) -> dict[str, str]:
     place = place or {"class": (contact.get("Queue") or {}).get("Name")}
     site = parameters.get("site") or os.environ["HOLDCAST_SITE"]
     is_call = (contact.get("Channel") or "VOICE") == "VOICE"  # chats may share the flow
-    reply = _announcement(site, {"call_id": contact["ContactId"], **place}) if is_call else {}
+    more = {name: parameters[name] for name in OPTIONS if parameters.get(name)}
+    question = {"call_id": contact["ContactId"], **place, **more}
+    reply = _announcement(site, question) if is_call else {}
     flags = {"ok": bool(reply), "speak": bool(reply.get("text"))}
     values = flags | {name: reply.get(name) for name in FIELDS}
     return {name: _as_string(value) for name, value in values.items()}

@@ -14,6 +14,7 @@ from rest_framework import exceptions, serializers
 
 from announcements.answering.announcement import class_setups
 from announcements.answering.service import Question, announce
+from announcements.api.announcements import spoken_language
 from announcements.integrations.twilio import twiml
 from announcements.integrations.twilio.calls import (
     QueuedCall,
@@ -45,7 +46,7 @@ logger = logging.getLogger(__name__)
 _ANSWERED_RESULTS = ("bridged", "bridging-in-process", "redirected-from-bridged")
 _LEFT_RESULTS = ("leave", "redirected", "queue-full", "error", "system-error")
 _TURNED_AWAY_RESULTS = ("leave", "queue-full", "error", "system-error")
-_OPTIONS = ("queue", "class", "rejoin", "voice", "music", "pause")
+_OPTIONS = ("queue", "class", "rejoin", "language", "voice", "music", "pause")
 _ROUTING_SECONDS = 10  # within which TaskRouter should have said which queue took a call
 _IDLE_TURNS = 2  # pauses of an idle agent, between tries of queues that should be empty
 _PLACE = {"class": "Default: the queue's lowest", "queue": "At a site with several queues"}
@@ -111,6 +112,7 @@ class TwilioView(SignedView):
 @_documented(
     "The waitUrl of Twilio's <Enqueue>",
     **_PLACE,
+    language="Such as fr. Default: the class's own",
     voice="As in <Say>, such as Polly.Joanna",
     music="The URL of a recording to play between announcements",
     pause="Or the seconds of silence between them, from 10 to 600. Default: 30",
@@ -135,7 +137,8 @@ class WaitView(TwilioView):
         if not (is_routed or note_waiting(live.site, call)):
             return self.carry_on()
         question = Question(call.call_id, class_name, queue=queue, may_offer_callback=may_leave)
-        said = announce(LiveSite.of(live.site), question)
+        language = spoken_language(self.query.get("language", ""))
+        said = announce(LiveSite.of(live.site), question._replace(language=language))
         when_closed = self.query.get("closed", "")
         if said.status == Status.CLOSED and when_closed != "hold":
             verb = "Leave" if when_closed == "leave" else "Hangup"

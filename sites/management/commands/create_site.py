@@ -28,6 +28,9 @@ class Command(BaseCommand):
             action="store_true",
             help=f"add each queue when the phone system first names it, up to {MAX_ADDED_QUEUES}",
         )
+        parser.add_argument(
+            "--trial", action="store_true", help="work out and log every figure, and speak none"
+        )
         parser.add_argument("--timezone", default="UTC", metavar="ZONE", help="default: UTC")
         parser.add_argument("--name", default="", help="as the admin and reports show it")
 
@@ -37,11 +40,15 @@ class Command(BaseCommand):
             raise CommandError("Give --classes A,B,C or --queues sales,support, or both.")
         fields = {name: options[name] for name in ("timezone", "name", "add_queues")}
         try:
-            site = create_site(options["slug"], classes, queues, **fields)
+            site = create_site(
+                options["slug"], classes, queues, on_trial=options["trial"], **fields
+            )
         except ValidationError as error:
             causes = (f"{field}: {' '.join(texts)}" for field, texts in error.message_dict.items())
             raise CommandError(" ".join(causes)) from None
         self.stdout.write(f"Made {site.slug}, with {_contents(site)}.")
+        if options["trial"]:
+            self.stdout.write("It is on trial: nothing is spoken until you go live in the admin.")
         self.stdout.write(f"Next: holdcast create_key {site.slug}")
 
 
