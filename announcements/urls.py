@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from announcements.api import announcements, estimates, health, reports, routing, status
+from announcements.api import announcements, estimates, health, incidents, reports, routing, status
 
 urlpatterns = [
     path(
@@ -10,6 +10,7 @@ urlpatterns = [
     ),
     path("sites/<str:site>/routing", routing.RoutingView.as_view(), name="routing"),
     path("sites/<str:site>/status", status.StatusView.as_view(), name="status"),
+    path("sites/<str:site>/notice", incidents.NoticeView.as_view(), name="notice"),
     path("sites/<str:site>/health", health.HealthView.as_view(), name="health"),
     path("estimates", estimates.EstimatesView.as_view(), name="estimates"),
     path("sites/<slug:site>/reports", reports.ReportsView.as_view(), name="reports"),

@@ -1,4 +1,14 @@
-from announcements.models import alerts, board, calibrations, health, phones, reports, wording  # noqa: F401
+from announcements.models import (  # noqa: F401
+    alerts,
+    board,
+    calibrations,
+    health,
+    incidents,
+    phones,
+    reports,
+    trials,
+    wording,
+)
 from announcements.models.log import Announcement
 from announcements.models.policies import Policy
 
