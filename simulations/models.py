@@ -7,10 +7,10 @@ from django.utils import timezone
 
 from simulations.studies.options import SUBJECTS
 from sites.models import Site
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 
 
-class Study(models.Model):
+class Study(ScopedModel):
     class Status(models.TextChoices):
         QUEUED = "queued"
         RUNNING = "running"
@@ -34,8 +34,6 @@ class Study(models.Model):
     )
     created_at = models.DateTimeField("started", default=timezone.now)
     finished_at = models.DateTimeField("finished", null=True, blank=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["-pk"]

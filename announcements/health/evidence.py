@@ -140,9 +140,6 @@ class Evidence:
     def any_announced(self, call_ids: Sequence[str]) -> bool:
         return self.site.announcements.filter(call_id__in=call_ids).exists()
 
-    def sends_answers(self) -> bool:
-        return bool(len(self.answered_at))
-
     @cached_property
     def has_sent_arrivals(self) -> bool:
         return self.events.filter(type="queued")[_DUE_EVENTS - 1 :].exists()

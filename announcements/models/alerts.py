@@ -6,10 +6,10 @@ from django.utils import timezone
 
 from sites.background.outbox import OutboxMessage
 from sites.models import Site
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 
 
-class AlertDestination(models.Model):
+class AlertDestination(ScopedModel):
     site = models.ForeignKey(Site, models.CASCADE, related_name="alert_destinations")
     name = models.CharField(max_length=100, help_text="Such as “Supervisors' channel”.")
     # It often holds a password or a token, so no page shows it.
@@ -25,8 +25,6 @@ class AlertDestination(models.Model):
         validators=[MinValueValidator(30), MaxValueValidator(6 * 3600)],
         help_text="Leave it empty for no alert on long waits.",
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "name"]
@@ -51,7 +49,7 @@ class Alert(models.Model):
         return self.title
 
 
-class AlertMessage(OutboxMessage):
+class AlertMessage(OutboxMessage, ScopedModel):
     """One that is owed, was sent, or was given up."""
 
     site_path = "destination__site"
@@ -61,8 +59,6 @@ class AlertMessage(OutboxMessage):
     body = models.TextField()
     is_good_news = models.BooleanField(default=False)
     created_at = models.DateTimeField("when", default=timezone.now)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["-pk"]

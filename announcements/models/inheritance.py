@@ -11,7 +11,7 @@ from django.db import models
 
 from sites.models import CallClass, Site
 from sites.models.audit import HistoryRecord
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 
 Values = dict[str, Any]  # by field name
 
@@ -23,13 +23,10 @@ class SettingChoice(NamedTuple):
     follows: bool = False
 
 
-class Setting(models.Model):
+class Setting(ScopedModel):
     """A policy or a wording."""
 
     VALUE_FIELDS: ClassVar[tuple[str, ...]]
-
-    # django-stubs needs a manager here, and cannot follow an inherited scoped one.
-    unscoped = models.Manager()
 
     class Meta:
         abstract = True
@@ -49,7 +46,7 @@ class SiteDefault(Setting):
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        default: Any = cls.unscoped.get_or_create(site=site)[0]
+        default: Any = cls.objects.get_or_create(site=site)[0]
         default.site = site
         return default
 
@@ -67,7 +64,7 @@ class ClassSetting(Setting):
         return SettingChoice(values, follows=not self.keeps_own and values == default.values)
 
 
-class Change(HistoryRecord):
+class Change(HistoryRecord, ScopedModel):
     """Of one class's setting or, with no class, of the site's default."""
 
     ROW_FIELD: ClassVar[str]  # the key to the class's setting
@@ -78,8 +75,6 @@ class Change(HistoryRecord):
     followed_before = models.BooleanField(default=False)
     follows_after = models.BooleanField(default=False)
     copied_from = models.CharField(max_length=100, blank=True)  # a site's name
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         abstract = True

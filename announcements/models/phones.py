@@ -19,14 +19,14 @@ from sites.feeds.webhooks.messages import check_work
 from sites.feeds.webhooks.names import read_priorities, read_queue_names
 from sites.models import CallClass, Site
 from sites.models.calls import CALL_ID
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import restamp_site
 from sites.store.directory import Directory
 
 MAX_HANDICAP_SECONDS = 3600
 
 
-class TwilioAccount(models.Model):
+class TwilioAccount(ScopedModel):
     site = models.OneToOneField(Site, models.CASCADE, related_name="twilio_account")
     # Checking a signature takes the secret itself, so unlike our own keys it cannot be hashed.
     secret = models.CharField(
@@ -36,8 +36,6 @@ class TwilioAccount(models.Model):
         help_text="Or the secret of the shared key that signs your webhooks.",
     )
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         verbose_name = "Twilio account"
         triggers = [restamp_site("site")]
@@ -46,7 +44,7 @@ class TwilioAccount(models.Model):
         return f"Twilio account of {self.site}"
 
 
-class WebhookMapping(models.Model):
+class WebhookMapping(ScopedModel):
     """How another system's JSON becomes a site's events."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="webhook_mappings")
@@ -70,8 +68,6 @@ class WebhookMapping(models.Model):
         help_text="A line for each class, with its least priority: 1000 = A. Any other call joins "
         "its queue's lowest class.",
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "name"]
@@ -113,7 +109,7 @@ class WebhookMapping(models.Model):
         return read_mapping(self.rules)
 
 
-class RoutingTarget(models.Model):
+class RoutingTarget(ScopedModel):
     """Lets the keys of `site` see how long the wait is at `target`, and send callers there."""
 
     site = models.ForeignKey(
@@ -129,8 +125,6 @@ class RoutingTarget(models.Model):
         ],
         help_text="Added to the wait there. With 30, a call goes only if that saves 30 seconds.",
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "target_id"]

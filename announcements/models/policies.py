@@ -10,7 +10,6 @@ from announcements.estimators.paper import fractile
 from announcements.estimators.table import ESTIMATORS
 from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
 from sites.models import CallClass, Site
-from sites.models.scoping import ScopedQuerySet
 from sites.models.sites import restamp_site
 
 # Wide enough for any use, and narrow enough that γ is never 0 or 1 in floating point.
@@ -86,8 +85,6 @@ class PolicyFields(Setting):
 class DefaultPolicy(PolicyFields, SiteDefault):
     site = models.OneToOneField(Site, models.CASCADE, related_name="default_policy")
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         verbose_name_plural = "default policies"
         default_permissions = ()  # those for policies cover it
@@ -102,8 +99,6 @@ class Policy(PolicyFields, ClassSetting):
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="policy"
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name_plural = "policies"

@@ -7,10 +7,10 @@ from django.utils import timezone
 
 from sites.background.outbox import OutboxMessage
 from sites.models import Site
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 
 
-class Report(models.Model):
+class Report(ScopedModel):
     """Of a day or a range. While it is redone, or if that fails, its last content stays."""
 
     class Status(models.TextChoices):
@@ -36,8 +36,6 @@ class Report(models.Model):
     html = models.TextField(blank=True)
     # The part of the summary that a report opens with. Empty in one of an earlier release.
     opening = models.JSONField(null=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["-last_day", "first_day", "site_id"]
@@ -85,7 +83,7 @@ class NightlyMark(models.Model):
         return f"{self.site} through {self.last_day}"
 
 
-class Subscription(models.Model):
+class Subscription(ScopedModel):
     """Mail goes to a user and not to an address, so that it stops when their access does."""
 
     class Frequency(models.TextChoices):
@@ -96,8 +94,6 @@ class Subscription(models.Model):
     site = models.ForeignKey(Site, models.CASCADE, related_name="+", null=True, blank=True)
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
     frequency = models.CharField(max_length=8, choices=Frequency, default=Frequency.DAILY)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = "mail subscription"

@@ -3,13 +3,13 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import Site
 
 MAX_CAUSE_LENGTH = 400
 
 
-class Verdict(models.Model):
+class Verdict(ScopedModel):
     """The latest judgement of a site's feed. It is apart from `Feed`, which writers lock."""
 
     site = models.OneToOneField(Site, models.CASCADE, primary_key=True, related_name="verdict")
@@ -19,13 +19,11 @@ class Verdict(models.Model):
     # Before each of the last two heartbeats. Some phone systems send one only every few minutes.
     heartbeat_gaps_seconds = ArrayField(models.FloatField(), default=list, db_default=[])
 
-    objects = ScopedQuerySet.as_manager()
-
     def __str__(self) -> str:
         return f"Verdict on {self.site}"
 
 
-class Refusal(models.Model):
+class Refusal(ScopedModel):
     """A run of requests that were refused on one route for one cause."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="refusals", db_index=False)
@@ -43,8 +41,6 @@ class Refusal(models.Model):
     skew_seconds = models.FloatField(null=True)
     # One for each of the latest different sets of call ids, so that a retry is no new evidence.
     call_digests = ArrayField(models.IntegerField(), default=list, db_default=[])
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["-last_at"]

@@ -7,7 +7,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import Queue, Site, restamp_site
 from sites.records import hours
 from sites.records.public_holidays import PublicHolidays, countries, regions
@@ -30,7 +30,7 @@ def _day(label: str | None = None, help_text: str = "") -> "models.CharField[str
     )
 
 
-class OpeningHours(models.Model):
+class OpeningHours(ScopedModel):
     """The week of one queue or, with no queue, of all those that have none of their own."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="opening_hours")
@@ -46,8 +46,6 @@ class OpeningHours(models.Model):
     region = models.CharField(max_length=64, blank=True)
     on_holidays = _day("hours on public holidays", "Leave it empty to stay closed on them.")
     worked_holidays = ArrayField(models.TextField(), default=list, blank=True)  # by name
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = verbose_name_plural = "opening hours"
@@ -86,7 +84,7 @@ class OpeningHours(models.Model):
         return tuple(parse_day(getattr(self, name)) for name in WEEKDAYS)
 
 
-class Closure(models.Model):
+class Closure(ScopedModel):
     """A one-off closing of one queue or, with no queue, of the whole site."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="closures")
@@ -96,8 +94,6 @@ class Closure(models.Model):
     last_day = models.DateField()
     until_time = models.TimeField(null=True, blank=True)  # empty: until the end of the day
     reason = models.CharField(max_length=100, blank=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "first_day", "pk"]

@@ -3,11 +3,11 @@
 from django.db import models
 from django.utils import timezone
 
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import Queue, Site
 
 
-class Import(models.Model):
+class Import(ScopedModel):
     """The events that it added point to it, in `added_by`."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="imports")
@@ -19,8 +19,6 @@ class Import(models.Model):
     events = models.PositiveBigIntegerField("events added", default=0)
     added_queues = models.ManyToManyField(Queue, related_name="+")
     undone_at = models.DateTimeField(null=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["-pk"]

@@ -3,11 +3,11 @@
 from django.db import models
 from django.utils import timezone
 
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import Site
 
 
-class Job(models.Model):
+class Job(ScopedModel):
     class Status(models.TextChoices):
         QUEUED = "queued"
         RUNNING = "running"
@@ -27,8 +27,6 @@ class Job(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     sent_at = models.DateTimeField(default=timezone.now)  # last put on the broker
     finished_at = models.DateTimeField(null=True, blank=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         indexes = [models.Index(fields=["status", "sent_at"], name="job_by_status")]

@@ -8,8 +8,6 @@ M = TypeVar("M", bound=models.Model)
 
 
 class ScopedQuerySet(models.QuerySet[M]):
-    """A model whose site is not at `site` names the way there in `site_path`."""
-
     def visible_to(self, viewer: Any) -> Self:
         """`viewer` is a user, or the holder of an API key."""
         path = getattr(self.model, "site_path", "site")
@@ -20,6 +18,15 @@ class ScopedQuerySet(models.QuerySet[M]):
         if viewer.has_perm("centres.access_all_sites"):
             return self
         return self.filter(**{f"{path}__in": viewer.sites.values("pk")})
+
+
+class ScopedModel(models.Model):
+    """A row of a site. A model whose site is not at `site` names the way there in `site_path`."""
+
+    objects = ScopedQuerySet.as_manager()
+
+    class Meta:
+        abstract = True
 
 
 def site_steps(model: type[models.Model]) -> list[str]:

@@ -5,11 +5,11 @@ from django.utils import timezone
 
 from sites.models.imports import Import
 from sites.models.jobs import Job
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import Site
 
 
-class Upload(models.Model):
+class Upload(ScopedModel):
     site = models.ForeignKey(Site, models.CASCADE, related_name="uploads")
     job = models.OneToOneField(Job, models.CASCADE, null=True, related_name="+")  # the latest try
     names = models.JSONField(default=list)  # of its files
@@ -19,8 +19,6 @@ class Upload(models.Model):
     imported = models.OneToOneField(Import, models.SET_NULL, null=True, related_name="upload")
     survey = models.JSONField(default=dict)  # a `Survey` of the latest try
     result = models.JSONField(default=dict)  # what that try understood, or why it could not
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = "history upload"
