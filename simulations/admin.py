@@ -3,11 +3,10 @@
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
-from django.db.models import Model, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.decorators import method_decorator
 from django.utils.html import format_html_join
 from django.views.decorators.http import require_POST
@@ -20,6 +19,7 @@ from simulations.runner import orders
 from simulations.runner.completion import end_study
 from simulations.studies.options import CUSTOM, StudyOptions
 from sites.admin.base import ScopedAdmin, chosen_site
+from sites.admin.permissions import nobody, require, routed
 from sites.models import Site
 from sites.models.audit import Topic
 
@@ -35,23 +35,13 @@ class StudyAdmin(ScopedAdmin):
     empty_text = "Start a study: your own centre with a what-if, or one of the paper's tables."
     list_display = ["__str__", "site", "state", "options", "created_at", "started_by", "results"]
     list_filter = ["site", "status"]
+    has_change_permission = nobody
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Study]:
         return orders.listed(super().get_queryset(request)).select_related("started_by")
 
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
-
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view
-        return [
-            path("<int:pk>/cancel/", view(self.cancel), name="simulations_study_cancel"),
-            path("<int:pk>/files/<str:name>", view(self.download), name="simulations_study_file"),
-            *super().get_urls(),
-        ]
-
     def add_view(self, request: HttpRequest, *_: Any, **__: Any) -> HttpResponse:
-        _require(self.has_add_permission(request))
+        require(self.has_add_permission(request))
         sites = Site.objects.visible_to(request.user)
         posted = request.POST if request.method == "POST" else None
         form = StudyForm(posted, sites=sites, initial=self._initial(request))
@@ -72,19 +62,19 @@ class StudyAdmin(ScopedAdmin):
         return initial | {"site": study.site} | ({"name": CUSTOM} if "edit" in request.GET else {})
 
     def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
-        _require(self.has_view_permission(request))
+        require(self.has_view_permission(request))
         study = self.visible_object(request, object_id)
         context = {"study": study, "options": self.options(study), "files": _files(study)}
         return self.page(request, "admin/simulations/study.html", title=str(study), **context)
 
+    @routed("<int:pk>/cancel/", "simulations_study_cancel", needs="add")
     @method_decorator(require_POST)
     def cancel(self, request: HttpRequest, pk: int) -> HttpResponse:
-        _require(self.has_add_permission(request))
         end_study(self.visible_object(request, pk).pk, Study.Status.CANCELLED)
         return redirect("admin:simulations_study_change", pk)
 
+    @routed("<int:pk>/files/<str:name>", "simulations_study_file")
     def download(self, request: HttpRequest, pk: int, name: str) -> HttpResponse:
-        _require(self.has_view_permission(request))
         return downloads.file_response(self.visible_object(request, pk), name)
 
     @display(description="Status", label=_LABELS)
@@ -109,8 +99,3 @@ def _files(study: Study) -> list[tuple[str, str]]:
         (reverse("admin:simulations_study_file", args=[study.pk, name]), _FILES[name])
         for name in downloads.file_names(study)
     ]
-
-
-def _require(permitted: bool) -> None:
-    if not permitted:
-        raise PermissionDenied

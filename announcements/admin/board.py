@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
@@ -20,7 +18,8 @@ from announcements.board.quarter_hours import count_for_page, with_counts
 from announcements.board.summary import SiteSummary, summarise
 from announcements.health.problems import Problem
 from announcements.health.verdicts import problems_by_site
-from sites.admin.base import chosen_site, visible_sites
+from sites.admin.base import chosen_queue, chosen_site, visible_sites
+from sites.admin.permissions import require
 from sites.models import Queue, Site
 from sites.store.cache import LiveSite
 
@@ -54,12 +53,11 @@ def board(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
 
 def today_view(request: HttpRequest, slug: str) -> HttpResponse:
     """The charts. They are asked for apart from the board, and less often."""
-    if not request.user.has_perm("announcements.view_announcement"):
-        raise PermissionDenied
+    require(request.user.has_perm("announcements.view_announcement"))
     site = get_object_or_404(with_counts(Site.objects.visible_to(request.user)), slug=slug)
     now = timezone.now()
     count_for_page([site], now)
-    days = class_days(site, now, _chosen_queue(request, site.queues))
+    days = class_days(site, now, chosen_queue(request, site))
     context = {"days": days, "is_empty": not any(day.announcements for day in days)}
     return render(request, "admin/holdcast/today.html", context)
 
@@ -93,7 +91,7 @@ def _urgency(rating: Rating) -> tuple[float, ...]:
 def _site_page(request: HttpRequest, site: Any, now: datetime) -> dict[str, Any]:
     if "HX-Request" not in request.headers:
         chosen_site(request)  # the other pages then open on this site
-    panel, user = site_panel(site, now, _chosen_queue(request, site.queues)), request.user
+    panel, user = site_panel(site, now, chosen_queue(request, site)), request.user
     heard_at = site.feed.heard_at if hasattr(site, "feed") else None
     found = list(notices.problem_notices(site, panel.problems))
     if panel.is_live:
@@ -140,11 +138,3 @@ def _matching(summaries: list[SiteSummary], query: str) -> list[SiteSummary]:
         texts[pk] += f" {name}"
     words = query.casefold().split()
     return [s for s in summaries if all(word in texts[s.site.pk].casefold() for word in words)]
-
-
-def _chosen_queue(request: HttpRequest, queues: QuerySet[Queue]) -> Queue | None:
-    if not (pk := request.GET.get("queue")):
-        return None
-    if queue := next((each for each in queues.all() if str(each.pk) == pk), None):
-        return queue
-    raise Http404("This site has no such queue.")

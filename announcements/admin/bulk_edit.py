@@ -3,9 +3,8 @@
 from typing import Any
 
 from django import forms
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
@@ -14,7 +13,8 @@ from announcements.admin.differences import in_words
 from announcements.models.wording import ClassWording
 from announcements.policies.inheritance import WORDING, Author, SettingKind
 from announcements.policies.plans import Plan, fingerprint, plan_copy, plan_one_wording, review
-from sites.admin.base import ScopedAdmin, chosen_site
+from sites.admin.base import ScopedAdmin, required_site
+from sites.admin.permissions import require
 from sites.models import Site
 
 
@@ -72,10 +72,8 @@ class OneWordingForm(forms.Form):
 
 
 def copy_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
-    if not (kinds := changeable_kinds(request)):
-        raise PermissionDenied
-    if (site := chosen_site(request)) is None:
-        raise Http404("You have no site.")
+    require(kinds := changeable_kinds(request))
+    site = required_site(request)
     data = request.GET if "review" in request.GET else None
     return _review_then_apply(
         model_admin,
@@ -91,8 +89,7 @@ def copy_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
 
 
 def one_wording_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
-    if WORDING not in changeable_kinds(request):
-        raise PermissionDenied
+    require(WORDING in changeable_kinds(request))
     form = OneWordingForm(request.GET, ClassWording.objects.visible_to(request.user))
     count = len(form.cleaned_data["rows"]) if form.is_valid() else 0
     return _review_then_apply(

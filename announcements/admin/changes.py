@@ -3,11 +3,10 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.html import format_html
 
 from announcements.admin.differences import author_of, in_words, sides
@@ -24,6 +23,7 @@ from announcements.policies.plans import (
     review,
 )
 from sites.admin.base import ReadOnlyAdmin
+from sites.admin.permissions import routed
 from sites.models import Site
 
 
@@ -68,8 +68,11 @@ class _ChangeAdmin(ReadOnlyAdmin):
         call_class = f"{self.model.ROW_FIELD}__call_class"
         return ["username", f"{call_class}__name", f"{call_class}__queue__name"]
 
+    def has_revert_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm(self.kind.permission)
+
     def get_list_display(self, request: HttpRequest) -> list[Any]:
-        may_revert = request.user.has_perm(self.kind.permission)
+        may_revert = self.has_revert_permission(request)
         return [*super().get_list_display(request), *["revert"] * may_revert]
 
     def whose(self, change: Any) -> str:
@@ -90,13 +93,8 @@ class _ChangeAdmin(ReadOnlyAdmin):
         address = reverse(f"admin:{self.kind.name}_revert", args=[change.pk])
         return format_html('<a class="hc-link" href="{}">Revert</a>', address)
 
-    def get_urls(self) -> list[URLPattern]:
-        view, name = self.admin_site.admin_view(self.revert_view), f"{self.kind.name}_revert"
-        return [path("<int:pk>/revert/", view, name=name), *super().get_urls()]
-
+    @routed("<int:pk>/revert/", "{self.kind.name}_revert", needs="revert")
     def revert_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not request.user.has_perm(self.kind.permission):
-            raise PermissionDenied
         kind, change = self.kind, self.visible_object(request, pk)
         batch = [
             (k, each) for k in changeable_kinds(request) for each in _batch(request, k, change)

@@ -6,7 +6,6 @@ from typing import Any
 from django import forms
 from django.conf import settings
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path, reverse
@@ -24,6 +23,7 @@ from announcements.integrations.webhooks.intake import mapping_names
 from announcements.integrations.webhooks.preview import try_sample
 from announcements.models.health import FeedProblem
 from sites.admin.base import ReadOnlyAdmin, chosen_site, visible_sites
+from sites.admin.permissions import require
 from sites.feeds.webhooks.mappings import BUILT_IN
 from sites.models import Site
 from sites.store.cache import LiveSite
@@ -89,8 +89,7 @@ def state_view(request: HttpRequest, slug: str) -> HttpResponse:
 
 
 def _check_access(request: HttpRequest) -> None:
-    if not request.user.has_perm("announcements.view_feedproblem"):
-        raise PermissionDenied
+    require(request.user.has_perm("announcements.view_feedproblem"))
 
 
 def _site(request: HttpRequest, slug: str) -> Site:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -18,6 +17,7 @@ from sites.admin.base import chosen_site, visible_sites
 from sites.admin.calls import call_story, story_address
 from sites.admin.formats import duration
 from sites.admin.history import PLACE_FILTERS, HistoryAdmin, queue_name
+from sites.admin.permissions import require, routed
 from sites.records.events import Outcome
 
 
@@ -62,22 +62,19 @@ class AnnouncementAdmin(HistoryAdmin):
     def change_view(
         self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
     ) -> HttpResponse:
-        if request.method == "POST" or not self.has_view_permission(request):
-            raise PermissionDenied
+        require(request.method != "POST" and self.has_view_permission(request))
         return redirect(story_address(self.visible_object(request, object_id)))
 
     def get_urls(self) -> list[URLPattern]:
         guarded = self.admin_site.admin_view
         return [
-            path("call/", guarded(self.story_view), name="call_story"),
             path("today/<slug:slug>/", guarded(today_view), name="board_today"),
             path("wallboard/", guarded(wallboard_view), name="wallboard"),
             *super().get_urls(),
         ]
 
+    @routed("call/", "call_story")
     def story_view(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         call_id = request.GET.get("call_id", "").replace("\0", "")
         sites = [s for s in visible_sites(request) if request.GET.get("site", s.slug) == s.slug]
         stories = call_stories(sites, {call_id, call_id.strip()}) if call_id else []

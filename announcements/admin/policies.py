@@ -6,8 +6,7 @@ from hashlib import sha256
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, path
 
@@ -20,8 +19,9 @@ from announcements.models.policies import Policy, PolicyChange
 from announcements.policies.changes import Edit, StalePolicy, change_site_policies
 from announcements.policies.inheritance import POLICY, Author, SiteSettings
 from announcements.policies.preview import Effect, Preview, preview
-from sites.admin.base import ScopedAdmin, chosen_site, visible_sites
+from sites.admin.base import ScopedAdmin, chosen_site, required_site, visible_sites
 from sites.admin.formats import duration, percent
+from sites.admin.permissions import nobody, require, routed
 from sites.models import Site
 
 _RECENT_CHANGES = 5
@@ -31,11 +31,7 @@ _SAMPLE_CALLS = 1000  # the latest, to find a site's busiest class
 
 @admin.register(Policy)
 class PolicyAdmin(ScopedAdmin):
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False  # a policy comes and goes with its class
-
-    def has_delete_permission(self, request: HttpRequest, obj: Policy | None = None) -> bool:
-        return False
+    has_add_permission = has_delete_permission = nobody  # a policy comes and goes with its class
 
     def change_view(
         self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
@@ -45,8 +41,7 @@ class PolicyAdmin(ScopedAdmin):
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         may_change, saving = self.has_change_permission(request), request.method == "POST"
-        if not (may_change if saving else self.has_view_permission(request)):
-            raise PermissionDenied
+        require(may_change if saving else self.has_view_permission(request))
         site, template = chosen_site(request), "admin/holdcast/policies.html"
         if site is None:
             return self.page(request, template, title="Policies")
@@ -74,30 +69,20 @@ class PolicyAdmin(ScopedAdmin):
         )
 
     def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view
-        return [
-            path("<int:pk>/preview/", view(self.preview_view), name="policy_preview"),
-            path(
-                "default/preview/", view(self.default_preview_view), name="default_policy_preview"
-            ),
-            path("copy/", view(partial(copy_view, self)), name="settings_copy"),
-            *super().get_urls(),
-        ]
+        view = self.admin_site.admin_view(partial(copy_view, self))
+        return [path("copy/", view, name="settings_copy"), *super().get_urls()]
 
+    @routed("<int:pk>/preview/", "policy_preview")
     def preview_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         policy = self.visible_object(request, pk)
         return _preview_page(
             request, PolicyForm(policy, request.GET), policy, policy.call_class.site
         )
 
+    @routed("default/preview/", "default_policy_preview")
     def default_preview_view(self, request: HttpRequest) -> HttpResponse:
         """On the calls of the busiest class that follows the default."""
-        if not self.has_view_permission(request):
-            raise PermissionDenied
-        if (site := chosen_site(request)) is None:
-            raise Http404("You have no site.")
+        site = required_site(request)
         settings = SiteSettings(POLICY, site)
         latest = site.calls.order_by("-queued_at").values_list("call_class_id", flat=True)
         calls = Counter(latest[:_SAMPLE_CALLS])

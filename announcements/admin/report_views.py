@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import forms
-from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.http.response import HttpResponseBase
 
@@ -13,6 +12,7 @@ from announcements.reports.call_rows import as_stream
 from announcements.reports.downloads import MEDIA_TYPES, file_response
 from announcements.reports.periods import DAY, Period, check_days, today
 from sites.admin.base import ScopedAdmin, visible_sites
+from sites.admin.permissions import require
 from sites.models import Site
 
 ALL_MY_SITES = "All my sites"
@@ -71,8 +71,7 @@ def call_rows_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpRespon
 
 
 def _own_sites(request: HttpRequest, rights: tuple[str, ...]) -> list[Site]:
-    if not request.user.has_perms(rights):
-        raise PermissionDenied
+    require(request.user.has_perms(rights))
     if sites := visible_sites(request):
         return sites
     raise Http404("You have no site.")

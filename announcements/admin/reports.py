@@ -5,7 +5,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import Model, OuterRef, Q, QuerySet, Subquery
 from django.db.models.lookups import IsNull
 from django.http import Http404, HttpRequest, HttpResponse
@@ -30,6 +29,7 @@ from announcements.reports.overview.figures import REPLAYED
 from announcements.reports.periods import Period
 from announcements.reports.rendering.findings import only
 from sites.admin.base import ScopedAdmin, visible_sites
+from sites.admin.permissions import nobody, routed
 from sites.figures import duration
 from sites.models import Site
 from sites.models.audit import Topic
@@ -42,14 +42,13 @@ def _file_path(report: Report, extension: str) -> str:
 
 
 class _ReaderAdmin(ScopedAdmin):
+    has_change_permission = nobody
+
     def has_view_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return request.user.has_perm("announcements.view_report")
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return self.has_view_permission(request)
-
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """The site, which may be left empty for all of the user's."""
@@ -105,7 +104,6 @@ class ReportAdmin(_ReaderAdmin):
 
     def get_urls(self) -> list[URLPattern]:
         views = {
-            "download": ("<int:pk>/report.<slug:extension>", self.download),
             "all_sites": ("all-sites.<slug:extension>", all_sites_view),
             "calls": ("calls/", partial(call_rows_view, self)),
         }
@@ -115,9 +113,8 @@ class ReportAdmin(_ReaderAdmin):
         ]
         return ours + super().get_urls()
 
+    @routed("<int:pk>/report.<slug:extension>", "announcements_report_download")
     def download(self, request: HttpRequest, pk: int, extension: str) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         if extension not in MEDIA_TYPES:
             raise Http404
         built = self.get_queryset(request).exclude(evaluated_at=None)

@@ -8,7 +8,6 @@ from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import BadRequest
 from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
-from django.urls import URLPattern, path
 from django.utils.html import format_html, format_html_join
 from django.utils.http import content_disposition_header
 from django.utils.safestring import mark_safe
@@ -16,6 +15,7 @@ from unfold.views import ChangeList
 
 from sites.admin.base import ReadOnlyAdmin, visible_sites
 from sites.admin.history import parse_day
+from sites.admin.permissions import routed
 from sites.audit.export import csv_chunks, detail_lines
 from sites.audit.log import record
 from sites.erasure import fingerprint
@@ -91,10 +91,7 @@ class AuditLogAdmin(ReadOnlyAdmin):
     def details(self, entry: AuditEntry) -> str:
         return format_html_join(mark_safe("<br>"), "{}", ([line] for line in detail_lines(entry)))
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.download_view)
-        return [path("download/", view, name="audit_download"), *super().get_urls()]
-
+    @routed("download/", "audit_download")
     def download_view(self, request: HttpRequest) -> StreamingHttpResponse:
         """What the list shows under the same filters, on all its pages."""
         try:

@@ -3,21 +3,22 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cache, cached_property
+from inspect import getmembers
 from typing import Any
 
 from django.contrib import admin
 from django.contrib.admin.widgets import RelatedFieldWidgetWrapper
-from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import DateTimeField, ForeignKey, Model, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
-from django.urls import reverse
+from django.urls import URLPattern, path, reverse
 from django.utils import timezone
 from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
+from sites.admin.permissions import nobody, require
 from sites.audit.log import record
 from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
 from sites.models import CallClass, Queue, Site
@@ -43,6 +44,21 @@ def chosen_site(request: HttpRequest) -> Site | None:
     if request.session.get("site") != slug:
         request.session["site"] = slug
     return sites[slug]
+
+
+def required_site(request: HttpRequest) -> Site:
+    if (site := chosen_site(request)) is None:
+        raise Http404("You have no site.")
+    return site
+
+
+def chosen_queue(request: HttpRequest, site: Site) -> Queue | None:
+    """The one that `?queue=ID` names, if any."""
+    if not (pk := request.GET.get("queue")):
+        return None
+    if queue := next((each for each in site.queues.all() if str(each.pk) == pk), None):
+        return queue
+    raise Http404("This site has no such queue.")
 
 
 def board_address(site: Site) -> str:
@@ -115,6 +131,12 @@ class AuditedAdmin(ModelAdmin):
             if self.watched and each not in WATCHES:
                 watch(each, self.audit_topic)
 
+    def get_urls(self) -> list[URLPattern]:
+        views = (getattr(self, name) for name, m in getmembers(type(self)) if hasattr(m, "route"))
+        wrap = self.admin_site.admin_view
+        own = [path(one.route, wrap(one), name=one.route_name.format(self=self)) for one in views]
+        return own + super().get_urls()
+
     def log_addition(self, request: HttpRequest, obj: Model, message: Any) -> Any:
         self._record(ADDED, obj)
 
@@ -134,8 +156,7 @@ class AuditedAdmin(ModelAdmin):
         self, request: HttpRequest, object_id: str, *_: Any, **__: Any
     ) -> HttpResponse:
         row = self.visible_object(request, object_id)
-        if not self.has_view_or_change_permission(request, row):
-            raise PermissionDenied
+        require(self.has_view_or_change_permission(request, row))
         query = {"model_label": self.opts.label_lower, "object_id": row.pk}
         return redirect(reverse("admin:centres_auditentry_changelist", query=query))
 
@@ -237,12 +258,4 @@ def _has_time_input(form: Any) -> bool:
 class ReadOnlyAdmin(ScopedAdmin):
     watched = False
     audit_topic = Topic.OTHER
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
+    has_add_permission = has_change_permission = has_delete_permission = nobody

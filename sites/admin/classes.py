@@ -14,6 +14,7 @@ from unfold.forms import PaginationInlineFormSet
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from sites.admin.deletion import GuardedDeletionAdmin
+from sites.admin.permissions import nobody
 from sites.models import CallClass, Site
 
 
@@ -92,8 +93,7 @@ class ClassInline(TabularInline):
 class PartOfSiteAdmin(GuardedDeletionAdmin):
     """For rows that are listed on their site's page, and have no list of their own."""
 
-    def has_module_permission(self, request: HttpRequest) -> bool:
-        return False
+    has_module_permission = nobody
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         return redirect("admin:centres_site_changelist")
@@ -112,8 +112,7 @@ def back_to(site: Site) -> HttpResponse:
 class CallClassAdmin(PartOfSiteAdmin):
     """Only deletes."""
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
+    has_add_permission = nobody
 
     def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
         return redirect(

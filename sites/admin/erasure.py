@@ -4,12 +4,12 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import path
 
+from sites.admin.permissions import require
 from sites.erasure import PERMISSION, WHAT_STAYS, Erasure, ErasureError, in_words
 from sites.models import Site
 
@@ -30,8 +30,7 @@ class ErasureForm(forms.Form):
 
 
 def erase(request: HttpRequest) -> HttpResponse:
-    if not request.user.has_perm(PERMISSION):
-        raise PermissionDenied
+    require(request.user.has_perm(PERMISSION))
     form = ErasureForm(
         request.user, request.POST or None, initial={"site": request.session.get("site")}
     )

@@ -4,18 +4,19 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.forms import model_to_dict
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils import timezone
+from django.utils.decorators import method_decorator
 from django.views.decorators.http import require_POST
 
-from sites.admin.base import ScopedAdmin, chosen_site, visible_sites
+from sites.admin.base import ScopedAdmin, chosen_queue, chosen_site, required_site, visible_sites
 from sites.admin.hours_calendar import coming_days, state_now, week_lines
 from sites.admin.hours_forms import ClosureForm, HoursForm
+from sites.admin.permissions import nobody, require, routed
 from sites.models import Closure, OpeningHours, Queue, Site
 
 
@@ -33,28 +34,14 @@ def hours_address(site: Site) -> str:
 class OpeningHoursAdmin(ScopedAdmin):
     """The permission to change opening hours covers closures too."""
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
-
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view
-        return [
-            path("week/", view(self.week_view), name="hours_week"),
-            path("holidays/", view(self.holidays_view), name="hours_holidays"),
-            path("closure/<int:pk>/", view(require_POST(self.reopen_view)), name="hours_reopen"),
-            *super().get_urls(),
-        ]
+    has_add_permission = has_delete_permission = nobody
 
     def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
         return redirect(hours_address(self.visible_object(request, object_id).site))
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         may_change, adding = self.has_change_permission(request), request.method == "POST"
-        if not (may_change if adding else self.has_view_permission(request)):
-            raise PermissionDenied
+        require(may_change if adding else self.has_view_permission(request))
         site, template = chosen_site(request), "admin/hours/overview.html"
         if site is None:
             return self.page(request, template, title="Opening hours")
@@ -73,15 +60,16 @@ class OpeningHoursAdmin(ScopedAdmin):
             site=site,
             form=form,
             may_change=may_change,
-            **_overview(site, _queue(request, site), timezone.now()),
+            **_overview(site, chosen_queue(request, site), timezone.now()),
         )
 
+    @routed("week/", "hours_week", needs="change")
     @transaction.atomic
     def week_view(self, request: HttpRequest) -> HttpResponse:
-        site = self._site_to_change(request)
+        site = required_site(request)
         if request.method == "POST":  # or two first saves could each make a row
             Site.objects.select_for_update(no_key=True).get(pk=site.pk)
-        row, initial = _row_to_edit(site, _queue(request, site))
+        row, initial = _row_to_edit(site, chosen_queue(request, site))
         if "remove" in request.POST:
             return self._remove(request, row)
         form = HoursForm(request.POST or None, instance=row, initial=initial)
@@ -94,9 +82,10 @@ class OpeningHoursAdmin(ScopedAdmin):
         title = f"Opening hours of {row}"
         return self.page(request, "admin/hours/week.html", title=title, site=site, form=form)
 
+    @routed("holidays/", "hours_holidays", needs="change")
     def holidays_view(self, request: HttpRequest) -> HttpResponse:
         """The part of the form that depends on the country and region picked."""
-        site, picked = self._site_to_change(request), request.GET
+        site, picked = required_site(request), request.GET
         initial: dict[str, Any] = {name: picked.get(name, "") for name in HoursForm.Meta.fields}
         if picked.get("shown_country") != initial["country"]:
             initial["region"] = ""
@@ -105,20 +94,13 @@ class OpeningHoursAdmin(ScopedAdmin):
         form.initial["worked_holidays"] = picked.getlist("worked_holidays")
         return render(request, "admin/hours/holidays.html", {"form": form, "site": site})
 
+    @routed("closure/<int:pk>/", "hours_reopen", needs="change")
+    @method_decorator(require_POST)
     def reopen_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         closure = get_object_or_404(Closure.objects.visible_to(request.user), pk=pk)
         closure.delete()
         messages.success(request, f"The closure is removed: {closure}.")
         return redirect(hours_address(closure.site))
-
-    def _site_to_change(self, request: HttpRequest) -> Site:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
-        if (site := chosen_site(request)) is None:
-            raise Http404("You have no site.")
-        return site
 
     def _remove(self, request: HttpRequest, row: OpeningHours) -> HttpResponse:
         if row.pk:
@@ -126,14 +108,6 @@ class OpeningHoursAdmin(ScopedAdmin):
         was = "; ".join(map(": ".join, week_lines(row)))
         messages.success(request, f"The hours of {row} are removed. They were: {was}.")
         return redirect(hours_address(row.site))
-
-
-def _queue(request: HttpRequest, site: Site) -> Queue | None:
-    if not (pk := request.GET.get("queue", "")):
-        return None
-    if queue := next((each for each in site.queues.all() if str(each.pk) == pk), None):
-        return queue
-    raise Http404("This site has no such queue.")
 
 
 def _row_to_edit(site: Site, queue: Queue | None) -> tuple[OpeningHours, dict[str, Any]]:

@@ -1,14 +1,14 @@
 """The loads of history that sites have had, from the admin or the shell, and undoing one."""
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.html import format_html
 
 from sites.admin.base import ReadOnlyAdmin
 from sites.admin.formats import local_time
+from sites.admin.permissions import require, routed
 from sites.audit.log import record
 from sites.models import Import
 from sites.models.audit import Topic
@@ -32,13 +32,9 @@ class ImportAdmin(ReadOnlyAdmin):
         address = reverse("admin:import_undo", args=[entry.pk])
         return format_html('Stored · <a class="hc-link" href="{}">Undo</a>', address)
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.undo_view)
-        return [path("<int:pk>/undo/", view, name="import_undo"), *super().get_urls()]
-
+    @routed("<int:pk>/undo/", "import_undo")
     def undo_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not request.user.has_perm("centres.change_import"):
-            raise PermissionDenied
+        require(request.user.has_perm("centres.change_import"))
         entry = self.visible_object(request, pk)
         if request.method != "POST":
             context = {"entry": entry, "opts": self.opts}

@@ -6,16 +6,16 @@ from typing import Any
 from django import forms
 from django.conf import settings
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminTextInputWidget
 
 from sites.admin.base import ScopedAdmin
 from sites.admin.formats import local_time
+from sites.admin.permissions import nobody, routed
 from sites.models.keys import DEFAULT_SCOPES, EXPIRY_WARNING, MAX_EXPIRY_DAYS, ApiKey, Scope
 
 
@@ -65,6 +65,7 @@ class ApiKeyAdmin(ScopedAdmin):
     search_fields = ["name", "prefix"]
     ordering = ["-created_at"]
     add_form_template = "admin/holdcast/key_form.html"
+    has_delete_permission = nobody  # a revoked key stays on the record
 
     def may(self, key: ApiKey) -> str:
         return ", ".join(key.scopes)
@@ -83,9 +84,6 @@ class ApiKeyAdmin(ScopedAdmin):
         return format_html(
             '<span class="hc-badge hc-{}">{}</span> on {} · {}', tone, word, when, link
         )
-
-    def has_delete_permission(self, request: HttpRequest, obj: ApiKey | None = None) -> bool:
-        return False  # a revoked key stays on the record
 
     def get_fields(self, request: HttpRequest, obj: ApiKey | None = None) -> list[str]:
         return [*self.fields, "state"] if obj else self.fields
@@ -109,13 +107,8 @@ class ApiKeyAdmin(ScopedAdmin):
         context = {"key": obj, "origin": origin, "opts": self.opts}
         return self.page(request, "admin/holdcast/key_issued.html", title="New key", **context)
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.revoke_view)
-        return [path("<int:pk>/revoke/", view, name="key_revoke"), *super().get_urls()]
-
+    @routed("<int:pk>/revoke/", "key_revoke", needs="change")
     def revoke_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         key = self.visible_object(request, pk)
         if request.method != "POST":
             context = {"key": key, "opts": self.opts}

@@ -9,6 +9,7 @@ from django.utils.html import format_html
 from django.utils.text import Truncator
 
 from sites.admin.base import ReadOnlyAdmin, ScopedAdmin
+from sites.admin.permissions import nobody
 from sites.admin.upload_choices import CHOSEN_OPTIONS
 from sites.admin.upload_form import OPTIONS, ReadingForm, UploadForm, has_choices, in_form_words
 from sites.background.heartbeats import silent_queues
@@ -47,6 +48,7 @@ class UploadAdmin(ScopedAdmin):
     list_display = ["files_named", "site", "created_at", "username", "status"]
     list_select_related = ["job"]
     change_form_template = "admin/holdcast/upload.html"
+    has_delete_permission = nobody  # it would not take the calls out again; undoing its import does
 
     @admin.display(description="files")
     def files_named(self, upload: Upload) -> str:
@@ -59,9 +61,6 @@ class UploadAdmin(ScopedAdmin):
 
     def has_change_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
         return super().has_change_permission(request) and (obj is None or _can_retry(obj))
-
-    def has_delete_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
-        return False  # it would not take the calls out again; undoing its import does
 
     def get_form(self, request: HttpRequest, obj: Upload | None = None, **kwargs: Any) -> Any:
         return super().get_form(request, obj, **kwargs, form=ReadingForm if obj else UploadForm)

@@ -14,16 +14,16 @@ from django.conf import settings
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import User
-from django.core.exceptions import PermissionDenied
 from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.html import format_html
 from unfold import forms as unfold_forms
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from sites.admin.base import AuditedAdmin
+from sites.admin.permissions import nobody, require, routed
 from sites.audit.log import record
 from sites.login.passwords import provider_accounts, reset_second_factor, uses_single_sign_on
 from sites.models import Site
@@ -129,13 +129,8 @@ class UserAdmin(auth_admin.UserAdmin, AuditedAdmin):
         address = reverse("admin:second_factor_reset", args=[user.pk])
         return format_html('Password and code · <a class="hc-link" href="{}">Reset</a>', address)
 
-    def get_urls(self) -> list[URLPattern]:
-        view, name = self.admin_site.admin_view(self.reset_view), "second_factor_reset"
-        return [path("<int:pk>/second-factor/", view, name=name), *super().get_urls()]
-
+    @routed("<int:pk>/second-factor/", "second_factor_reset", needs="change")
     def reset_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         user = self.visible_object(request, pk)
         if request.method != "POST":
             context = {"account": user, "opts": self.opts}
@@ -157,8 +152,7 @@ class UserAdmin(auth_admin.UserAdmin, AuditedAdmin):
     def get_object(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         user = super().get_object(request, *args, **kwargs)
         # Whoever could set a superuser's password could become one.
-        if user and user.is_superuser and not request.user.is_superuser:
-            raise PermissionDenied
+        require(request.user.is_superuser or not (user and user.is_superuser))
         return user
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -184,14 +178,9 @@ class FailedLoginAdmin(AuditedAdmin):
     )
     list_display = fields = ["username", "ip_address", "failures_since_start", "attempt_time"]
     search_fields = ["username", "ip_address"]
+    has_add_permission = has_change_permission = nobody
 
     def log_deletions(self, request: HttpRequest, queryset: Any) -> None:
         for attempt in queryset:
             after = {"address": attempt.ip_address}
             record(Topic.USER, "Lifted a block on logins", attempt.username or "", after=after)
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
