@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -126,7 +126,4 @@ class StudyFileView(_StudiesView):
         responses={(200, kind): OpenApiTypes.BINARY for kind in downloads.MEDIA_TYPES.values()},
     )
     def get(self, request: Request, site: str, study_id: int, name: str) -> HttpResponse:
-        try:
-            return downloads.file_response(self.study(study_id), name)
-        except Http404 as error:
-            raise exceptions.NotFound(str(error)) from None
+        return downloads.file_response(self.study(study_id), name)

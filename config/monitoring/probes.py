@@ -17,7 +17,7 @@ from prometheus_client.registry import Collector
 
 from config import paths
 from config.monitoring.metrics import state, traffic
-from sites.api.problems import MEDIA_TYPE, problem
+from sites.api.problems import problem_response
 
 logger = logging.getLogger("holdcast.requests")
 
@@ -38,7 +38,7 @@ def readyz(request: HttpRequest) -> HttpResponse:
     """The broker does not count: announcements go on without it."""
     if _database_is_up():
         return JsonResponse({"status": "ok"})
-    return _refusal(503, "The database is not answering.", {"Retry-After": "1"})
+    return problem_response(503, "The database is not answering.", {"Retry-After": "1"})
 
 
 @never_cache
@@ -47,7 +47,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
     is_right = hmac.compare_digest(token.strip().encode(), metrics_token().encode())
     if not (is_right and scheme.lower() == "bearer"):
         detail = "Send the metrics token: Authorization: Bearer TOKEN."
-        return _refusal(401, detail, {"WWW-Authenticate": "Bearer"})
+        return problem_response(401, detail, {"WWW-Authenticate": "Bearer"})
     return HttpResponse(generate_latest(_Everything()), content_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
@@ -96,8 +96,3 @@ def _database_is_up() -> bool:
     except (OperationalError, InterfaceError):
         return False
     return True
-
-
-def _refusal(status: int, detail: str, headers: dict[str, str]) -> HttpResponse:
-    body = problem(status, detail)
-    return JsonResponse(body, status=status, content_type=MEDIA_TYPE, headers=headers)

@@ -154,15 +154,19 @@ def _flatten(detail: Any, path: str = "") -> Iterator[tuple[str, str]]:
         yield path.removeprefix("."), str(detail)
 
 
-def _outside_a_view(status: int, detail: str) -> HttpResponse:
-    return JsonResponse(problem(status, detail), status=status, content_type=MEDIA_TYPE)
+def problem_response(
+    status: int, detail: str, headers: dict[str, str] | None = None
+) -> HttpResponse:
+    """For a refusal outside the API's views."""
+    body = problem(status, detail)
+    return JsonResponse(body, status=status, content_type=MEDIA_TYPE, headers=headers)
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
     if isinstance(exception, DisallowedHost):
-        return _outside_a_view(400, "Add this host name to HOLDCAST_ALLOWED_HOSTS.")
+        return problem_response(400, "Add this host name to HOLDCAST_ALLOWED_HOSTS.")
     if request.path.startswith("/api/"):
-        return _outside_a_view(400, "The request is malformed.")
+        return problem_response(400, "The request is malformed.")
     return defaults.bad_request(request, exception)
 
 
@@ -170,7 +174,7 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
     if request.path.startswith("/api/"):
         cause = "No such route; none ends in a slash. See /api/v1/docs."
         note_refusal(request, 404, cause)
-        return _outside_a_view(404, cause)
+        return problem_response(404, cause)
     return defaults.page_not_found(request, exception)
 
 
@@ -178,5 +182,5 @@ def server_error(request: HttpRequest) -> HttpResponse:
     if outage := _outage(sys.exception()):
         return HttpResponse(outage.detail, status=503, content_type="text/plain")
     if request.path.startswith("/api/"):
-        return _outside_a_view(500, "Holdcast failed. Its log has the cause.")
+        return problem_response(500, "Holdcast failed. Its log has the cause.")
     return defaults.server_error(request)

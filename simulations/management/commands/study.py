@@ -4,8 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
-from rich.console import Console
-from rich.progress import Progress
 
 from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError
@@ -14,6 +12,7 @@ from simulations.studies.options import SUBJECTS, StudyOptions
 from simulations.studies.report import report
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments, read_history
+from sites.management.arguments import progress_bar
 
 
 class Command(BaseCommand):
@@ -70,12 +69,8 @@ class Command(BaseCommand):
 
     def _run(self, study: StudyOptions, out: Path, workers: int) -> None:
         out.mkdir(parents=True, exist_ok=True)
-        errors = Console(stderr=True)
-        with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bars:
-            bar = bars.add_task(study.name, total=1)
-            totals = run_study(
-                study.design(), study.seed, workers, lambda done: bars.update(bar, completed=done)
-            )
+        with progress_bar(study.name) as progress:
+            totals = run_study(study.design(), study.seed, workers, progress)
         found, files = report(study, totals)
         for name, content in files.items():
             (out / name).write_bytes(content)
