@@ -19,7 +19,7 @@ from sites.records.calls import Floats
 from sites.state.moment import QueueRules
 from sites.state.replay import ReplayMoment, Timeline
 
-_CENTRES, _STEPS = 7000, 60_000
+_CENTRES, _STEPS = 5000, 45_000
 _CALLS_OF_A_CENTRE, _USUAL_KEPT = 400, 0.2
 _RING_SECONDS = (2.0,) * 12 + (0.0, 1.0, 5.0, 10.0, 20.0)
 _LONGEST_SECONDS = 8 * 3600.0

@@ -55,6 +55,8 @@ def _estimate(told: Announcement) -> Iterator[str]:
     )
     if told.calibration_version is not None:
         yield "The calibrated estimator also weighs recent waits, arrivals and hang-ups."
+    if told.limited_by:
+        yield f"A limit decided this figure: {told.get_limited_by_display()}."
     if told.correction and abs(change := told.correction - 1) >= _NOTABLE_CORRECTION:
         more, longer = ("raised", "longer") if change > 0 else ("lowered", "less")
         yield (

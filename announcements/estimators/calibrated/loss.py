@@ -36,11 +36,11 @@ def slopes(outputs: Reals, outcomes: Outcomes) -> Reals:
 
 
 def costs(fractiles: Reals, log_waits: Reals, gave_up: Mask) -> float:
-    """In all, from the median up. A caller who gave up shows only a figure that was too low."""
-    late = log_waits - fractiles
+    """In seconds, at the usual γ. A caller who gave up shows only a figure that was too low."""
+    late = np.exp(log_waits) - np.exp(fractiles)
     early = np.maximum(-late, 0) * ~gave_up[:, None]
     by_knot = (KNOTS * np.maximum(late, 0) + (1 - KNOTS) * early).sum(axis=0)
-    return float(by_knot @ (KNOT_WEIGHTS * (KNOTS > 0.5)))
+    return float(by_knot @ (KNOT_WEIGHTS * ((KNOTS > 0.5) & (KNOTS < 0.95))))
 
 
 def _chance_covered(fractiles: Reals, outcomes: Outcomes) -> Reals:

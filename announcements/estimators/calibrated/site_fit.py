@@ -34,9 +34,9 @@ _REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts
 _ENOUGH_KNOWN = 0.7
 _SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
 _SLACK = 0.2  # by which the change may pass that range
-_LEEWAYS = (0.0, 0.1, 0.2, 0.4, 0.8, 1.5)
-_LEAST_BOUND, _MOST_BOUND = 200, 4000  # examples from which the leeway is chosen
-_FAIR_COST = 1.03  # the network is scored on the calls that it learned from, which flatters it
+_LEEWAYS = (0.0, 0.05, 0.1, 0.2, 0.4, 1.0)
+_LEAST_BOUND, _MOST_BOUND = 200, 3000  # examples from which the leeway is chosen
+_FAIR_COST = 1.015  # the network is scored on the calls that it learned from, which flatters it
 
 
 def fit_site(
@@ -67,7 +67,7 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
 
 
 def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> float:
-    """The least at which holding the network to the queue model costs the site next to nothing."""
+    """From the least at which holding the network to the queue model costs next to nothing."""
     is_bound = (past.wait_seconds > 0) & (reading(past.inputs, "model.misfit") < _LEEWAYS[-1])
     if is_bound.sum() < _LEAST_BOUND:
         return 0.0
@@ -76,12 +76,13 @@ def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: i
     seen, share = inputs[:, : len(FEATURES)], fitted.prior_share
     logs = share * prior().outputs(seen) + (1.0 - share) * fitted.network.outputs(inputs)
     log_waits = trainer.logarithms(past.wait_seconds[rows])[:, None]
+    logs[:, FRACTILES].sort()
     free = loss.costs(logs[:, FRACTILES], log_waits, past.censored[rows])
     for leeway in _LEEWAYS[:-1]:
         held = np.clip(logs[:, FRACTILES], *near_model(seen, leeway))
         if loss.costs(held, log_waits, past.censored[rows]) < _FAIR_COST * free:
-            return leeway
-    return _LEEWAYS[-1]
+            return 3.0 * leeway  # the worst moments are too rare for a sample to show
+    return 3.0 * _LEEWAYS[-1]
 
 
 def _known(previous: Calibration, recency: Floats, ages_days: Ints, last_day: date) -> float:
@@ -139,7 +140,7 @@ def _trained(
 
 def _flagged(past: Examples, rows: Ints, class_count: int) -> Reals:
     inputs = np.zeros((len(rows), len(FEATURES) + class_count), np.float32)
-    inputs[:, : len(FEATURES)] = past.inputs.take(rows, axis=0)
+    inputs[:, : len(FEATURES)] = trainer.widened(past.inputs.take(rows, axis=0))
     inputs[np.arange(len(rows)), len(FEATURES) + past.rank[rows]] = 1.0
     return inputs
 

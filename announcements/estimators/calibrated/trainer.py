@@ -14,6 +14,7 @@ from sites.records.calls import Floats, Ints, Mask
 
 BATCH = 512
 _SAMPLE = 4000  # examples from which the scale of the inputs is taken
+_SINGLE = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
 class Plan(NamedTuple):
@@ -35,10 +36,15 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
     sample = inputs[random.integers(len(inputs), size=_SAMPLE)].astype(np.float32)
     learner = Learner(untrained(sample, plan.units, random), sample, plan.ridge, to_model=True)
     for rows, rate in zip(batches(weights, plan.steps, BATCH, random), plan.rates(), strict=True):
-        found = learner.outputs(inputs.take(rows, axis=0))
+        found = learner.outputs(widened(inputs.take(rows, axis=0)))
         learner.differentiate(loss.slopes(found, loss.Outcomes(*(part[rows] for part in known))))
         learner.step(rate)
     return learner.network()
+
+
+def widened(inputs: Floats) -> Floats:
+    """Half precision as single. Looking each up is quicker than NumPy's conversion."""
+    return _SINGLE.take(inputs.view(np.uint16)) if inputs.dtype == np.float16 else inputs
 
 
 def outcomes(inputs: Floats, log_waits: Floats, gave_up: Mask) -> loss.Outcomes:

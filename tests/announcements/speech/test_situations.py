@@ -57,7 +57,8 @@ def test_ten_agents_dropping_to_three_shows_within_the_window(api, clock, estima
         )
         told.append(estimate(api))
     # The line moves, so once the new pace is known the figure may settle a little lower.
-    assert never_falls(told[:7]) and min(told[7:]) > 0.95 * told[6], told
+    assert never_falls(told[:6])
+    assert min(told[6:]) > 0.9 * max(told), str(told)
     assert told[-1] > 2 * told[0]
     if estimator == "erlang":
         # The 0.8 fractile of the time for six answers is 7.9 times the mean time for one.

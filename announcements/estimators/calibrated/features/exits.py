@@ -12,6 +12,7 @@ import numpy as np
 from announcements.estimators.calibrated.features.units import Count, FallingCount, Seconds
 from announcements.estimators.calibrated.queue_model import unevenness
 from sites.records.calls import Floats, Mask
+from sites.state.marks import earlier_of
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
 LATEST = 32  # marks that are looked at one by one
@@ -69,35 +70,34 @@ class Pace(NamedTuple):
     def dispersion(self) -> Value:
         """Of the latest answers: 1 if they came at random, and less the more evenly they came."""
         total, pairs = unevenness(self.stood[:13], self.was_busy[:13])
-        mean = np.minimum((total + 2 / 3) / (pairs + 2), 0.4)
+        mean = earlier_of((total + 2 / 3) / (pairs + 2), 0.4)
         return 2.0 * mean / (1.0 - mean)
 
 
 def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
-    since, before, waits = _latest_answers(moment, ranks)
+    (since, before, waits), larger = _latest_answers(moment, ranks), moment.larger
     is_known, is_delayed = before[:-1] < LOOKBACK_SECONDS, waits > moment.rules.ring_seconds
     stood = np.minimum(waits, before[1:] - before[:-1]) * is_delayed
-    means = (_SUMS @ waits) / np.maximum(_SUMS @ is_known, 1.0)
+    (of_4, of_12, _), (known_4, known_12, _) = plain(_SUMS @ waits), plain(_SUMS @ is_known)
+    mean_of_12, spans = of_12 / larger(known_12, 1.0), plain(before)
     shortest = np.where(is_known, waits, waits[0]).min(axis=0)
+    changes = _SUMS[1, :12] @ (np.abs(waits[:12] - waits[1:13]) * is_known[1:13])
     last_delayed = moment.last_wait(Mark.DELAYED, ranks)
     long, hour = since + LONG_SECONDS, since + _HOUR_SECONDS
-    delayed, lost = (moment.count(m, ranks, long) for m in (Mark.DELAYED, Mark.UNANSWERED))
-    delayed_seconds = moment.total_wait(Mark.DELAYED, ranks, long)
-    lost_seconds = moment.total_wait(Mark.UNANSWERED, ranks, long)
-    delayed_in_hour = moment.count(Mark.DELAYED, ranks, hour)
-    delayed_seconds_in_hour = moment.total_wait(Mark.DELAYED, ranks, hour)
-    delayed_of_4, delayed_of_12, delayed_of_32 = _SUMS @ is_delayed
+    lost, lost_seconds = in_span(moment, Mark.UNANSWERED, ranks, long)
+    delayed, delayed_seconds = in_span(moment, Mark.DELAYED, ranks, long)
+    delayed_in_hour, delayed_seconds_in_hour = in_span(moment, Mark.DELAYED, ranks, hour)
+    delayed_of_4, delayed_of_12, delayed_of_32 = plain(_SUMS @ is_delayed)
     exits = ExitFeatures(
-        span_of_3_answers=before[2],
-        span_of_8_answers=before[7],
-        span_of_32_answers=before[31],
+        span_of_3_answers=spans[2],
+        span_of_8_answers=spans[7],
+        span_of_32_answers=spans[31],
         last_wait=waits[0],
-        mean_of_4_waits=means[0],
-        mean_of_12_waits=means[1],
+        mean_of_4_waits=of_4 / larger(known_4, 1.0),
+        mean_of_12_waits=mean_of_12,
         longest_of_4_waits=waits[:4].max(axis=0),
         shortest_of_32_waits=shortest,
-        change_between_waits=(np.abs(waits[:12] - waits[1:13]) * is_known[1:13]).sum(axis=0)
-        / np.maximum(is_known[1:13].sum(axis=0), 1),
+        change_between_waits=changes / larger(known_12 - 1 + (spans[12] < LOOKBACK_SECONDS), 1),
         longest_stop=stood.max(axis=0),
         delayed_of_4=delayed_of_4,
         delayed_of_12=delayed_of_12,
@@ -111,7 +111,7 @@ def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
         # With the last wait added, a mean does not drop to zero when answers stop.
         delayed_wait_in_15_minutes=(delayed_seconds + last_delayed) / (delayed + 1),
         delayed_wait_in_hour=(delayed_seconds_in_hour + last_delayed) / (delayed_in_hour + 1),
-        lost_wait_in_15_minutes=lost_seconds / moment.larger(lost, 1),
+        lost_wait_in_15_minutes=lost_seconds / larger(lost, 1),
         lost_in_2_minutes=moment.count(Mark.UNANSWERED, ranks, since + SHORT_SECONDS),
         lost_in_15_minutes=lost,
         held_in_vain=moment.total_wait(Mark.UNANSWERED, ranks, since - 0.001 * (since > 0.001)),
@@ -120,11 +120,22 @@ def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
     since_delayed = moment.since_last(Mark.DELAYED, ranks)
     ringing = moment.smaller(3.0 * shortest + 2.0, _LONGEST_RING_SECONDS)
     # In a line, all waits may be alike. Then they are longer than the time between answers.
-    in_line = means[1] > before[12] / 12
+    in_line = mean_of_12 > spans[12] / 12
     by_answer = since + before[:-1], stood, is_delayed & ((waits > ringing) | in_line)
     return exits, Pace._make(
-        (*(_SUMS @ stood), losses_per_second, since, since_delayed, *by_answer)
+        (*plain(_SUMS @ stood), losses_per_second, since, since_delayed, *by_answer)
     )
+
+
+def plain(rows: Floats) -> Value:
+    """For one caller, Python's own numbers are several times as quick as NumPy's."""
+    return rows.tolist() if rows.ndim == 1 else rows
+
+
+def in_span(moment: Moment, mark: Mark, ranks: range, seconds: Value) -> tuple[Value, Value]:
+    """`Moment.count` and `Moment.total_wait`, for the cost of one."""
+    (tally, end), (_, start) = moment.position(mark, ranks), moment.position(mark, ranks, seconds)
+    return end - start, (tally.totals_ms[end] - tally.totals_ms[start]) / 1000.0
 
 
 def latest_marks(moment: Moment, mark: Mark, ranks: range) -> tuple[Floats, Floats]:

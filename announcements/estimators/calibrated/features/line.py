@@ -97,10 +97,13 @@ def read_line(
     smaller, larger, held = moment.smaller, moment.larger, moment.waited_seconds
     waiting, longest = moment.waiting(ranks), moment.longest_wait(ranks)
     # A call that was passed even once may be waiting for other agents, or its exit may be lost.
-    served_up_to = smaller(pace.since_answer + exits.last_wait + 0.5, HISTORY_SECONDS)
-    answered_since = moment.count(Mark.ANSWERED, ranks, pace.since_answer + 0.5) > 0
-    came_since = moment.count(Mark.QUEUED, ranks, served_up_to) - answered_since
-    unpassed = smaller(larger(came_since, 0), waiting)
+    served_up_to = smaller(pace.since_answer + exits.last_wait, HISTORY_SECONDS - 0.5)
+    # Those of the same second came after it, but it is not among them if its own date is odd.
+    with_it, after_it = (
+        moment.count(Mark.QUEUED, ranks, larger(served_up_to + s, 0.0)) for s in (0.5, -0.5)
+    )
+    came_since = larger(with_it - (pace.since_answer < LOOKBACK_SECONDS), after_it)
+    unpassed = smaller(came_since, waiting)
     standstill = smaller(larger(longest * (unpassed > 0), held), pace.since_answer)
 
     def paced(seconds: Value, answers: Value) -> Value:

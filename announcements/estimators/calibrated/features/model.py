@@ -10,7 +10,9 @@ from announcements.estimators.calibrated.features.exits import (
     LONG_SECONDS,
     ExitFeatures,
     Pace,
+    in_span,
     latest_marks,
+    plain,
 )
 from announcements.estimators.calibrated.features.line import LineFeatures
 from announcements.estimators.calibrated.features.units import (
@@ -117,18 +119,18 @@ def _reckon(
     team = _team(moment, scope.ranks, crew, overlap)
     by_team = wait_fractiles(team, demand._replace(ahead=ahead + overlap * elsewhere))
     loose_share = team.loose_gap_seconds / team.cycle_seconds
-    misfit = _misfit(moment, team, crew, paced) + 8.0 * later_of(loose_share - 0.02, 0.0)
+    misfit = _misfit(team, crew, paced, demand) + 8.0 * later_of(loose_share - 0.02, 0.0)
     misfit = earlier_of(misfit + 4.0 * overlap + _MOST_MISFIT * (1 - is_known), _MOST_MISFIT)
     of_team = 1.0, team.stage_seconds, team.talk_spread, team.fixed_gap_seconds, loose_share
     of_team = (value * is_known for value in (*of_team, overlap, team.wrapping_up))
     return np.where(by_knot(is_known), by_team, seconds), ModelFeatures(*of_pace, misfit, *of_team)
 
 
-def _misfit(moment: Moment, team: Team, crew: Crew, paced: Service) -> Value:
+def _misfit(team: Team, crew: Crew, paced: Service, demand: Demand) -> Value:
     """Zero where known agents take call after call, and the line has moved at their pace."""
     off_pace = abs(np.log(paced.stage_seconds / team.stage_seconds)) - 3.0 * paced.doubt**0.5
     off_pace -= abs(np.log(crew.staffing_lately))
-    higher_load = moment.overtaking(LOOKBACK_SECONDS) / LOOKBACK_SECONDS * team.stage_seconds
+    higher_load = demand.overtaking_per_second * team.stage_seconds
     size = team.size
     return (
         2.0 * later_of(off_pace, 0.0)
@@ -143,8 +145,11 @@ def _misfit(moment: Moment, team: Team, crew: Crew, paced: Service) -> Value:
 def _demand(moment: Moment, scope: Scope, ahead: Value) -> Demand:
     (ranks, line, exits, pace), larger = scope, moment.larger
     span = pace.since_answer + _PATIENCE_SPAN_SECONDS
-    lost = moment.count(Mark.UNANSWERED, ranks, span) + _PATIENCE_CALLS
-    held_seconds = sum(moment.total_wait(m, ranks, span) for m in (Mark.DELAYED, Mark.UNANSWERED))
+    lost, held_seconds = in_span(moment, Mark.UNANSWERED, ranks, span)
+    lost, held_seconds = (
+        lost + _PATIENCE_CALLS,
+        held_seconds + moment.total_wait(Mark.DELAYED, ranks, span),
+    )
     # Those who still wait show patience too. They have held for a little under half the longest.
     held_seconds += 0.45 * line.waiting * line.longest
     # Some of all that holding came before the span, where waits were long already.
@@ -170,8 +175,8 @@ def _paced_service(moment: Moment, scope: Scope, crew: Crew) -> Service:
     by_staff = _TALK_SECONDS / moment.larger(crew.working, _TALK_SECONDS / _LONGEST_STAGE_SECONDS)
     assumed = smaller(0.7 * (exits.span_of_32_answers + 30.0) / answers, by_staff)
     stood = crew.at_present_strength(pace.stood, pace.ago) if moment.staff else pace.stood
-    latest_seconds, earlier_seconds = _RECENT @ (stood * pace.was_busy)
-    (latest, earlier), dispersion = _RECENT @ pace.was_busy, pace.dispersion
+    latest_seconds, earlier_seconds = plain(_RECENT @ (stood * pace.was_busy))
+    (latest, earlier), dispersion = plain(_RECENT @ pace.was_busy), pace.dispersion
     before = (earlier_seconds + assumed * dispersion) / (earlier + dispersion)
     count = earlier + latest + dispersion
     usual = (before * (earlier + dispersion) + latest_seconds) / count
@@ -194,8 +199,7 @@ def _overlap(moment: Moment, crew: Crew) -> Value:
 
 def _team(moment: Moment, own_ranks: range, crew: Crew, overlap: Value) -> Team:
     def in_history(ranks: range) -> Floats:
-        marks = Mark.ENDED, ranks, HISTORY_SECONDS
-        return np.array([moment.count(*marks), moment.total_wait(*marks)])
+        return np.array(in_span(moment, Mark.ENDED, ranks, HISTORY_SECONDS))
 
     own = in_history(own_ranks)
     ended, talked_seconds = own + overlap * (in_history(moment.centre) - own)

@@ -59,10 +59,10 @@ def read_stops(moment: Moment, scopes: Sequence[Scope], model: ModelFeatures, cr
 
 
 def _passed_over(moment: Moment, level: Scope, queue: Scope) -> Value:
-    """Agents who answer others at once while this level stands are of no use to it."""
+    """Agents who keep answering others at once while this level stands are of no use to it."""
     line = level.line
     is_so = (line.longest > _LONG_LINE_SECONDS) & (line.standstill > _STANDING_SECONDS)
-    is_so &= queue.pace.since_answer < line.standstill
+    is_so &= queue.pace.since_answer + queue.exits.span_of_3_answers < line.standstill
     # One quick answer shows no idle agent: in a large centre, somebody is always coming free.
     is_so &= queue.pace.since_delayed >= line.standstill
     stage_seconds = level.pace.seconds_for_4 / moment.larger(level.exits.delayed_of_4, 1)
