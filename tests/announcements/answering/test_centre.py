@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from announcements.admin.reasons import reasons
 from announcements.models import Announcement, Policy
 from tests.support.api_client import SiteClient, answered_calls, event, iso, waiting_calls
 
@@ -139,3 +140,13 @@ def test_when_ten_agents_become_three_the_next_figure_triples_and_falls_on_their
     assert 2.5 < ask(centre)["estimate_seconds"] / ten < 4
     centre.send_agents(agents(range(3, 10), "ready"))
     assert ask(centre, all_agents_busy=True)["estimate_seconds"] < 1.25 * ten
+
+
+def test_the_log_and_the_call_s_story_name_a_limit_that_decides_the_figure(centre):
+    centre.send_agents(agents(range(6), "ready", 4000))
+    centre.send(within("sales", answered_calls(100, wait=1, every=18)))
+    centre.send_agents(agents(range(6), "paused"))
+    # 1.2 times four minutes, at γ = 0.8.
+    assert ask(centre)["estimate_seconds"] == pytest.approx(290, abs=2)
+    assert Announcement.objects.get().limited_by == "pause"
+    assert "while every agent is paused" in " ".join(reasons(Announcement.objects.get()))

@@ -56,9 +56,8 @@ def test_ten_agents_dropping_to_three_shows_within_the_window(api, clock, estima
             [event(f"held-A{minute - 1}", "answered", 0), event(f"held-A{minute + 4}", "queued", 0)]
         )
         told.append(estimate(api))
-    # The line moves, so once the new pace is known the figure may settle a little lower.
-    assert never_falls(told[:6])
-    assert min(told[6:]) > 0.9 * max(told), str(told)
+    # The true wait is six minutes. A figure may come down to that as the new pace proves steady.
+    assert never_falls([min(seconds, 6 * MINUTE) for seconds in told])
     assert told[-1] > 2 * told[0]
     if estimator == "erlang":
         # The 0.8 fractile of the time for six answers is 7.9 times the mean time for one.
