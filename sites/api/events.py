@@ -40,7 +40,8 @@ class EventSerializer(serializers.Serializer[Any]):
             "type": serializers.ChoiceField(
                 EVENT_TYPES,
                 help_text="`left` is a time-out or an overflow. `ended`: the conversation is over. "
-                "`callback`: the caller has hung up, and keeps the place until a later exit.",
+                "`callback`: the caller has hung up, and keeps the place until a later exit. "
+                "`dialled`, `unreached` and `reached` tell of an attempt to ring that caller.",
             ),
             "class": _name_field(50, "Needed for `queued`, unless the queue has one class"),
             "at": _time_field(),

@@ -137,6 +137,10 @@ class Call(models.Model):
     agent = models.CharField(blank=True, default="", db_default="", **_AGENT)  # who answered
     ended_at = models.DateTimeField("conversation ended at", null=True)
     callback_at = models.DateTimeField("took a callback at", null=True)
+    attempts = models.PositiveSmallIntegerField("attempts to call back", default=0, db_default=0)
+    dialled_at = models.DateTimeField("first rung back at", null=True)
+    latest_attempt = models.CharField(max_length=9, blank=True, default="", db_default="")
+    latest_attempt_at = models.DateTimeField(null=True)
 
     objects = ScopedQuerySet.as_manager()
 
@@ -147,6 +151,11 @@ class Call(models.Model):
             models.Index(fields=["site", "exited_at"], name="call_by_exit"),
             models.Index(fields=["site", "version"], name="call_by_version"),
             models.Index(fields=["call_class"], name="call_by_class"),
+            models.Index(
+                fields=["site", "callback_at"],
+                name="call_by_callback",
+                condition=models.Q(callback_at__isnull=False),
+            ),
         ]
 
     def __str__(self) -> str:

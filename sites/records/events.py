@@ -3,7 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-EVENT_TYPES = ("queued", "answered", "abandoned", "left", "ended", "callback")
+ATTEMPT_TYPES = ("dialled", "unreached", "reached")  # of ringing a caller back
+EVENT_TYPES = ("queued", "answered", "abandoned", "left", "ended", "callback", *ATTEMPT_TYPES)
 MAX_CALL_ID_LENGTH = 128
 
 # An IVR and its phone system may both report one arrival or exit, a few seconds apart.

@@ -6,16 +6,19 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from sites.records.events import ECHO_SECONDS, OUTCOMES, Event, Outcome
+from sites.records.callbacks import Attempts
+from sites.records.events import ATTEMPT_TYPES, ECHO_SECONDS, OUTCOMES, Event, Outcome
 
 # How far the clock that dates an exit may be behind the one that dated the arrival.
 SKEW_SECONDS = 30.0
 # Nobody queues, is answered or hangs up, and joins the same line again, all within ten seconds.
 # Within one, though, the times are those of a batch that was dated on receipt.
 _LATE_ECHO_SECONDS = 1.0, 10.0
+_DIALLING_SECONDS = 3600.0  # after an agent has taken a callback
 _TRANSFERS = 2  # how many later visits may begin before the end of a conversation is reported
 
-_ORDER = {"queued": 0, "callback": 1, "answered": 2, "abandoned": 3, "left": 4, "ended": 5}
+_TYPES_IN_ORDER = ("queued", "callback", *ATTEMPT_TYPES, "answered", "abandoned", "left", "ended")
+_ORDER = {kind: place for place, kind in enumerate(_TYPES_IN_ORDER)}
 
 
 class Visit(NamedTuple):
@@ -27,6 +30,7 @@ class Visit(NamedTuple):
     agent: str = ""  # who answered
     ended_at: float = math.inf  # when the conversation was over
     callback_at: float = math.inf  # when the caller hung up and kept the place
+    attempts: Attempts = Attempts()  # to ring the caller back
 
 
 def pair_visits(events: Iterable[Event]) -> list[Visit]:
@@ -35,11 +39,13 @@ def pair_visits(events: Iterable[Event]) -> list[Visit]:
     strays: list[Event] = []  # exits and callbacks that met no visit
     for _, group in groupby(sorted(events, key=_precedence), key=attrgetter("at")):
         instant = list(group)
-        for event in instant if len(instant) == 1 else _in_order(instant, _is_open(visits)):
+        for event in instant if len(instant) == 1 else _in_order(instant, visits):
             if event.type == "queued":
                 _arrive(visits, event)
             elif event.type == "ended":
                 _end(visits, event)
+            elif event.type in ATTEMPT_TYPES:
+                _attempt(visits, event.type, event.at)
             elif _is_open(visits):
                 visits[-1] = _after(visits[-1], event)
             else:
@@ -51,17 +57,19 @@ def pair_visits(events: Iterable[Event]) -> list[Visit]:
     return visits
 
 
-def _in_order(instant: list[Event], is_open: bool) -> list[Event]:
+def _in_order(instant: list[Event], visits: list[Visit]) -> list[Event]:
     """The events of one instant that count: as a rule, one of each type."""
     chosen = [next(alike) for _, alike in groupby(instant, key=attrgetter("type"))]
     leaving = next((event for event in chosen if event.type in OUTCOMES), None)
     if leaving is None or chosen[0].type != "queued":
         return chosen
+    if leaving.type == "answered" and _rejoins(visits, chosen[0]):
+        return [*chosen[1 : (end := chosen.index(leaving))], chosen[0], *chosen[end:]]
     others = [event for event in chosen[1:] if event is not leaving]
     arrivals = [event for event in instant if event.type == "queued"]
     left = [event for event in arrivals if _same_line(event, leaving)]
     joined = [event for event in arrivals if event not in left]
-    if is_open:  # a caller who leaves and rejoins at one instant left first
+    if _is_open(visits):  # a caller who leaves and rejoins at one instant left first
         return [leaving, (joined or left)[0], *others]
     if left and joined:  # passed through one line into another
         return [left[0], leaving, joined[0], *others]
@@ -81,10 +89,30 @@ def _is_open(visits: list[Visit]) -> bool:
 def _arrive(visits: list[Visit], event: Event) -> None:
     if _is_open(visits):
         earlier = visits[-1].arrival
-        if _same_line(earlier, event) and event.at - earlier.at <= ECHO_SECONDS:
+        is_echo = _same_line(earlier, event) and event.at - earlier.at <= ECHO_SECONDS
+        if is_echo and not visits[-1].attempts.number:
+            return
+        rejoins = _rejoins(visits, event)
+        _attempt(visits, "reached", event.at)
+        if rejoins:
             return
         visits[-1] = visits[-1]._replace(exited_at=event.at, outcome=Outcome.LEFT)
     visits.append(Visit(event))
+
+
+def _rejoins(visits: list[Visit], arrival: Event) -> bool:
+    """A caller who picks up is put through to the queue again, perhaps at another priority."""
+    if not _is_open(visits) or visits[-1].callback_at == math.inf:
+        return False
+    return _agree(visits[-1].arrival.queue, arrival.queue)
+
+
+def _attempt(visits: list[Visit], kind: str, at: float) -> None:
+    """An agent who has taken a callback may dial only then, so the visit need not be open."""
+    if visits and (visit := visits[-1]).callback_at < math.inf:
+        slack = _DIALLING_SECONDS if visit.outcome is Outcome.ANSWERED else ECHO_SECONDS
+        if at <= visit.exited_at + slack:
+            visits[-1] = visit._replace(attempts=visit.attempts.after(kind, at))
 
 
 def _same_line(one: Event, other: Event) -> bool:
@@ -99,9 +127,12 @@ def _after(visit: Visit, event: Event) -> Visit:
     """An open visit after an exit or a callback."""
     at = max(event.at, visit.arrival.at)
     if event.type == "callback":
-        return visit._replace(callback_at=min(at, visit.callback_at))
+        attempts = visit.attempts
+        if attempts.latest == "reached":  # the caller has asked to be rung once more
+            attempts = attempts._replace(latest="unreached", latest_at=at)
+        return visit._replace(callback_at=min(at, visit.callback_at), attempts=attempts)
     agent = event.agent if event.type == "answered" else ""
-    return Visit(visit.arrival, at, OUTCOMES[event.type], agent, math.inf, visit.callback_at)
+    return Visit(visit.arrival, at, OUTCOMES[event.type], agent, math.inf, *visit[-2:])
 
 
 def _stray(visits: list[Visit], strays: list[Event], event: Event) -> None:

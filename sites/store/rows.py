@@ -38,6 +38,10 @@ class CallRow(NamedTuple):
     agent: str = ""
     ended_at: float | None = None
     callback_at: float | None = None
+    attempts: int = 0  # this and the rest are the visit's `Attempts`
+    dialled_at: float | None = None
+    latest_attempt: str = ""
+    latest_attempt_at: float | None = None
 
 
 def columns(row: Any) -> str:
@@ -133,6 +137,7 @@ def derive_calls(history: CallHistory, directory: Directory) -> list[CallRow]:
             visit.agent,
             _if_known(visit.ended_at),
             _if_known(visit.callback_at),
+            *visit.attempts,
         )
         for visit in pair_visits(history)
         for arrival in [visit.arrival]

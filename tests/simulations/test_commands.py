@@ -7,7 +7,7 @@ from django.core.management import CommandError, call_command
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.feeds.history.reader import ReadOptions, read_history
-from sites.records.events import EVENT_TYPES
+from sites.records.events import ATTEMPT_TYPES, EVENT_TYPES
 
 
 def test_study_writes_a_report_and_a_row_per_cell(tmp_path, tiny_table):
@@ -61,7 +61,7 @@ def test_simulate_writes_all_that_a_centre_reports(tmp_path):
     call_command("simulate", tmp_path / "s.json", "--start=1999-01-01", **files)
     true = simulate(Scenario.from_dict(CENTRE), 1, start=915148800)
     read = read_history([files["out"]], ReadOptions(all_queues=True)).calls
-    assert {event.type for event in true.events()} == set(EVENT_TYPES)
+    assert {event.type for event in true.events()} == set(EVENT_TYPES) - set(ATTEMPT_TYPES)
     assert [e._replace(at=0) for e in read.events()] == [e._replace(at=0) for e in true.events()]
     times = [event.at for event in true.events()]
     assert [event.at for event in read.events()] == pytest.approx(times, abs=1e-5, rel=0)
