@@ -1,6 +1,15 @@
 from django.urls import include, path
 
-from announcements.api import announcements, estimates, health, incidents, reports, routing, status
+from announcements.api import (
+    announcements,
+    callbacks,
+    estimates,
+    health,
+    incidents,
+    reports,
+    routing,
+    status,
+)
 
 urlpatterns = [
     path(
@@ -8,6 +17,8 @@ urlpatterns = [
         announcements.AnnouncementsView.as_view(),
         name="announcements",
     ),
+    path("sites/<str:site>/callbacks", callbacks.CallbacksView.as_view(), name="callbacks"),
+    path("sites/<str:site>/callbacks/claim", callbacks.ClaimView.as_view(), name="claim_callbacks"),
     path("sites/<str:site>/routing", routing.RoutingView.as_view(), name="routing"),
     path("sites/<str:site>/status", status.StatusView.as_view(), name="status"),
     path("sites/<str:site>/notice", incidents.NoticeView.as_view(), name="notice"),

@@ -33,6 +33,7 @@ _PER_CLASS = {
     "timeout_seconds": Numbers(0, YEAR_SECONDS, (0, 1), gaps=True),
     "callback_probability": Numbers(0, 1, (0, 1)),
     "callback_after_seconds": Numbers(0, 86400, (0, 1)),
+    "callback_pick_up_probability": Numbers(0, 1, (0, 1)),
 }
 _NUMBERS = _PER_CLASS | {
     "amplitude_per_minute": Numbers(0, 1_000_000),
@@ -81,6 +82,8 @@ class Scenario:
     callback_probability: PerClass | None = None  # of taking one that keeps the place
     callback_after_seconds: PerClass | None = None  # the hold after which it is offered
     head_start_seconds: float | None = None  # for each step of priority. None: priority is strict
+    callback_pick_up_probability: PerClass | None = None  # None: every caller does
+    callbacks_go_first: bool | None = None  # before all who hold. Otherwise they keep the place.
 
     def __post_init__(self) -> None:
         check_names("classes", self.classes, MAX_CLASSES)
@@ -89,6 +92,8 @@ class Scenario:
         if self.groups is not None:
             object.__setattr__(self, "groups", read_groups(self.groups))
         check_fields(self, _NUMBERS)
+        if not isinstance(self.callbacks_go_first, bool | None):
+            raise ScenarioError("callbacks_go_first must be true or false.")
         _check_classes(self)
         _check_demand(self)
         _check_staffing(self)

@@ -72,4 +72,6 @@ def _value(name: str, value: Any) -> str:
         return "on" if value else "off"
     if name.endswith("_fractile"):
         return f"{100 * value:g}"
+    if not name.endswith("_seconds"):
+        return str(value)
     return ", ".join(map(short_duration, value if isinstance(value, list) else [value]))

@@ -13,6 +13,7 @@ from django.utils.html import format_html
 
 from announcements.admin.bulk_edit import one_wording_view
 from announcements.admin.wording_form import (
+    DIALLING_FIELDS,
     WordingForm,
     language_warnings,
     short_duration,
@@ -59,11 +60,13 @@ class _WordingPage(ScopedAdmin):
         sentences = list(PLACEHOLDERS)
         if obj and obj.foreign_sentences and self.has_change_permission(request):
             sentences.append("sentences_are_right")
+        offer = ("after_seconds", "key", "says_time", "fractile", "limit")
         return [
             (None, {"fields": ["language", "style", "say_position", "may_climb"]}),
             ("Rounding", {"fields": ["floor_seconds", "ceiling_seconds", "steps_seconds"]}),
             ("If the style is a range", {"fields": ["range_low_fractile", "range_high_fractile"]}),
-            ("Callback", {"fields": ["callback_after_seconds", "callback_key"]}),
+            ("Callback", {"fields": [f"callback_{name}" for name in offer]}),
+            ("If your phone system rings the caller before an agent", {"fields": DIALLING_FIELDS}),
             ("Your own sentences, in place of the grey ones", {"fields": sentences}),
         ]
 

@@ -14,10 +14,12 @@ from unfold.widgets import (
 
 from announcements.models.wording import LANGUAGE_NAMES, PLACEHOLDERS, validate_speakable
 from announcements.speech.sentences import stock_sentences
-from announcements.speech.wording import LANGUAGE_TAGS
+from announcements.speech.wording import LANGUAGE_TAGS, Wording
 
 _DURATION = re.compile(r"(\d{1,5}) ?(?:(s)(?:ec(?:ond)?s?)?|(m)(?:in(?:ute)?s?)?|(h)(?:ours?)?)")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600}
+DIALLING_FIELDS = ("callback_dial_fractile", "callback_lead_seconds", "callback_retry_seconds")
+_STANDARD_IF_EMPTY = ("callback_fractile", *DIALLING_FIELDS)
 
 
 def short_duration(seconds: int) -> str:
@@ -100,6 +102,24 @@ class WordingForm(forms.ModelForm):
         required=False,
         help_text="Such as 5m. If empty, never. Your phone system must make the callback.",
     )
+    callback_fractile = PercentField(
+        label="Promises to keep, %",
+        required=False,
+        help_text="This share of callers are rung by the end of the time that they are promised.",
+    )
+    callback_dial_fractile = PercentField(
+        label="Back before their turn, %",
+        required=False,
+        help_text="Higher: callers hold longer after picking up. Lower: more miss their turn.",
+    )
+    callback_lead_seconds = DurationField(
+        label="Time to reach a caller",
+        required=False,
+        help_text="From dialling until the caller is back in the queue.",
+    )
+    callback_retry_seconds = DurationField(
+        label="Pause before another attempt", required=False, help_text="Such as 2m."
+    )
     sentences_are_right = forms.BooleanField(
         label="My sentences are right as they are",
         required=False,
@@ -118,6 +138,9 @@ class WordingForm(forms.ModelForm):
 
     def clean(self) -> None:
         super().clean()
+        for name in _STANDARD_IF_EMPTY:
+            if self.cleaned_data.get(name, 0) is None:
+                self.cleaned_data[name] = getattr(Wording, name)
         if self.cleaned_data.get("loaded") not in ("", None, self.stored):
             self.data = {**dict(self.data.items()), "loaded": self.stored}
             raise forms.ValidationError(

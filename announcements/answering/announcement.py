@@ -6,10 +6,11 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from announcements.answering.callback_times import confirmation, offer
 from announcements.answering.decision import Answer, Ask, Forecaster, Heard, Outlook, hear
 from announcements.answering.forecasters import load_forecasters
 from announcements.answering.quantile_tracker import track_of
-from announcements.answering.tracker_store import current_correction
+from announcements.answering.tracker_store import current_correction, promise_correction
 from announcements.health.verdicts import is_withheld
 from announcements.models import Announcement, Policy
 from announcements.models.incidents import IncidentNotice
@@ -60,6 +61,7 @@ def compose(
     may_offer_callback: bool = True,
     language: str = "",
     incumbent_seconds: float | None = None,
+    promises_callback: bool = False,
 ) -> Announcement:
     """`class_name` is the class's label. `earlier` holds those already made in the same wait.
 
@@ -74,11 +76,19 @@ def compose(
         if setup.is_silent or not e.is_silent  # no apology for a figure that was never heard
     ]
     notice, withholds = setup.notice_text(now), setup.notice_withholds(now)
+    may_promise = promises_callback or setup.wording.callback_after_seconds is not None
+    factor = promise_correction(live, setup.rank, now) if may_promise else 1.0
     with hearing(live, setup, now, call_id, all_agents_busy, withhold=withholds) as heard:
         moment = heard.outlook.moment
         state = moment.state()
         # Only a caller who is still waiting holds us to what we said.
-        speech = heard.speech(state.ahead + 1, told if moment.is_holding else ())
+        place = state.ahead + 1, told if moment.is_holding else ()
+        speech, figure = heard.speech(*place), _figure(heard)
+        if promises_callback or speech.callback_offered:
+            speech, window = (
+                confirmation(heard, factor) if promises_callback else offer(heard, factor, *place)
+            )
+            figure |= window
         notice = notice if speech.text else ""
         return Announcement(
             site_id=live.site.pk,
@@ -99,7 +109,7 @@ def compose(
             withheld_by_notice=withholds,
             **state._asdict(),
             **_rest_of_centre(heard.outlook),
-            **_figure(heard),
+            **figure,
             **after_notice(notice, speech)._asdict(),
         )
 

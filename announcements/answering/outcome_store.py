@@ -24,7 +24,7 @@ _MOST_IDS = 5000  # the log of more calls is found sooner by time alone
 _LEAD_SECONDS = ASKED_BEFORE_QUEUEING.total_seconds()
 
 
-def _epoch(field: str) -> Func:
+def epoch(field: str) -> Func:
     return Func(Value("epoch"), F(field), function="date_part", output_field=FloatField())
 
 
@@ -33,9 +33,9 @@ _VISITS = {
     "visit_id": ("pk", "i8"),
     "site": ("site", "i8"),
     "class_id": ("call_class", "i8"),
-    "queued_at": (_epoch("queued_at"), "f8"),
-    "exited_at": (_epoch("exited_at"), "f8"),
-    "callback_at": (_epoch("callback_at"), "f8"),
+    "queued_at": (epoch("queued_at"), "f8"),
+    "exited_at": (epoch("exited_at"), "f8"),
+    "callback_at": (epoch("callback_at"), "f8"),
     "outcome": ("outcome", "i1"),
 }
 _ENTRIES = {
@@ -43,7 +43,7 @@ _ENTRIES = {
     "visit_id": (Coalesce(Subquery(_visits().values("pk")[:1]), 0), "i8"),
     "site": ("site", "i8"),
     "class_id": ("call_class", "i8"),
-    "asked_at": (_epoch("asked_at"), "f8"),
+    "asked_at": (epoch("asked_at"), "f8"),
     **{name: (name, "i4") for name in ("repeat", "ahead")},
     **{name: (name, "f8") for name in ("alpha", "beta", "estimate_seconds", "announced_seconds")},
     **{name: (name, "O") for name in ("status", "estimator", "qualifier")},
@@ -115,6 +115,7 @@ def _entries(
         log &= Q(call_id__in=set(visits["call_id"]))
     when = (Q(site=pk, asked_at__range=tuple(map(_time, span))) for pk, span in spans.items())
     logged = Announcement.objects.filter(log, reduce(or_, when, Q(pk__in=[])))
+    logged = logged.filter(callback_taken=False)  # a promise is judged by `measures.callbacks`
     entries = _table(logged, _ENTRIES | {f"+{name}": (name, "O") for name in fields})
     (since, until), at = never_queued or (0, 0), entries["asked_at"]
     is_stray = (entries["visit_id"] == 0) & (at >= since) & (at < until)

@@ -1,9 +1,9 @@
 """The correction that keeps coverage at γ as a centre drifts. No Django.
 
-Each class has a factor on its figures for each band of time already held: a *track*. The factor's
-logarithm rises by step × γ when a caller outlasts the figure, and falls by step × (1 − γ) when one
-is answered within it. It therefore comes to rest only where coverage is γ (quantile tracking:
-Gibbs and Candès, 2021).
+Each class has a factor on its figures for each band of time already held, and one on its promises
+of callbacks. Each is a *track*. The factor's logarithm rises by step × γ when a caller outlasts the
+figure, and falls by step × (1 − γ) when one is answered within it. It therefore comes to rest only
+where coverage is γ (quantile tracking: Gibbs and Candès, 2021).
 
 Factors change at ticks of the clock, and learn only from waits whose end is known. So an outage
 teaches nothing, and the live path and a replay can arrive at the very same factors.
@@ -25,6 +25,7 @@ TICK_SECONDS = 300
 FEED_DELAY_SECONDS = 60  # an exit that is reported later than this may be passed over
 _BAND_STARTS = np.array([30.0, 90.0, 150.0, 210.0, 270.0])  # seconds held; the first starts at 0
 BANDS = len(_BAND_STARTS) + 1
+_TRACKS = BANDS + 1  # of a class; the last is for promises
 
 # The step is this over the root of a track's recent callers: many callers need only a small one.
 _STEP_SCALE, _LARGEST_STEP, _RECENT_SECONDS = 0.08, 0.02, 2 * 86400.0
@@ -46,7 +47,11 @@ def tick_at(now: Value) -> Value:
 
 
 def track_of(rank: Value, held_seconds: Value) -> Value:
-    return rank * BANDS + _BAND_STARTS.searchsorted(held_seconds, "right")
+    return rank * _TRACKS + _BAND_STARTS.searchsorted(held_seconds, "right")
+
+
+def promise_track(rank: Value) -> Value:
+    return rank * _TRACKS + BANDS
 
 
 class Observations(NamedTuple):
@@ -76,7 +81,7 @@ class Correction:
     """Every array has a row for each track."""
 
     def __init__(self, class_count: int) -> None:
-        tracks = class_count * BANDS
+        tracks = class_count * _TRACKS
         self.log_factor, self.average, self.callers, self.learned_at = np.zeros((4, tracks))
         self.ended, self.unanswered = np.zeros((2, tracks, len(_SPAN_STARTS)))
 
@@ -126,14 +131,14 @@ class Correction:
         correction = cls(len(keys))
         for rank, key in enumerate(keys):
             for name, values in numbers.get(key, {}).items():
-                # Release d1044ff kept patience under other names. It is soon learned again.
+                # Release d1044ff kept patience under other names, and had no track for promises.
                 if hasattr(correction, name):
-                    getattr(correction, name)[_tracks(rank)] = values
+                    getattr(correction, name)[_tracks(rank)][: len(values)] = values
         return correction
 
 
 def _tracks(rank: int) -> slice:
-    return slice(rank * BANDS, (rank + 1) * BANDS)
+    return slice(rank * _TRACKS, (rank + 1) * _TRACKS)
 
 
 def _span(seconds: Floats) -> Ints:

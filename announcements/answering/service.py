@@ -1,14 +1,17 @@
 """Answers an IVR's question, and logs the answer once."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
 from django.db import DEFAULT_DB_ALIAS
 from django.utils import timezone
 
-from announcements.answering.announcement import compose
+from announcements.answering.announcement import class_setups, compose
+from announcements.answering.callback_store import is_at_limit, open_callback, promise_made
 from announcements.models import Announcement
 from announcements.models.log import ASKED_BEFORE_QUEUEING
 from sites.records.events import Event, Outcome
@@ -48,6 +51,7 @@ class Question(NamedTuple):
     may_offer_callback: bool = True
     language: str = ""  # in place of the class's own
     incumbent_seconds: float | None = None  # the wait that the phone system announces by itself
+    take_callback: bool = False  # the caller has pressed the key, and is to hear the promise
 
 
 def announce(live: LiveSite, question: Question, now: datetime | None = None) -> Announcement:
@@ -61,7 +65,9 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
     now = now or timezone.now()
     # A call that has not queued has seldom asked before. If it has, the insert says so.
     has_queued = live.latest_visit(question.call_id, now.timestamp())
-    logged = _logged(live, question) if has_queued or question.enqueue else []
+    logged = (
+        _logged(live, question) if has_queued or question.enqueue or question.take_callback else []
+    )
     if question.enqueue and _needs_enqueueing(live, question, logged, now):
         layout = live.directory.layout
         where = layout.classes[rank], layout.queues[rank]
@@ -69,7 +75,7 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
     if question.enqueue:
         now = _not_before_arrival(live, question, now)
     while True:
-        announcement = _answer(live, question, logged, now)
+        announcement = _answer(live, question, logged, has_queued, now)
         if announcement.pk or _insert(announcement):
             return announcement.as_heard()
         logged = _logged(live, question)
@@ -84,24 +90,41 @@ def _not_before_arrival(live: LiveSite, question: Question, now: datetime) -> da
 
 
 def _answer(
-    live: LiveSite, question: Question, logged: Sequence[Announcement], now: datetime
+    live: LiveSite,
+    question: Question,
+    logged: Sequence[Announcement],
+    visit: LiveVisit | None,
+    now: datetime,
 ) -> Announcement:
     if retried := _with_request_id(logged, question):
         return retried
-    visit = live.latest_visit(question.call_id, now.timestamp()) if logged else None
-    announcement = compose(
+    visit = live.latest_visit(question.call_id, now.timestamp()) if logged else visit
+    callback = open_callback(live, question.call_id, visit, logged, now)
+    pending = callback if callback and callback.result == "pending" else None
+    promises = question.take_callback or pending is not None
+    if promises and (made := promise_made(logged, pending, now)):
+        return made
+    composed = partial(
+        compose,
         live,
         question.class_name,
         now,
         call_id=question.call_id,
         all_agents_busy=question.all_agents_busy,
         earlier=_in_this_wait(live, question, logged, visit, now),
-        may_offer_callback=question.may_offer_callback,
+        promises_callback=promises,
         language=question.language,
         incumbent_seconds=question.incumbent_seconds,
     )
+    announcement = composed(may_offer_callback=question.may_offer_callback and not callback)
+    if announcement.callback_offered:
+        setup = class_setups(live)[question.class_name]
+        if is_at_limit(live, setup.rank, setup.wording.callback_limit, now):
+            announcement = composed(may_offer_callback=False)
+    elif announcement.callback_taken and not pending:
+        live.record([Event(question.call_id, "callback", NOW)], now, from_feed=False)
     announcement.request_id = question.request_id
-    if logged and _is_retry(logged[-1], announcement, visit):
+    if logged and not promises and _is_retry(logged[-1], announcement, visit):
         return logged[-1]
     announcement.number = logged[-1].number + 1 if logged else 1
     return announcement
@@ -165,6 +188,8 @@ def _needs_enqueueing(
     if visit is None or visit.outcome == Outcome.LEFT:
         return True
     if visit.outcome == Outcome.WAITING:
+        if visit.callback_at < math.inf:  # a caller who was rung back rejoins the same visit
+            return not question.take_callback
         expired = not live.is_in_line(visit, now.timestamp())
         return expired or visit.rank != live.ranks[question.class_name]
     # A retry that comes after the answer must not queue a caller who has gone.

@@ -8,18 +8,23 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from django.db.models import Q
+from django.db.models.functions import Least
 
-from announcements.answering.outcome_store import outcomes_by_site
+from announcements.answering.callback_store import load_callbacks
+from announcements.answering.outcome_store import as_worked_out, outcomes_by_site
 from announcements.answering.quantile_tracker import (
     FEED_DELAY_SECONDS,
     TICK_SECONDS,
     Correction,
     Observations,
+    promise_track,
     tick_at,
     track_of,
 )
+from announcements.health.verdicts import untrusted_spans_by_site
 from announcements.models.calibrations import CoverageCorrection
 from announcements.models.log import ASKED_BEFORE_QUEUEING, Status
+from announcements.models.wording import load_wordings
 from sites.store.cache import LiveSite
 
 # Of the calls that ended since the last tick. It bounds the work that one request may have to do.
@@ -40,6 +45,11 @@ def current_correction(live: LiveSite, now: datetime) -> Correction:
     if latest.found[0] != tick:
         latest.found = tick, _as_of(live, datetime.fromtimestamp(tick, UTC))
     return latest.found[1]
+
+
+def promise_correction(live: LiveSite, rank: int, now: datetime) -> float:
+    """The factor on the end of a callback's window. May query."""
+    return float(current_correction(live, now).factor(promise_track(rank)))
 
 
 def _as_of(live: LiveSite, tick: datetime) -> Correction:
@@ -71,11 +81,39 @@ def _lessons(live: LiveSite, last_tick: datetime, tick: datetime) -> Observation
     rows = outcomes_by_site([site], calls, corrected, ["call_class", "waited_seconds"])[site.pk]
     ranks = live.directory.rank_by_id
     is_own = (rows.extra["call_class"] == rows.extra["class_id"]).astype(bool)
-    rows = rows[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
+    rows = as_worked_out(rows)[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
     # The live site's ranks, which a class added this instant has not changed.
     rank = np.array([ranks[pk] for pk in rows.extra["class_id"].tolist()], int)
     track = track_of(rank, np.nan_to_num(rows.extra["waited_seconds"].astype(float)))
     lessons = Observations(
         track, rows.gamma, rows.estimate_seconds, rows.at, rows.held_until, rows.answered
     )
+    if promises := _promises(live, since, until, longest):
+        lessons = Observations._make(map(np.concatenate, zip(lessons, promises, strict=True)))
     return lessons.take(lessons.usable(site.rules, ()))
+
+
+def _promises(
+    live: LiveSite, since: datetime, until: datetime, longest: timedelta
+) -> Observations | None:
+    """Of the callers first rung in the span. It is the window as spoken that must hold."""
+    calls = live.site.calls.alias(rung_at=Least("dialled_at", "exited_at"))
+    calls = calls.filter(rung_at__gt=since, rung_at__lte=until, callback_at__gt=since - longest)
+    ranks = live.directory.rank_by_id
+    rung = [each for each in load_callbacks(calls, until)[:_MOST_CALLS] if each.class_id in ranks]
+    wordings = load_wordings(live.classes) if rung else []
+    rows = [
+        (promise_track(rank), promise.share, promise.high_seconds, promise.at, ended_at, is_rung)
+        for each in rung
+        for promise, rank, is_rung in [
+            (each.promise, ranks[each.class_id], each.rung_at < math.inf)
+        ]
+        for ended_at in [min(each.rung_at, each.exited_at)]
+        # No factor could shorten a promise that is at the floor.
+        if promise and promise.high_seconds > wordings[rank].floor_seconds
+    ]
+    if not rows:
+        return None
+    seen = Observations._make(map(np.array, zip(*rows, strict=True)))
+    untrusted = untrusted_spans_by_site([live.site], seen.since.min())[live.site.pk]
+    return seen.take(seen.usable(live.site.rules, untrusted))

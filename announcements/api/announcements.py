@@ -78,6 +78,13 @@ class QuestionSerializer(serializers.Serializer[Any]):
                 allow_blank=True,
                 help_text="The same for each try of one request, and for no other of the call",
             ),
+            "take_callback": serializers.BooleanField(
+                default=False,
+                help_text="The caller takes a callback: record it, and promise a time",
+            ),
+            "offer_callback": serializers.BooleanField(
+                default=True, help_text="False for a caller who cannot be rung back"
+            ),
             "language": LanguageField(),
             "incumbent_seconds": NumberField(
                 min_value=0,
@@ -102,6 +109,13 @@ class TrialSerializer(serializers.Serializer[Any]):
     estimate_seconds = serializers.FloatField(allow_null=True)
     announced_seconds = serializers.IntegerField(allow_null=True)
     text = serializers.CharField(allow_blank=True)
+
+
+class WindowSerializer(serializers.Serializer[Any]):
+    """When the caller would be rung back, from the time that it was first given."""
+
+    low_seconds = serializers.IntegerField(help_text="Zero where only the end is spoken")
+    high_seconds = serializers.IntegerField()
 
 
 class AnnouncementSerializer(serializers.Serializer[Any]):
@@ -131,13 +145,16 @@ class AnnouncementSerializer(serializers.Serializer[Any]):
     opens_at = serializers.DateTimeField(allow_null=True, help_text="With `closed`, in UTC")
     notice = serializers.CharField(allow_null=True, help_text="In an incident: how `text` begins")
     trial = TrialSerializer(allow_null=True, help_text="On trial, or in a silent arm")
+    callback = WindowSerializer(allow_null=True, help_text="Where one is offered or taken")
 
 
 def reply(announcement: Announcement) -> dict[str, Any]:
     """`AnnouncementSerializer`'s fields, without its cost."""
     announcement = announcement.as_heard()
     unspoken = announcement.unspoken
+    low, high = announcement.callback_low_seconds, announcement.callback_high_seconds
     worked_out = {
+        "callback": high and {"low_seconds": low, "high_seconds": high},
         "notice": announcement.notice or None,
         "trial": unspoken and {n: getattr(unspoken, n) for n in TrialSerializer._declared_fields},
         "estimator": announcement.estimator or None,
@@ -157,6 +174,9 @@ def answer(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> Announcemen
         fields["request_id"] = meta.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
     if fields["enqueue"]:
         holder.require(Scope.EVENTS)
+    # A caller may press the key before the phone system has queued the call.
+    fields["enqueue"] |= fields["take_callback"] and Scope.EVENTS in holder.scopes
+    fields["may_offer_callback"] = fields.pop("offer_callback")
     try:
         return announce(holder.live, Question(class_name=fields.pop("class"), **fields))
     except ChoiceError as error:

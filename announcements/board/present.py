@@ -38,14 +38,16 @@ class QueueRow(NamedTuple):
     classes: list[ClassRow]
 
 
-def queue_rows(live: LiveSite, now: datetime, only: Queue | None = None) -> list[QueueRow]:
+def queue_rows(
+    live: LiveSite, now: datetime, only: Queue | None = None, language: str = ""
+) -> list[QueueRow]:
     directory = live.directory
     return [
         QueueRow(
             queue,
             live.site.hours.is_open(queue.name, now.timestamp()),
             agent_counts(live, now, ranks.start),
-            [_class_row(live, rank, now) for rank in ranks],
+            [_class_row(live, rank, now, language) for rank in ranks],
         )
         for queue, ranks in zip(directory.queues, directory.layout.queue_ranks, strict=True)
         if only in (None, queue)
@@ -63,9 +65,9 @@ def agent_counts(live: LiveSite, now: datetime, rank: int | None = None) -> Agen
     return AgentCounts(None, None, agents.busy, agents.ready) if agents.reports_ends else None
 
 
-def _class_row(live: LiveSite, rank: int, now: datetime) -> ClassRow:
+def _class_row(live: LiveSite, rank: int, now: datetime, language: str) -> ClassRow:
     name, window = live.directory.labels[rank], live.site.window_seconds
-    told = compose(live, name, now)
+    told = compose(live, name, now, language=language, may_offer_callback=False).as_heard()
     with live.moment(rank, now.timestamp()) as moment:
         own = moment.own
         rates = (moment.count(m, own, window) * 60 / window for m in (Mark.QUEUED, Mark.ANSWERED))

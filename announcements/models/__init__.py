@@ -2,6 +2,7 @@ from announcements.models import (  # noqa: F401
     alerts,
     board,
     calibrations,
+    callbacks,
     health,
     incidents,
     phones,

@@ -32,7 +32,9 @@ PLACEHOLDERS = {
     "no_wait_sentence": None,
     "unavailable_sentence": None,
     "position_sentence": "position",
+    "window_sentence": "wait",
     "callback_sentence": "key",
+    "promise_sentence": "wait",
     "closed_sentence": None,
     "opens_sentence": "when",
 }
@@ -90,6 +92,26 @@ class WordingFields(Setting):
         choices=[(digit, digit) for digit in "1234567890"],
         default=Wording.callback_key,
     )
+    callback_says_time = models.BooleanField(
+        "say the time in the offer", default=Wording.callback_says_time
+    )
+    callback_fractile = models.FloatField(default=Wording.callback_fractile, validators=_FRACTILE)
+    callback_limit = models.PositiveIntegerField(
+        "most callbacks pending",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1)],
+        help_text="No offer is made while the queue has this many. If empty, there is no limit.",
+    )
+    callback_dial_fractile = models.FloatField(
+        default=Wording.callback_dial_fractile, validators=_FRACTILE
+    )
+    callback_lead_seconds = models.PositiveIntegerField(
+        default=Wording.callback_lead_seconds, validators=[MaxValueValidator(120)]
+    )
+    callback_retry_seconds = models.PositiveIntegerField(
+        default=Wording.callback_retry_seconds, validators=[MaxValueValidator(6 * 3600)]
+    )
     wait_sentence = _sentence("first announcement", "{wait} stands for “about 2 minutes”.")
     repeat_sentence = _sentence("repeat", "If empty, your own first announcement is used.")
     overdue_sentence = _sentence("apology", "When the wait has grown, or is longer than told.")
@@ -97,6 +119,8 @@ class WordingFields(Setting):
     unavailable_sentence = _sentence("no estimate", "When no answer is in sight.")
     position_sentence = _sentence("position", "{position} stands for the place in line.")
     callback_sentence = _sentence("callback offer", "{key} stands for the key to press.")
+    window_sentence = _sentence("time in the offer", "{wait} stands for “10 to 15 minutes”.")
+    promise_sentence = _sentence("callback promise", "To a caller who has taken a callback.")
     closed_sentence = _sentence("closed", "Outside the opening hours.")
     opens_sentence = _sentence("next opening", "{when} stands for “tomorrow at 8 AM”.")
     # Own sentences that were written for another language than the present one, with that language.

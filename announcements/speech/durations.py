@@ -24,7 +24,8 @@ def range_figure(low: int, high: int) -> SpokenDuration:
 
 
 @lru_cache(maxsize=4096)
-def phrase(figure: SpokenDuration, language: str) -> Words:
+def phrase(figure: SpokenDuration, language: str, is_window: bool = False) -> Words:
+    """A callback's window follows "in", so its range has another form."""
     if figure.low_seconds is None:
         return _duration(figure.qualifier, figure.seconds, language)
     unit = _unit(figure.seconds)
@@ -32,7 +33,8 @@ def phrase(figure: SpokenDuration, language: str) -> Words:
         low = _numeral(figure.low_seconds // unit, language)
     else:
         low = _duration("", figure.low_seconds, language)
-    template = translations(language).gettext("between {low} and {high}")
+    gettext = translations(language).gettext
+    template = gettext("{low} to {high}") if is_window else gettext("between {low} and {high}")
     return fill(template, low=low, high=_duration("", figure.seconds, language))
 
 

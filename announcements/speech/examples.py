@@ -6,7 +6,8 @@ from announcements.estimators.paper import erlang_fractile
 from announcements.speech.openings import Opening
 from announcements.speech.repeats import Told
 from announcements.speech.rounding import Quantile
-from announcements.speech.speak import speak
+from announcements.speech.speak import promise, speak
+from announcements.speech.windows import window_of
 from announcements.speech.wording import Wording
 
 _TOMORROW = Opening(datetime(2000, 1, 2, 8, 30, tzinfo=UTC), date(2000, 1, 1))
@@ -17,8 +18,12 @@ def examples(wording: Wording, gamma: float) -> list[tuple[str, str]]:
 
     def text(seconds: float, position: int, *earlier: Told) -> str:
         quantile = _erlang(seconds, position, gamma)
-        return speak(wording, "estimate", gamma, quantile, position=position, earlier=earlier).text
+        window = window_of(wording, quantile)
+        return speak(
+            wording, "estimate", gamma, quantile, position=position, earlier=earlier, window=window
+        ).text
 
+    taken = promise(wording, window_of(wording, _erlang(800, 30, gamma)))
     return [
         ("Estimate under the floor", text(wording.floor_seconds / 2, 1)),
         ("Estimate of 1 min 5 s", text(65, 2)),
@@ -30,6 +35,7 @@ def examples(wording: Wording, gamma: float) -> list[tuple[str, str]]:
         ("Calls are answered at once", speak(wording, "no_wait", gamma).text),
         ("No estimate is possible", speak(wording, "unavailable", gamma, position=3).text),
         ("Closed until 8:30 tomorrow", speak(wording, "closed", gamma, opening=_TOMORROW).text),
+        *[("A callback is taken", taken.text)] * (wording.callback_after_seconds is not None),
     ]
 
 

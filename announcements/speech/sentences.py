@@ -17,6 +17,9 @@ def stock_sentences(language: str) -> dict[str, str]:
         "position": gettext("You are number {position} in line."),
         "next": gettext("Your call is next in line."),
         "callback": gettext("To be called back instead, press {key}."),
+        "window": gettext("We can call you back in {wait}."),
+        "promise": gettext("We will call you back in {wait}."),
+        "untimed": gettext("We will call you back as soon as we can."),
         "closed": gettext("We are closed at the moment."),
         "opens": gettext("We open {when}."),
     }

@@ -9,6 +9,7 @@ from announcements.speech.openings import Opening, opening_phrase
 from announcements.speech.repeats import Told, weigh
 from announcements.speech.rounding import Quantile, ladder, round_to_step
 from announcements.speech.sentences import stock_sentences
+from announcements.speech.windows import Window
 from announcements.speech.wording import LANGUAGE_TAGS, Style, Wording
 
 
@@ -33,10 +34,12 @@ def speak(
     position: int | None = None,
     earlier: Sequence[Told] = (),
     opening: Opening | None = None,
+    window: Window | None = None,
 ) -> Speech:
     """`quantile` gives the remaining wait at a fractile, and is needed for status `estimate`.
 
-    `position` counts from 1. `opening` is the next one, for status `closed`.
+    `position` counts from 1. `opening` is the next one, for status `closed`. `window` is that of a
+    callback, in case one is offered.
     """
     if status == "disabled":
         return Speech()
@@ -54,13 +57,27 @@ def speak(
     # An apology never stands alone. With no figure, the place in line is the sign of progress.
     position = position if wording.say_position or (sorry and figure is None) else None
     names = _sentence_names(figure, position, repeat=is_repeat, sorry=sorry)
-    names += _position_names(wording, position) + ["callback"] * callback
+    names += _position_names(wording, position)
+    if callback:
+        names += ["window"] * bool(window and wording.callback_says_time) + ["callback"]
     values = {"position": plain(str(position or "")), "key": plain(wording.callback_key)}
     if figure is not None:
         values["wait"] = phrase(figure, wording.language)
-    text, ssml = _words(wording, names, **values)
+    text, ssml = _words(wording, names, window, **values)
     qualifier, announced, low = figure or ("", None, None)
     return Speech(announced, low, qualifier, text, ssml, overdue, callback, position, sorry)
+
+
+def promise(wording: Wording, window: Window | None) -> Speech:
+    """To a caller who has taken a callback."""
+    text, ssml = _words(wording, ["promise" if window else "untimed"], window)
+    qualifier, announced, low = _window_figure(window) if window else ("", None, None)
+    return Speech(announced, low, qualifier, text, ssml)
+
+
+def _window_figure(window: Window) -> SpokenDuration:
+    low, high = window
+    return range_figure(low, high) if low else SpokenDuration("less_than", high)
 
 
 def _closed(wording: Wording, opening: Opening | None) -> Speech:
@@ -105,8 +122,14 @@ def _position_names(wording: Wording, position: int | None) -> list[str]:
     return ["next" if position == 1 and not wording.position_sentence else "position"]
 
 
-def _words(wording: Wording, names: list[str], **values: Words) -> Words:
-    sentences = [fill(_template(wording, name), **values) for name in names]
+def _words(
+    wording: Wording, names: list[str], window: Window | None = None, **values: Words
+) -> Words:
+    timed = {"wait": phrase(_window_figure(window), wording.language, True)} if window else {}
+    sentences = [
+        fill(_template(wording, name), **(timed if name in ("window", "promise") else values))
+        for name in names
+    ]
     return paragraph(sentences, LANGUAGE_TAGS[wording.language])
 
 

@@ -49,3 +49,11 @@ class Wording:
     callback_sentence: str = ""
     closed_sentence: str = ""
     opens_sentence: str = ""
+    callback_says_time: bool = True  # in the offer
+    callback_fractile: float = 0.9  # the share to be rung by the end of the promised window
+    callback_limit: int | None = None  # no offer while so many are pending in the queue
+    callback_dial_fractile: float = 0.8  # the share to be back on the line before their turn
+    callback_lead_seconds: int = 20  # from dialling until the caller is back in the queue
+    callback_retry_seconds: int = 60  # after an attempt that failed
+    window_sentence: str = ""
+    promise_sentence: str = ""

@@ -29,6 +29,7 @@ CALL = np.dtype(
         ("talk_seconds", "f4"),
         ("wrap_up_factor", "f4"),  # times the mean of the group that answers
         ("retry_seconds", "f4"),
+        ("unreachable_seconds", "f4"),  # by then a callback is taken, and never picked up
         ("retry_row", "i8"),  # the call that follows if this one is abandoned, or -1
         ("behind", "i4"),
         ("agent", "i4"),
@@ -74,13 +75,12 @@ AGENT = np.dtype(
     ],
     align=True,
 )
+UNANSWERED_SECONDS = 30.0  # for which an agent lets a caller's phone ring
 STATES = ("offline", "ready", "paused")
 _OFFLINE, _READY, _PAUSED = range(3)
 # NumPy's integers, since Numba would compile a step anew for each plain constant passed to it.
 _SHIFTS_CHANGE, _AGENT_DONE, _BREAK_DUE, _OVERFLOWS, _LIMIT_REACHED, _CALL_ARRIVES = np.arange(6)
-_WAITING, _ANSWERED, _ABANDONED = (
-    outcome.value for outcome in (Outcome.WAITING, Outcome.ANSWERED, Outcome.ABANDONED)
-)
+_WAITING, _ANSWERED, _ABANDONED, _LEFT = (outcome.value for outcome in Outcome)
 
 
 class Tables(NamedTuple):
@@ -202,6 +202,9 @@ def _ring(
     answered_at, done_at = now + call.ring_seconds, call.queued_at + call.limit_seconds
     if done_at < answered_at:
         _leave(tables.calls, agenda, done_at, row, call.outcome_at_limit)
+    elif now - call.queued_at > call.unreachable_seconds:
+        done_at = answered_at + UNANSWERED_SECONDS
+        call.exited_at, call.outcome = done_at, _LEFT
     else:
         call.exited_at, call.outcome, call.agent = answered_at, _ANSWERED, number
         group, ended_at = tables.groups[agent.group], answered_at + call.talk_seconds

@@ -25,8 +25,15 @@ def serve(
     """
     groups = scenario.groups or [AgentGroup(agents=0, reports="nothing")]
     tables = _tables(scenario, groups, staff, callers.calls)
+    if callers.moved is not None:
+        tables = _with_callback_lines(tables, len(callers.moved))
     changes = run_agents(tables, callers.first_tries, random)
-    queued_at = callers.calls["queued_at"]
+    queued_at = callers.calls["queued_at"][: len(callers.callback_seconds)]
+    if callers.moved is not None:
+        stand_ins = callers.calls[len(queued_at) :]
+        came = np.isfinite(stand_ins["queued_at"])
+        for name in ("picked_at", "exited_at", "outcome", "agent"):
+            callers.calls[name][callers.moved[came]] = stand_ins[name][came]
     made = np.argsort(queued_at, kind="stable")[: np.isfinite(queued_at).sum()]
     rows = callers.calls[made]
     calls = _calls(scenario, rows, rows["queued_at"] + callers.callback_seconds[made])
@@ -62,6 +69,15 @@ def _tables(
     return Tables(calls, lines, _groups(groups, sizes), agents, preferences, delays, starts, staff)
 
 
+def _with_callback_lines(tables: Tables, stand_ins: int) -> Tables:
+    """The last calls join a line of their queue that goes before all its others."""
+    lines, calls = tables.lines, tables.calls[len(tables.calls) - stand_ins :]
+    first = np.full(lines["queue"].max() + 1, -1, LINE)
+    first["queue"] = np.arange(len(first))
+    calls["line"] = len(lines) + lines["queue"][calls["line"]]
+    return tables._replace(lines=np.concatenate([lines, first]))
+
+
 def _closing_staff(last: Ints, skilled: Mask) -> Ints:
     """Those who answer the callers left at the end: the last shift, and someone for each queue."""
     staff = last.copy()
@@ -87,7 +103,7 @@ def _agent_ids(groups: Records) -> tuple[str, ...]:
 
 
 def _calls(scenario: Scenario, rows: Records, callback_at: Floats) -> Calls:
-    called_back = (rows["outcome"] == Outcome.ANSWERED) & (callback_at < rows["picked_at"])
+    called_back = (rows["outcome"] != Outcome.ABANDONED) & (callback_at < rows["picked_at"])
     columns = (rows[name].copy() for name in ("rank", "queued_at", "exited_at", "outcome"))
     return replace(
         scenario.calls(*columns),

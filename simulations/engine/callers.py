@@ -27,6 +27,8 @@ class Callers(NamedTuple):
     calls: Records  # first tries in order of arrival, then the retrials that may follow
     first_tries: int
     callback_seconds: Floats  # after which each takes a callback; infinite for never
+    # Rows whose callback goes first. Each leaves its line, and one of the last rows stands in.
+    moved: Ints | None = None
 
 
 def poisson_arrivals(scenario: Scenario, random: Generator) -> Arrivals:
@@ -53,7 +55,26 @@ def draw_callers(scenario: Scenario, arrivals: Arrivals, random: Generator) -> C
     patience = means * _factors(scenario.per_class("patience_cv", np.nan)[rank], random)
     if arrivals.patience_seconds is not None:
         patience = arrivals.patience_seconds[caller]
-    return Callers(calls, first_tries, _draw_exits(calls, patience, scenario, random))
+    callers = Callers(calls, first_tries, _draw_exits(calls, patience, scenario, random))
+    calls["unreachable_seconds"] = inf
+    if scenario.callback_pick_up_probability is not None:
+        chances = scenario.per_class("callback_pick_up_probability")[rank]
+        misses = random.random(len(rank)) >= chances
+        calls["unreachable_seconds"][misses] = callers.callback_seconds[misses]
+    return _with_stand_ins(callers) if scenario.callbacks_go_first else callers
+
+
+def _with_stand_ins(callers: Callers) -> Callers:
+    """To the loop, such a caller hangs up and at once tries again, in a line of callbacks."""
+    calls, seconds = callers.calls, callers.callback_seconds
+    moved = np.flatnonzero(np.isfinite(seconds) & ~calls["balks"])
+    stand_ins = calls[moved]
+    stand_ins["queued_at"], stand_ins["retry_row"] = inf, -1
+    stand_ins["unreachable_seconds"][np.isfinite(stand_ins["unreachable_seconds"])] = -1.0
+    calls["limit_seconds"][moved], calls["retry_seconds"][moved] = seconds[moved], 0.0
+    calls["outcome_at_limit"][moved] = Outcome.ABANDONED
+    calls["retry_row"][moved] = len(calls) + np.arange(len(moved))
+    return callers._replace(calls=np.concatenate([calls, stand_ins]), moved=moved)
 
 
 def _tries(first: Ints, retry_probability: float, random: Generator) -> tuple[Ints, Ints]:

@@ -75,6 +75,7 @@ class Moment(ABC):
     larger: Any = np.maximum
 
     is_holding = False  # whether the caller has a place in line already
+    _least_ahead: Value = None  # set only in a view `as_callback`
     _has_callbacks: bool  # where none was ever taken, there is less to work out
     _weigh: Any = staticmethod(weigh)
 
@@ -164,6 +165,23 @@ class Moment(ABC):
         view._skips_passed = True
         return view
 
+    def as_callback(self, least_ahead: Value = None) -> Self:
+        """The same moment for a caller who is to be called back, and so may go first or last.
+
+        It bears on `overtaking`, and on `ahead` in turn. One with no place in line has just
+        `least_ahead` ahead, if that is given.
+        """
+        if least_ahead is None and not any_of(sum(self.callback_order())):
+            return self
+        view = self._copy()
+        view._ahead, view._least_ahead = {}, -1.0 if least_ahead is None else least_ahead
+        return view
+
+    def callback_order(self) -> tuple[Value, Value]:
+        """The beliefs that the class's callbacks go before all who hold, and after them."""
+        tie = self.ties(of_callbacks=True).get(self.own, _ONE_CLASS)
+        return tie.later_go_first, later_of(tie.same_team - tie.earlier_go_first, 0.0)
+
     def is_long_line(self, rank: int | None = None) -> Value:
         """Two calls have lately left the queue after long waits, so old calls in turn are real."""
         queue = self.layout.queue_of(self.rank if rank is None else rank)
@@ -195,7 +213,16 @@ class Moment(ABC):
             of_class, earlier = ties.get(ranks, _ONE_CLASS), self.callbacks(ranks, True)
             ahead = ahead - of_class.earlier_go_first * (1 - tie.earlier_go_first) * earlier
             ahead = ahead + _jumps(tie, of_class) * (self.callbacks(ranks) - earlier)
-        return ahead
+        return ahead if self._least_ahead is None else self._ahead_of_callback(ahead)
+
+    def _ahead_of_callback(self, of_holder: Value) -> Value:
+        if not self.is_holding and any_of(self._least_ahead >= 0):
+            return self._least_ahead
+        (first, last), ranks = self.callback_order(), self.own_and_higher
+        if_first = self.callbacks(self.queue, True)
+        if_last = self.waiting(ranks) - self.callbacks(ranks) + self.callbacks(ranks, True)
+        ahead = of_holder + first * (if_first - of_holder) + last * (if_last - of_holder)
+        return later_of(ahead, later_of(self._least_ahead, 0.0))
 
     def overtaking(self, seconds: float) -> Value:
         """Arrivals in the span of the kinds that go before this caller though they come later."""
@@ -205,7 +232,11 @@ class Moment(ABC):
         for ranks, tie in self.ties(of_callbacks=True).items():
             taken = self.count(Mark.CALLBACK, ranks, seconds)
             count = count + _jumps(tie, ties.get(ranks, _ONE_CLASS)) * taken
-        return count
+        if self._least_ahead is None:
+            return count
+        first, last = self.callback_order()
+        queued, taken = (self.count(m, self.level, seconds) for m in (Mark.QUEUED, Mark.CALLBACK))
+        return count * (1.0 - first) + last * later_of(queued - taken, 0)
 
     def of_team(self, read: Callable[[range], Value]) -> Value:
         """The sum of `read(ranks)` over the classes that the caller's agents serve."""

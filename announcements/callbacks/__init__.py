@@ -1,0 +1,1 @@
+"""Callbacks that are pending: when to ring each, and who may."""
