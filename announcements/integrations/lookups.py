@@ -1,11 +1,12 @@
 """What a site has heard of its calls and agents, for feeds that also report everybody else's."""
 
+import math
 from collections.abc import Collection
 from datetime import timedelta
 
 from django.utils import timezone
 
-from sites.models import Site
+from sites.models import Call, Site
 from sites.records.events import Event, Outcome
 from sites.state.duty import EVENT_MEMORY_SECONDS
 from sites.store.cache import LiveSite
@@ -27,6 +28,18 @@ def waits_here(live: LiveSite, event: Event) -> bool:
     """Whether the event's call is in one of the site's queues, and was by then."""
     visit = live.latest_visit(event.call_id, timezone.now().timestamp())
     return bool(visit and visit.outcome == Outcome.WAITING and not event.at < visit.queued_at)
+
+
+def callback_taken(live: LiveSite, call_id: str) -> Call | None:
+    """The call's latest visit, if its caller took a callback. It may be days old."""
+    visit = live.site.calls.filter(call_id=call_id).order_by("queued_at", "sequence").last()
+    return visit if visit and visit.callback_at else None
+
+
+def awaits_callback(live: LiveSite, call_id: str) -> bool:
+    """For a caller who is just leaving the line. Such an exit does not end the visit."""
+    visit = live.latest_visit(call_id, timezone.now().timestamp())
+    return bool(visit and visit.outcome == Outcome.WAITING and visit.callback_at < math.inf)
 
 
 def reported_states(site: Site, agents: Collection[str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 Deploy this file alone: it needs only the standard library. Set HOLDCAST_URL, HOLDCAST_SITE and
 HOLDCAST_KEY in the function's environment, and give the flow's block the parameter `class`,
 `queue`, or both. It may also have `language` and `incumbent_seconds`.
+With `take_callback` set to `true`, the text is the promise of a callback.
 """
 
 import json
@@ -29,6 +30,8 @@ def lambda_handler(event: dict[str, Any], context: object) -> dict[str, str]:
     contact, parameters = details["ContactData"], details.get("Parameters") or {}
     place = {name: parameters[name] for name in ("class", "queue") if parameters.get(name)}
     place = place or {"class": (contact.get("Queue") or {}).get("Name")}
+    if parameters.get("take_callback") == "true":
+        place |= {"take_callback": True, "enqueue": True}
     site = parameters.get("site") or os.environ["HOLDCAST_SITE"]
     is_call = (contact.get("Channel") or "VOICE") == "VOICE"  # chats may share the flow
     more = {name: parameters[name] for name in OPTIONS if parameters.get(name)}

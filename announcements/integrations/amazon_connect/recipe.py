@@ -40,6 +40,21 @@ Play prompt                  $.External.ssml, interpreted as SSML
   Success, Error -> End flow / Resume
 End flow / Resume            the caller keeps the place, and the music goes on
 """
+_CALLBACK = """\
+Check contact attributes     External, callback_offered, equals true
+  No match -> Play prompt, as before
+  Match    -> Get customer input
+Get customer input           $.External.ssml, interpreted as SSML
+  The callback key       -> Set callback number
+  Timeout, Default, Error -> on to the queue, as after Play prompt
+Set callback number          System, Customer Number
+  Any failure -> on to the queue
+Transfer to queue            to callback queue, with an initial delay of 30 seconds
+  Error   -> on to the queue
+  Success -> Invoke AWS Lambda function, with the same parameters and take_callback: true
+Play prompt                  $.External.ssml, or if `speak` is false, your own words
+Disconnect
+"""
 
 
 def steps(wiring: Wiring) -> list[RecipeStep]:
@@ -84,6 +99,11 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
             "prompts never goes on to another block. Lead no branch back to it: Amazon allows no "
             "Play prompt before Loop prompts.",
             flow(_WHILE_WAITING, "End flow / Resume"),
+        ),
+        RecipeStep(
+            "If your wording offers callbacks, put these in place of Play prompt in both flows. "
+            "They are untested, and Amazon does not say that a callback keeps its place.",
+            _CALLBACK,
         ),
     ]
 

@@ -10,16 +10,19 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.integrations.lookups import waits_here
+from announcements.integrations.lookups import awaits_callback, callback_taken, waits_here
 from sites.api.events import ReceiptSerializer
 from sites.api.views import KeyView
 from sites.feeds.amazon_connect.contacts import (
     HANG_UP_SECONDS,
     ContactMove,
     as_moved,
+    callback_for,
     contact_events,
     contact_move,
     events_elsewhere,
+    is_callback,
+    with_attempt,
 )
 from sites.models.keys import Scope
 from sites.records.events import Event, Outcome
@@ -70,12 +73,16 @@ class ContactEventsView(KeyView):
         found, moves = [], []
         for index, message in enumerate(messages):
             try:
-                events = contact_events(message, class_of, wrap_up) or [
-                    each
-                    for each in events_elsewhere(message, wrap_up)
-                    if self._is_ours(each, joined)
-                ]
-                moves.append(contact_move(message))
+                first = callback_for(message)
+                if first and callback_taken(self.live, first):
+                    events, move = _carrying_on(first, message, wrap_up), None
+                else:
+                    events, move = (
+                        self._own(message, class_of, wrap_up, joined),
+                        contact_move(message),
+                    )
+                events = with_attempt(events, message)
+                moves.append(move)
             except ValueError as error:
                 raise serializers.ValidationError(f"Message {index}: {error}.") from None
             joined |= {event.call_id: event.at for event in events if event.type == "queued"}
@@ -90,6 +97,25 @@ class ContactEventsView(KeyView):
             + (self._departure(move, bool(events), seen.get(move.previous_id)) if move else [])
             for events, move in zip(found, moves, strict=True)
         ]
+
+    def _own(
+        self,
+        message: Any,
+        class_of: Callable[[str], str | None],
+        wrap_up: bool,
+        joined: dict[str, float],
+    ) -> list[Event]:
+        events = contact_events(message, class_of, wrap_up) or [
+            each for each in events_elsewhere(message, wrap_up) if self._is_ours(each, joined)
+        ]
+        # The contact of a caller who has taken a callback ends, while the visit goes on.
+        is_leaving = events and events[-1].type in ("abandoned", "left")
+        is_held = (
+            is_leaving
+            and not is_callback(message)
+            and awaits_callback(self.live, events[-1].call_id)
+        )
+        return events[:-1] if is_held else events
 
     def _known_move(self, event: Event) -> ContactMove | None:
         """The disconnect of a contact that was moved on looks just like a hang-up."""
@@ -147,3 +173,9 @@ class ContactEventsView(KeyView):
             return event
         layout = self.live.directory.layout
         return event._replace(call_class=layout.classes[rank], queue=layout.queues[rank])
+
+
+def _carrying_on(call_id: str, message: Any, wrap_up: bool) -> list[Event]:
+    """A callback's events as those of the visit that it keeps open, whichever queue it is in."""
+    events = contact_events(message, lambda queue_id: "", wrap_up)
+    return [e._replace(call_id=call_id) for e in events if e.type not in ("queued", "callback")]

@@ -28,7 +28,8 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
         ),
         RecipeStep(
             "Put this file in FreeSWITCH's scripts folder. It needs the program curl. At its top, "
-            "give each of your languages a speech engine and a voice.",
+            "give each of your languages a speech engine and a voice. For callbacks, which are "
+            "untested on FreeSWITCH, also set `GATEWAY`, `CALLBACK_KEY` and `CONFIRMATION` there.",
             fill(_HERE / "holdcast.lua", url=wiring.url, site=wiring.site, key_file=KEY_FILE),
             "holdcast.lua",
         ),

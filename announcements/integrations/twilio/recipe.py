@@ -17,11 +17,16 @@ MUSIC_URL = "http://com.twilio.music.classical.s3.amazonaws.com/BusyStrings.mp3"
 # Twilio reads this from the address, and does not send it. Without it, a 503 loses the event.
 _RETRIES = "#rc=5&rp=ct,rt,5xx"
 _PRIORITY_STEP = 10
+_TAKING = (
+    "For callbacks, which are untested on Twilio: add `callbacks=1&next=YOUR_URL` to the `wait` "
+    "address, and to an `action` address of the same queue and class. Your application at YOUR_URL "
+    "keeps the `CallSid` with the caller's number, and hangs up."
+)
 
 
 def steps(wiring: Wiring) -> list[RecipeStep]:
     """With Twilio's plain queues."""
-    return [_token_step(wiring), *queue_steps(wiring), *fallback_steps(wiring)]
+    return [_token_step(wiring), *queue_steps(wiring), *fallback_steps(wiring), _callback_step()]
 
 
 def queue_steps(wiring: Wiring) -> list[RecipeStep]:
@@ -99,7 +104,23 @@ def taskrouter_steps(wiring: Wiring) -> list[RecipeStep]:
             "Choose it under “Primary handler fails” for each number that callers ring.",
             f"{start}/>\n</Response>\n",
         ),
+        RecipeStep(
+            f"{_TAKING} It makes a task with the attributes below, the first task's priority, and "
+            "a VirtualStartTime of when the caller queued. When a worker accepts it, ring the "
+            "caller with this StatusCallback, for the events initiated, answered and completed.",
+            '{"holdcast_callback_for": "CALL_SID"}\n'
+            f"{_url(wiring, 'callback', {'call_id': 'CALL_SID'})}{_RETRIES}\n",
+        ),
     ]
+
+
+def _callback_step() -> RecipeStep:
+    return RecipeStep(
+        f"{_TAKING} Add `dialler=ANOTHER_URL` to the agents' address. When a callback's turn "
+        "comes, the agent's call goes there with `call_id` and `action`. Answer with this TwiML.",
+        '<Response>\n  <Dial action="ACTION" callerId="YOUR_NUMBER">THE_CALLER</Dial>\n'
+        "</Response>\n",
+    )
 
 
 def _token_step(wiring: Wiring) -> RecipeStep:

@@ -7,7 +7,13 @@ from django.http import HttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import serializers
 
-from announcements.integrations.lookups import is_logged_in, reported_states, waits_here
+from announcements.integrations.lookups import (
+    awaits_callback,
+    callback_taken,
+    is_logged_in,
+    reported_states,
+    waits_here,
+)
 from announcements.integrations.twilio.signed import SignedView, place
 from sites.api.fields import call_id_field
 from sites.api.views import validate
@@ -33,6 +39,7 @@ EVENT_TYPES = (*_CALL_EVENTS, *_WORKER_EVENTS)
 # A workspace's own activities, before anyone renames them.
 _ACTIVITIES = {"ready": ("Available", "Idle"), "offline": ("Offline",)}
 CLASS_ATTRIBUTE, _QUEUES_ATTRIBUTE = "holdcast_class", "holdcast_queues"
+_CALLBACK_ATTRIBUTE = "holdcast_callback_for"
 
 
 class TaskRouterEventSerializer(serializers.Serializer[Any]):
@@ -96,6 +103,8 @@ class TaskRouterView(SignedView):
         self, live: LiveSite, sent: dict[str, Any], task: dict[str, Any], event: Event
     ) -> Event | None:
         """None if no call of the site's changes."""
+        if _CALLBACK_ATTRIBUTE in task:
+            return _callback_event(live, task, event)
         if not _is_incoming_call(sent, task):
             return None
         task, queue = validate(_TaskSerializer, task), sent["TaskQueueName"]
@@ -108,6 +117,8 @@ class TaskRouterView(SignedView):
         if event.type in ("answered", "ended"):
             is_named = _has_queue(live, queue) and bool(queue or not followed)
             return event if is_followed and _is_of_our_call(live, event, is_named) else None
+        if awaits_callback(live, event.call_id):  # the callback's own task takes over
+            return None
         if sent["EventType"] == "task.canceled" and is_followed:
             hung_up = sent["TaskCanceledReason"] == "hangup"
             return event._replace(type="abandoned") if hung_up else event
@@ -142,6 +153,17 @@ class TaskRouterView(SignedView):
             if sent["WorkerActivityName"].lower() in (name.lower() for name in names):
                 return state
         return "paused"
+
+
+def _callback_event(live: LiveSite, task: dict[str, Any], event: Event) -> Event | None:
+    """Of a task that stands in line for a caller, whose own visit goes on."""
+    call_id = validate(_TaskSerializer, {"call_sid": task[_CALLBACK_ATTRIBUTE]})["call_sid"]
+    visit, event = callback_taken(live, call_id), event._replace(call_id=call_id)
+    if visit is None or event.type == "queued":
+        return None
+    if event.type == "left":
+        return event if visit.outcome == Outcome.WAITING else None
+    return event if _is_of_our_call(live, event, False) else None
 
 
 def _is_of_our_call(live: LiveSite, event: Event, names_our_queue: bool) -> bool:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urljoin
 
 from django.core.exceptions import BadRequest, SuspiciousOperation
 from django.db import InterfaceError, OperationalError
@@ -15,7 +15,9 @@ from rest_framework import exceptions, serializers
 from announcements.answering.announcement import class_setups
 from announcements.answering.service import Question, announce
 from announcements.api.announcements import spoken_language
+from announcements.integrations.lookups import awaits_callback
 from announcements.integrations.twilio import twiml
+from announcements.integrations.twilio.callbacks import note_dial_result, take_due_callback
 from announcements.integrations.twilio.calls import (
     QueuedCall,
     note_conversation_ended,
@@ -118,6 +120,7 @@ class TwilioView(SignedView):
     pause="Or the seconds of silence between them, from 10 to 600. Default: 30",
     closed="After saying that the queue is closed: hangup (the default), leave or hold",
     rejoin="As on `action`. With it and no `next`, no callback is offered",
+    callbacks="Set to have Holdcast promise a time, and keep the caller's place",
     routed="Set for TaskRouter, whose events report the call and its queue",
 )
 class WaitView(TwilioView):
@@ -132,12 +135,17 @@ class WaitView(TwilioView):
         # A caller who leaves for a callback needs somewhere to ask for it.
         may_leave = "next" in self.query or not ("rejoin" in self.query or is_routed)
         offering = may_leave and wording.callback_after_seconds is not None
+        language = spoken_language(self.query.get("language", ""))
         if offering and self.sent.get("Digits") == wording.callback_key:
-            return twiml.only("Leave")
+            if "callbacks" not in self.query:
+                return twiml.only("Leave")
+            taking = Question(call.call_id, class_name, queue=queue, take_callback=True)
+            promise = announce(live, taking._replace(language=language))
+            if awaits_callback(LiveSite.of(live.site), call.call_id):
+                return twiml.parting(_hold(self.query), promise.ssml, "Leave")
         if not (is_routed or note_waiting(live.site, call)):
             return self.carry_on()
         question = Question(call.call_id, class_name, queue=queue, may_offer_callback=may_leave)
-        language = spoken_language(self.query.get("language", ""))
         said = announce(LiveSite.of(live.site), question._replace(language=language))
         when_closed = self.query.get("closed", "")
         if said.status == Status.CLOSED and when_closed != "hold":
@@ -161,6 +169,7 @@ class DequeueView(TwilioView):
     "Connects an agent's call to one waiting caller after another",
     queue="One that the agent serves. It may be repeated. Default: all",
     agent="Any id for the agent",
+    dialler="The URL of your TwiML that rings back the caller `call_id`, and then goes to `action`",
     line="A Twilio queue to dial if the database is away. It may be repeated, by priority",
 )
 class ServeView(TwilioView):
@@ -171,7 +180,10 @@ class ServeView(TwilioView):
         was_empty = self.sent.get("DequeueResult", "bridged") != "bridged"
         tried = [int(n) for n in self.query.getlist("tried") if was_empty and _is_number(n)]
         layout, turn = live.directory.layout, self._turn()
+        self._note_callback(live)
         rank = next_rank(live, self.query.getlist("queue"), tried)
+        if ringing := self._ring_back(live, rank):
+            return _response(ringing)
         if rank is not None:
             return _response(self._dial(layout, rank, self._again(layout, turn, [*tried, rank])))
         # A caller whose arrival we missed, or who has outlasted the longest wait, is still there.
@@ -195,6 +207,21 @@ class ServeView(TwilioView):
             return twiml.dialling(lines[place], self._answered({}), again, pause and not place)
         return twiml.idling(again)
 
+    def _ring_back(self, live: LiveSite, rank: int | None) -> bytes:
+        url, layout = self.query.get("dialler"), live.directory.layout
+        agent = agent_id(self.query.get("agent"))
+        if not (url and (call_id := take_due_callback(live, self._ranks(layout), rank, agent))):
+            return b""
+        action = urljoin(
+            self._url(), f"{self._again(layout, 0)}&{urlencode({'callback': call_id})}"
+        )
+        return _redirect(url, call_id=call_id, action=action)
+
+    def _note_callback(self, live: LiveSite) -> None:
+        status, seconds = self.sent.get("DialCallStatus"), self.sent.get("DialCallDuration", "")
+        if status and (call_id := self.query.get("callback")):
+            note_dial_result(live, call_id, status, int(seconds) if _is_number(seconds) else 0)
+
     def _turn(self) -> int:
         """Counts the requests since the agent's last conversation at which we knew of no caller."""
         turn, has_talked = self.query.get("turn", ""), self.sent.get("DequeueResult") == "bridged"
@@ -212,7 +239,9 @@ class ServeView(TwilioView):
         return f"dequeue?{urlencode(names | ({'agent': agent} if agent else {}))}".removesuffix("?")
 
     def _again(self, layout: Layout | None, turn: int, tried: Sequence[int] = ()) -> str:
-        own: dict[str, Any] = {key: self.query.getlist(key) for key in ("queue", "agent", "line")}
+        own: dict[str, Any] = {
+            key: self.query.getlist(key) for key in ("queue", "agent", "dialler", "line")
+        }
         if layout:
             own["line"] = carried_lines(self.kwargs["site"], layout, self._ranks(layout))
         return f"serve?{urlencode(own | {'turn': turn, 'tried': tried}, doseq=True)}"
@@ -230,6 +259,8 @@ class ActionView(TwilioView):
         if result in _ANSWERED_RESULTS:
             note_conversation_ended(live.site, call)
             return self.carry_on()
+        if awaits_callback(live, call.call_id):
+            return self.carry_on()
         if result not in ("hangup", *_LEFT_RESULTS):
             logger.warning("Twilio's QueueResult %r is unknown; the call counts as left.", result)
         note_exit(live.site, call, "abandoned" if result == "hangup" else "left")
@@ -238,12 +269,15 @@ class ActionView(TwilioView):
     def carry_on(self) -> bytes:
         result = self.sent.get("QueueResult", "")
         if url := self.query.get("next"):
-            query = urlencode({"QueueResult": result})
-            return twiml.only("Redirect", f"{url}{'&' if '?' in url else '?'}{query}")
+            return _redirect(url, QueueResult=result)
         if (name := self.query.get("rejoin")) and result in _TURNED_AWAY_RESULTS:
             query = urlencode([(k, self.query[k]) for k in _OPTIONS if k in self.query])
             return twiml.rejoining(_hold(self.query), name, f"wait?{query}", f"action?{query}")
         return twiml.only()
+
+
+def _redirect(url: str, **query: str) -> bytes:
+    return twiml.only("Redirect", f"{url}{'&' if '?' in url else '?'}{urlencode(query)}")
 
 
 def _hold(query: QueryDict) -> twiml.Hold:

@@ -116,6 +116,30 @@ def contact_events(
     return [event._replace(call_class=call_class) for event in _visit(*news)]
 
 
+def is_callback(message: Any) -> bool:
+    return _field(_field(message, "detail") or message, "InitiationMethod") == "CALLBACK"
+
+
+def callback_for(message: Any) -> str:
+    """For a message about a queued callback, the id of the contact that asked for it."""
+    detail = _field(message, "detail") or message
+    has_previous = is_callback(message) and _field(detail, "PreviousContactId")
+    return _call_id(detail, "PreviousContactId") if has_previous else ""
+
+
+def with_attempt(events: list[Event], message: Any) -> list[Event]:
+    """Adds what a callback's message says of the ringing. Amazon rings once an agent accepts."""
+    detail = _field(message, "detail") or message
+    if not (events and is_callback(message)):
+        return events
+    # Nobody was on the line to hang up.
+    events = [e._replace(type="left") if e.type == "abandoned" else e for e in events]
+    if (at := _time(detail, "ConnectedToSystemTimestamp")) is None:
+        return events
+    failed = [e._replace(type="unreached") for e in events if e.type == "left"]
+    return [*events, events[0]._replace(type="dialled", at=at, agent=""), *failed]
+
+
 def events_elsewhere(message: Any, awaits_wrap_up: bool = False) -> list[Event]:
     """For a message that names none of our queues: what it means if the call is in one of them."""
     if not (news := _news(message, awaits_wrap_up)):

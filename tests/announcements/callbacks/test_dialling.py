@@ -95,8 +95,9 @@ def test_a_callback_outlasts_closing_and_waits_for_the_opening(site, due, api, c
     assert claim(api, "one")["results"]
 
 
-def test_mistakes_are_named(site, other_site, api):
+def test_mistakes_are_named(site, other_site, centre_site, api):
+    centre = SiteClient(centre_site)
     assert "dialler" in api.post(f"{api.base}/callbacks/claim", {}).content.decode()
-    assert api.get(f"{api.base}/callbacks", {"queue": "nope"}).status_code == 400
+    assert centre.get(f"{centre.base}/callbacks", {"queue": "nope"}).status_code == 400
     assert SiteClient(site, scopes=["status"]).get(f"{api.base}/callbacks").status_code == 403
     assert SiteClient(other_site).get(f"{api.base}/callbacks").status_code in (403, 404)

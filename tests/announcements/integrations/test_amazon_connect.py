@@ -218,7 +218,7 @@ def test_a_call_for_one_agent_stands_in_no_line(api):
 
 
 def test_the_flows_lead_nothing_into_loop_prompts_and_every_failure_onward(site):
-    *_, inbound, waiting = (step.code for step in steps(Wiring.of(site, "https://example.com")))
+    *_, inbound, waiting, _ = (step.code for step in steps(Wiring.of(site, "https://example.com")))
     assert "-> Loop prompts" not in waiting
     assert set(re.findall(r"Error +-> (.*)", waiting)) == {"End flow / Resume"}
     assert set(re.findall(r"Error +-> (.*)", inbound.partition("\nTransfer")[0])) == {

@@ -27,10 +27,15 @@ dofile(arg[1])
 
 
 @pytest.fixture
-def call(erlang, api, live_server, tmp_path, monkeypatch):
-    lua = next(filter(None, map(shutil.which, ("lua5.2", "lua5.3", "lua5.4", "lua"))), None)
-    if not (lua and shutil.which("curl")):
+def lua():
+    found = next(filter(None, map(shutil.which, ("lua5.2", "lua5.3", "lua5.4", "lua"))), None)
+    if not (found and shutil.which("curl")):
         pytest.skip("Lua and curl are not both on PATH.")
+    return found
+
+
+@pytest.fixture
+def call(lua, erlang, api, live_server, tmp_path, monkeypatch):
     api.send(answered_calls(30, every=19) + waiting_calls(3))
     monkeypatch.setattr(recipe, "KEY_FILE", str(tmp_path / "key"))
     _, key, script, _ = recipe.steps(
@@ -67,3 +72,51 @@ def test_freeswitch_never_sees_the_key_and_runs_nothing_that_may_be_missing():
     context = ElementTree.fromstring(f"<context>{dialplan.code}</context>")
     (guard,) = context.findall(".//action[@application='lua']/..")
     assert guard.get("field") == "${module_exists(mod_lua)}"
+
+
+RINGING_BACK = """
+local results, now = {%s}, 1000
+os.time = function() return now end
+io.popen = function(command)
+  local kind, body = command:match('"type": "(%%a+)"'), ""
+  if kind then print(kind) else body = "%s" end
+  return {read = function() return body end, close = function() end}
+end
+freeswitch = {
+  consoleLog = function() end,
+  msleep = function(ms) now = now + math.floor(ms / 1000) end,
+  API = function() return {execute = function(_, _, line)
+    print(line:match("cc_base_score=%%d+") .. " " .. line:match("}(.*)"))
+    return table.remove(results, 1)
+  end} end,
+}
+argv = {"c%%2D1", "+15005550006", "_sales%%40default", "_A", "10000", "300"}
+dofile("holdcast.lua")
+"""
+
+
+@pytest.mark.parametrize(
+    ("reply", "results", "reports", "scores"),
+    [
+        ("state=dial&ok=1", "'-ERR USER_BUSY', '+OK'", "unreached reached", [10010, 10140]),
+        ("", "'+OK'", "reached", [10300]),
+        ("state=done&ok=1", "", "", []),
+        (
+            "state=dial&ok=1",
+            "'-ERR', '-ERR', '-ERR'",
+            "unreached " * 3 + "left",
+            [10010, 10140, 10270],
+        ),
+    ],
+)
+def test_a_callback_is_rung_when_holdcast_or_the_clock_says(
+    lua, tmp_path, reply, results, reports, scores
+):
+    script = recipe.steps(Wiring("https://example.com", "main", Layout.of(["A"])))[2].code
+    (tmp_path / "holdcast.lua").write_text(script.replace('GATEWAY = ""', 'GATEWAY = "gw/"'))
+    command = [lua, "-e", RINGING_BACK % (results, reply)]
+    lines = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    rung = [f"cc_base_score={n} gw/+15005550006 '&callcenter(sales@default)'" for n in scores]
+    assert [line for line in lines if " " in line] == rung
+    assert [line for line in lines if " " not in line and line != "dialled"] == reports.split()
+    assert lines.count("dialled") == len(scores)

@@ -172,7 +172,7 @@ def test_a_worker_is_free_only_for_the_queues_that_an_attribute_names(centre):
 
 
 def test_the_recipe_ranks_the_classes_and_asks_for_retries(centre):
-    _, events, *queueing, _ = taskrouter_steps(Wiring.of(centre, "https://example.com"))
+    _, events, *queueing, _, _ = taskrouter_steps(Wiring.of(centre, "https://example.com"))
     tasks = [ElementTree.fromstring(step.code).find("Enqueue/Task") for step in queueing]
     ranked = {json.loads(task.text)["holdcast_class"]: int(task.get("priority")) for task in tasks}
     assert ranked["gold"] > ranked["plain"] >= 0
