@@ -1,14 +1,12 @@
 """The pages on which a supervisor sets what a site's classes hear."""
 
-from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.html import format_html
 
 from announcements.admin.bulk_edit import one_wording_view
@@ -25,7 +23,7 @@ from announcements.models.wording import PLACEHOLDERS, ClassWording, DefaultWord
 from announcements.policies.inheritance import WORDING, Author, SiteSettings
 from announcements.speech.examples import examples
 from sites.admin.base import ScopedAdmin, visible_sites
-from sites.models import Site
+from sites.admin.permissions import nobody, routed
 from sites.models.scoping import site_of
 
 
@@ -55,6 +53,7 @@ class _WordingPage(ScopedAdmin):
     form = WordingForm
     change_form_template = "admin/wording/change_form.html"
     empty_text = "Each class gets its wording here once a site has classes."
+    has_add_permission = has_delete_permission = nobody  # a row comes and goes with its owner
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> list[Any]:
         sentences = list(PLACEHOLDERS)
@@ -97,22 +96,11 @@ class _WordingPage(ScopedAdmin):
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return request.user.has_perm(WORDING.permission)
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False  # every class and site has a row
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False  # a row goes only with its class or site
-
-    def get_urls(self) -> list[URLPattern]:
-        preview = self.admin_site.admin_view(self.preview)
-        name = f"announcements_{self.opts.model_name}_preview"
-        return [path("<int:pk>/preview/", preview, name=name), *super().get_urls()]
-
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
         row = kwargs["obj"]
-        settings = SiteSettings(WORDING, _site(row))
+        settings = SiteSettings(WORDING, site_of(row))
         context |= {
             "default": settings.default,
             "follows": settings.choice(_target(row)).follows,
@@ -125,7 +113,7 @@ class _WordingPage(ScopedAdmin):
         return super().render_change_form(request, context, *args, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        settings, target = SiteSettings.locked(WORDING, _site(obj)), _target(obj)
+        settings, target = SiteSettings.locked(WORDING, site_of(obj)), _target(obj)
         if obj.values != settings.choice(target).values:
             settings.change({target: SettingChoice(obj.values)}, Author.of(request.user))
         for warning in language_warnings(obj):
@@ -142,13 +130,12 @@ class _WordingPage(ScopedAdmin):
         row = self.visible_object(request, object_id)
         own = f"&wording__call_class__id__exact={_target(row)}" * bool(_target(row))
         address = reverse("admin:announcements_wordingchange_changelist")
-        return redirect(f"{address}?site__id__exact={_site(row).pk}{own}")
+        return redirect(f"{address}?site__id__exact={site_of(row).pk}{own}")
 
+    @routed("<int:pk>/preview/", "announcements_{self.opts.model_name}_preview")
     def preview(self, request: HttpRequest, pk: int) -> HttpResponse:
         """Of the posted form, or else of the stored row. Saves nothing."""
         row = self.visible_object(request, pk)
-        if not self.has_view_permission(request, row):
-            raise PermissionDenied
         faults = []
         if "language" in request.POST:
             data = {**request.POST.dict(), "loaded": ""}
@@ -210,12 +197,7 @@ class WordingAdmin(_WordingPage):
         }
         return super().changelist_view(request, context | (extra_context or {}))
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view
-        return [
-            path("give/", view(partial(one_wording_view, self)), name="wording_give"),
-            *super().get_urls(),
-        ]
+    give_view = routed("give/", "wording_give", needs="change")(one_wording_view)
 
 
 @admin.register(DefaultWording)
@@ -228,17 +210,11 @@ class DefaultWordingAdmin(_WordingPage):
     search_help_text = "A site, or words of a sentence"
     ordering = ["site__slug"]
     actions = None
+    has_module_permission = nobody  # it is reached from the classes' wording
 
     @admin.display(description="site")
     def site_name(self, row: DefaultWording) -> str:
         return str(row.site)
-
-    def has_module_permission(self, request: HttpRequest) -> bool:
-        return False  # it is reached from the classes' wording
-
-
-def _site(row: ClassWording | DefaultWording) -> Site:
-    return row.site if isinstance(row, DefaultWording) else row.call_class.site
 
 
 def _target(row: ClassWording | DefaultWording) -> int | None:

@@ -15,7 +15,6 @@ from announcements.speech import Wording
 from announcements.speech.markup import PLACEHOLDER
 from announcements.speech.wording import LANGUAGE_TAGS, Style
 from sites.models import CallClass, Site
-from sites.models.scoping import ScopedQuerySet
 from sites.models.sites import restamp_site
 
 LANGUAGE_NAMES = ("English", "French", "German", "Spanish", "Turkish", "Polish")
@@ -149,8 +148,6 @@ class WordingFields(Setting):
 class DefaultWording(WordingFields, SiteDefault):
     site = models.OneToOneField(Site, models.CASCADE, related_name="default_wording")
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         verbose_name = verbose_name_plural = "default wording"
         default_permissions = ()  # those for wording cover it
@@ -165,8 +162,6 @@ class ClassWording(WordingFields, ClassSetting):
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="wording"
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = verbose_name_plural = "wording"

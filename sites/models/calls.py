@@ -8,7 +8,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from sites.models.imports import Import
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import CallClass, Queue, Site
 from sites.records.agents import AGENT_STATES, MAX_AGENT_LENGTH
 from sites.records.events import EVENT_TYPES, MAX_CALL_ID_LENGTH, Outcome
@@ -37,7 +37,7 @@ def _index_where_set(field: str, name: str) -> models.Index:
     )
 
 
-class Feed(models.Model):
+class Feed(ScopedModel):
     """How far a site's events have come. Writers lock this row, so versions commit in order."""
 
     site = models.OneToOneField(Site, models.CASCADE, primary_key=True, related_name="feed")
@@ -50,13 +50,11 @@ class Feed(models.Model):
     heartbeat_at = models.DateTimeField(null=True)  # the last one; empty if none is expected
     kept_since = models.DateTimeField(null=True)  # retention may have pruned what is older
 
-    objects = ScopedQuerySet.as_manager()
-
     def __str__(self) -> str:
         return f"Feed of {self.site}"
 
 
-class CallEvent(models.Model):
+class CallEvent(ScopedModel):
     site = models.ForeignKey(Site, related_name="events", **HISTORY_KEY)
     call_id = models.CharField("call id", **CALL_ID)
     type = models.CharField(max_length=9, choices=[(name, name) for name in EVENT_TYPES])
@@ -70,8 +68,6 @@ class CallEvent(models.Model):
     queue = models.ForeignKey(Queue, null=True, related_name="+", **HISTORY_KEY)
     agent = models.CharField(blank=True, default="", db_default="", **_AGENT)
     added_by = _added_by()
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         # No unique index: two events of one call, type and time are both kept if they disagree.
@@ -88,7 +84,7 @@ class CallEvent(models.Model):
         return f"{self.call_id} {self.type}"
 
 
-class AgentEvent(models.Model):
+class AgentEvent(ScopedModel):
     """A login, a pause or a logout."""
 
     site = models.ForeignKey(
@@ -101,8 +97,6 @@ class AgentEvent(models.Model):
     received_at = models.DateTimeField()
     sequence = models.BigIntegerField()  # its place in the site's feed
     added_by = _added_by()
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         constraints = [
@@ -121,7 +115,7 @@ class AgentEvent(models.Model):
         return f"{self.agent} {self.state}"
 
 
-class Call(models.Model):
+class Call(ScopedModel):
     """One visit to a queue."""
 
     site = models.ForeignKey(Site, related_name="calls", **HISTORY_KEY)
@@ -141,8 +135,6 @@ class Call(models.Model):
     dialled_at = models.DateTimeField("first rung back at", null=True)
     latest_attempt = models.CharField(max_length=9, blank=True, default="", db_default="")
     latest_attempt_at = models.DateTimeField(null=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         indexes = [
@@ -166,7 +158,7 @@ class Call(models.Model):
         return (self.exited_at - self.queued_at).total_seconds() if self.exited_at else None
 
 
-class RateSnapshot(models.Model):
+class RateSnapshot(ScopedModel):
     """A site's state at a whole minute, for people to read. No announcement uses it."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="snapshots", db_index=False)
@@ -178,8 +170,6 @@ class RateSnapshot(models.Model):
     queue_service_rates_per_minute = models.JSONField(
         "answers a minute in each queue", default=dict, db_default={}
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "at"], name="snapshot_once")]
