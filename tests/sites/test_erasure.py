@@ -76,6 +76,7 @@ def everywhere(site, api, administrator):
     add_rows(site, [0])
     handled(api, CALL, AGENT)
     handled(api, "bystander", "other", ago=200)
+    site.callback_claims.create(call_id=CALL, dialler="pbx", attempt=1, expires_at=timezone.now())
     Transfer.objects.create(
         site=site, call_class=site.classes.first(), call_id=CALL, sent_at=timezone.now()
     )
