@@ -6,7 +6,7 @@ from django.utils import timezone
 from announcements.estimators.table import PREFERRED
 from announcements.models.policies import estimator_choices
 from sites.models import CallClass, Site
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.sites import restamp_site
 
 
@@ -25,7 +25,7 @@ class SiteFit(models.Model):
         return f"{self.site}, until {self.last_day}"
 
 
-class CalibrationVersion(models.Model):
+class CalibrationVersion(ScopedModel):
     """A class's part in a fit. Announcements name the version, so it outlives the fit's numbers."""
 
     site_path = "call_class__site"
@@ -41,8 +41,6 @@ class CalibrationVersion(models.Model):
     fitted_at = models.DateTimeField(default=timezone.now)
     fit = models.ForeignKey(SiteFit, models.SET_NULL, null=True, related_name="versions")
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         verbose_name = "calibration"
         constraints = [
@@ -54,7 +52,7 @@ class CalibrationVersion(models.Model):
         return f"{self.call_class.site}, class {self.call_class}, version {self.version}"
 
 
-class AutoChoice(models.Model):
+class AutoChoice(ScopedModel):
     """Kept up to date for a pinned class too, so that going back to `auto` needs no wait."""
 
     site_path = "call_class__site"
@@ -67,8 +65,6 @@ class AutoChoice(models.Model):
     costs = models.JSONField(default=dict)  # of a call, by estimator
     changed_at = models.DateTimeField(null=True)
     compared_at = models.DateTimeField(null=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = "automatic choice"
