@@ -3,7 +3,7 @@
 A worker does it each minute. A page does what is left, so the board needs no worker.
 """
 
-from collections import defaultdict
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
@@ -19,11 +19,24 @@ from announcements.measures.groups import QUARTER_SECONDS
 from announcements.measures.measure import WIDTH, Measure, Sums
 from announcements.models.board import BoardCount, QuarterHour
 from sites.models import Call, Site
+from sites.store.sql import execute, fetch
 
 _FRESH, _OVERDUE = timedelta(seconds=15), timedelta(minutes=2)
 # The estimate weighs a call by the patience of those counted with it, and a report counts a day
 # at once. So the board does too: each time for a small day, and each quarter hour for any.
 _SMALL_DAY_CALLS = 500
+# The ORM takes longer to read and write a day's rows than it takes to count them.
+_READ = f"""
+    SELECT call_class_id, array_agg(date_part('epoch', start) ORDER BY start),
+        array_agg(numbers ORDER BY start)
+    FROM announcements_quarterhour WHERE site_id = ANY(%s) AND cardinality(numbers) = {WIDTH}
+    GROUP BY call_class_id
+"""
+_INSERT = """
+    INSERT INTO announcements_quarterhour (site_id, call_class_id, start, numbers)
+    SELECT site, class, to_timestamp(start), numbers FROM json_to_recordset(%s::json)
+    AS quarter (site bigint, class bigint, start float8, numbers float8[])
+"""
 
 
 def with_counts(sites: QuerySet[Any]) -> QuerySet[Any]:
@@ -78,11 +91,8 @@ def count(sites: Sequence[Site], now: datetime, whole_day: bool = False) -> None
 
 def stored_measures(sites: Sequence[Site]) -> dict[int, Measure]:
     """By the id of each class, as last counted."""
-    rows = QuarterHour.objects.filter(site__in=sites, numbers__len=WIDTH).order_by("start")
-    quarters = defaultdict(list)
-    for pk, start, numbers in rows.values_list("call_class", "start", "numbers"):
-        quarters[pk].append((start.timestamp(), numbers))
-    return {pk: Measure(*zip(*own, strict=True)) for pk, own in quarters.items()}
+    found = fetch(_READ, [[site.pk for site in sites]], binary=True)
+    return {pk: Measure(starts, table) for pk, starts, table in found}
 
 
 def judgement(
@@ -177,6 +187,5 @@ def _rewrite(starts: Mapping[Site, datetime], now: datetime) -> None:
         keys, quick_seconds = rows.extra["class_id"], site.service_level_seconds
         for pk, measure in Measure.split(rows, keys, quick_seconds, rows.queued_at).items():
             for start, numbers in zip(measure.starts.tolist(), measure.table.tolist(), strict=True):
-                at = datetime.fromtimestamp(start, UTC)
-                quarters.append(QuarterHour(site=site, call_class_id=pk, start=at, numbers=numbers))
-    QuarterHour.objects.bulk_create(quarters)
+                quarters.append({"site": site.pk, "class": pk, "start": start, "numbers": numbers})
+    execute(_INSERT, [json.dumps(quarters)])

@@ -6,10 +6,15 @@ from announcements.board.quarter_hours import count, with_counts
 from sites.background.jobs import every
 from sites.models import Site
 
+_SITES_AT_ONCE = 10  # they share their queries, and no page can count them meanwhile
+
 
 @every(seconds=60, name="announcements.tasks.board.count_calls")
 def count_calls() -> None:
-    for site in with_counts(Site.objects.all()):
-        # Each site has its own minute for the whole day, so that other tasks do not wait long.
-        now = timezone.now()
-        count([site], now, whole_day=(now.minute + site.pk) % 15 == 0)
+    sites, minute = list(with_counts(Site.objects.all())), timezone.now().minute
+    # Each site has its own minute for the whole day, so that other tasks do not wait long.
+    for site in sites:
+        if (minute + site.pk) % 15 == 0:
+            count([site], timezone.now(), whole_day=True)
+    for start in range(0, len(sites), _SITES_AT_ONCE):
+        count(sites[start : start + _SITES_AT_ONCE], timezone.now())

@@ -12,26 +12,29 @@ from typing import Any
 
 import psycopg
 from django.db import DEFAULT_DB_ALIAS, connections
+from psycopg.pq import Format
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 _MOST_ROWS_KEPT = 1000
 
 
-def fetch(statement: str, parameters: Parameters) -> list[tuple[Any, ...]]:
-    cursor = execute(statement, parameters)
+def fetch(statement: str, parameters: Parameters, binary: bool = False) -> list[tuple[Any, ...]]:
+    """Many numbers are quicker to read as `binary`."""
+    cursor = execute(statement, parameters, binary)
     rows = cursor.fetchall()
     if len(rows) > _MOST_ROWS_KEPT:
         cursor.close()  # frees its copy of them
     return rows
 
 
-def execute(statement: str, parameters: Parameters) -> psycopg.Cursor[Any]:
+def execute(statement: str, parameters: Parameters, binary: bool = False) -> psycopg.Cursor[Any]:
     """The cursor is good until this statement runs again. Pass a constant, not one built anew."""
     database = connections[DEFAULT_DB_ALIAS]
     if database.connection is None:
         database.ensure_connection()
     cursor = _cursor(database.connection, statement)
+    cursor.format = Format(binary)
     wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
     wrap(cursor).execute(statement, parameters)  # type: ignore[arg-type]
     return cursor
