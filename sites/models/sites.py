@@ -13,7 +13,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator, RegexVa
 from django.db import models
 from django.db.models.functions import Lower
 
-from sites.models.scoping import ScopedQuerySet
+from sites.models.scoping import ScopedModel
 from sites.models.timetables import load_hours
 from sites.records.hours import SiteHours
 from sites.state.marks import LONGEST_WAIT_SECONDS, LOOKBACK_SECONDS, LOST_SECONDS, QueueRules
@@ -48,7 +48,7 @@ def restamp_site(owner: str) -> pgtrigger.Trigger:
     )
 
 
-class Site(models.Model):
+class Site(ScopedModel):
     """One call centre: its queues, and the agents that they draw on."""
 
     site_path = "pk"
@@ -113,8 +113,6 @@ class Site(models.Model):
         help_text="The board marks a class whose service level is under this. Empty: no goal.",
     )
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         ordering = ["slug"]
         permissions = [("access_all_sites", "Can access every site")]
@@ -150,7 +148,7 @@ class Site(models.Model):
         super().refresh_from_db(*args, **kwargs)
 
 
-class Queue(models.Model):
+class Queue(ScopedModel):
     """One line of a site. A site that never named its queues has one, whose name is empty."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="queues")
@@ -160,8 +158,6 @@ class Queue(models.Model):
         validators=[RegexValidator(r"\A[^\x00-\x1f]+\Z", "A queue name must be one line of text.")],
         help_text="As the phone system sends it. Upper and lower case count as the same.",
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "pk"]  # a new queue goes last, so other classes keep their ranks
@@ -179,7 +175,7 @@ class Queue(models.Model):
         return self.name or "Unnamed queue"
 
 
-class CallClass(models.Model):
+class CallClass(ScopedModel):
     """A kind of caller in one queue."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="classes")
@@ -194,8 +190,6 @@ class CallClass(models.Model):
     )
     # If it is left out, `save` puts the class in the site's first queue.
     queue = models.ForeignKey(Queue, models.CASCADE, related_name="classes", blank=True)
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         ordering = ["site_id", "queue_id", "priority", "pk"]  # the order of a site's ranks
