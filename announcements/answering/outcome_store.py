@@ -9,7 +9,18 @@ from operator import or_
 from typing import Any
 
 import numpy as np
-from django.db.models import F, FloatField, Func, Q, QuerySet, Subquery, Value
+from django.contrib.postgres.aggregates import ArrayAgg
+from django.db.models import (
+    Aggregate,
+    BinaryField,
+    F,
+    FloatField,
+    Func,
+    Q,
+    QuerySet,
+    Subquery,
+    Value,
+)
 from django.db.models.functions import Coalesce
 
 from announcements.estimators.table import PREFERRED
@@ -26,6 +37,13 @@ _LEAD_SECONDS = ASKED_BEFORE_QUEUEING.total_seconds()
 
 def epoch(field: str) -> Func:
     return Func(Value("epoch"), F(field), function="date_part", output_field=FloatField())
+
+
+class _Packed(Aggregate):
+    """A column of numbers, as big-endian doubles."""
+
+    template = "string_agg(float8send(coalesce((%(expressions)s)::float8, 'NaN')), '')"
+    output_field = BinaryField()
 
 
 # Each column's SQL, and its type in NumPy. Null becomes NaN.
@@ -123,8 +141,15 @@ def _entries(
 
 
 def _table(rows: QuerySet[Any], columns: dict[str, Any]) -> Any:
-    values = rows.values_list(*(sql for sql, _ in columns.values()))
-    return np.fromiter(values.iterator(5000), [(name, kind) for name, (_, kind) in columns.items()])
+    """Whole columns are several times quicker to read than rows."""
+    whole = ((ArrayAgg if kind in "O?" else _Packed)(sql) for sql, kind in columns.values())
+    found = rows.aggregate(**{f"column{n}": each for n, each in enumerate(whole)}).values()
+    values = [np.frombuffer(each, ">f8") if type(each) is bytes else each for each in found]
+    kinds = [(name, kind) for name, (_, kind) in columns.items()]
+    table = np.empty(0 if values[0] is None else len(values[0]), kinds)
+    for name, column in zip(columns, values, strict=True):
+        table[name] = () if column is None else column
+    return table
 
 
 def _time(seconds: float) -> datetime:
