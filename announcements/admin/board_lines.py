@@ -65,6 +65,8 @@ def board_lines(
 
 
 def in_brief(told: Announcement) -> str:
+    if told.is_silent:
+        return "nothing"
     if told.status != Status.ESTIMATE or not told.announced_seconds:
         return _WITHOUT_FIGURE.get(Status(told.status), "no figure")
     low = f"{duration(told.low_seconds)} to " if told.low_seconds else ""

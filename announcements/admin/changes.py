@@ -1,4 +1,4 @@
-"""The history of policies and of wordings, and the page that reverts a change."""
+"""The history of policies, wordings and trials, and the page that reverts a change."""
 
 from typing import Any
 
@@ -11,8 +11,16 @@ from django.utils.html import format_html
 
 from announcements.admin.differences import author_of, in_words, sides
 from announcements.models.policies import PolicyChange, Terms
+from announcements.models.trials import TrialChange
 from announcements.models.wording import WordingChange
-from announcements.policies.inheritance import POLICY, WORDING, Author, SettingKind, SiteSettings
+from announcements.policies.inheritance import (
+    POLICY,
+    TRIAL,
+    WORDING,
+    Author,
+    SettingKind,
+    SiteSettings,
+)
 from announcements.policies.plans import (
     Plan,
     Review,
@@ -34,6 +42,13 @@ def policies_address(site: Site) -> str:
 def wordings_address(site: Site) -> str:
     address = reverse("admin:announcements_classwording_changelist")
     return f"{address}?call_class__site__id__exact={site.pk}"
+
+
+def trials_address(site: Site) -> str:
+    return reverse("admin:announcements_classtrial_changelist", query={"site": site.slug})
+
+
+_ADDRESSES = {POLICY: policies_address, WORDING: wordings_address, TRIAL: trials_address}
 
 
 def changeable_kinds(request: HttpRequest) -> list[SettingKind]:
@@ -96,16 +111,16 @@ class _ChangeAdmin(ReadOnlyAdmin):
     @routed("<int:pk>/revert/", "{self.kind.name}_revert", needs="revert")
     def revert_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         kind, change = self.kind, self.visible_object(request, pk)
-        batch = [
-            (k, each) for k in changeable_kinds(request) for each in _batch(request, k, change)
-        ]
-        alone, together = plan_revert([(kind, change)]), plan_revert(batch)
-        back = (policies_address if kind is POLICY else wordings_address)(change.site)
+        kinds = [k for k in _ADDRESSES if request.user.has_perm(k.permission)]
+        batch = [(k, each) for k in kinds for each in _batch(request, k, change)]
+        # A queue is on trial or live as a whole, so its classes are not reverted one by one.
+        own = [each for each in batch if each[0] is TRIAL] if kind is TRIAL else [(kind, change)]
+        alone, together, back = plan_revert(own), plan_revert(batch), _ADDRESSES[kind](change.site)
         plan = together if "batch" in request.POST else alone
         author = Author.of(request.user, is_revert=True)
         if request.method == "POST" and carry_out_as_read(request, plan, author):
             return redirect(back)
-        reviews, batch_reviews = review(alone), review(together) if batch[1:] else []
+        reviews, batch_reviews = review(alone), review(together) if batch[len(own) :] else []
         before, after = sides(kind, change.old_choice, change.new_choice)
         now = SiteSettings(kind, change.site).choice(change.call_class and change.call_class.pk)
         return self.page(
@@ -154,3 +169,14 @@ class WordingChangeAdmin(_ChangeAdmin):
     intro = "Who changed which wording, when, and from what to what."
     empty_text = "Each change saved under Wording is listed here, with a way to revert it."
     list_filter = ["site", "wording__call_class"]
+
+
+@admin.register(TrialChange)
+class TrialChangeAdmin(_ChangeAdmin):
+    kind = TRIAL
+    intro = "Who put which queue on trial or took it live, and when."
+    empty_text = "Each change made under Trial or live is listed here, with a way to revert it."
+    list_filter = ["site"]
+
+    def has_module_permission(self, request: HttpRequest) -> bool:
+        return False  # the page of trials links to it, so the menu need not

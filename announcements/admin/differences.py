@@ -11,7 +11,7 @@ from announcements.admin.wording_form import WordingForm, short_duration
 from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Terms
 from announcements.models.wording import PLACEHOLDERS, ClassWording
-from announcements.policies.inheritance import POLICY, SettingKind
+from announcements.policies.inheritance import POLICY, TRIAL, SettingKind
 from announcements.policies.plans import Review
 from sites.models import Site
 
@@ -48,6 +48,8 @@ def _side(kind: SettingKind, own: SettingChoice, other: SettingChoice) -> str:
     lines = ["Follows the default" if own.follows else "Its own"] * (own.follows != other.follows)
     if kind is POLICY:
         lines.append(str(Terms(**own.values)))
+    elif kind is TRIAL:
+        lines.append("On trial" if own.values["on_trial"] else "Live")
     else:
         names = [name for name in ClassWording.VALUE_FIELDS if name in own.values]
         differing = [name for name in names if own.values[name] != other.values.get(name)]

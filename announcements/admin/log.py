@@ -34,20 +34,22 @@ class _LateFilter(admin.SimpleListFilter):
 @admin.register(Announcement)
 class AnnouncementAdmin(HistoryAdmin):
     time_field = "asked_at"
-    intro = "Everything that callers were told. A call id leads to the reasons."
+    intro = "Everything that callers were told, or on trial would have been."
     empty_text = "Announcements appear here once the phone system asks for them with an API key."
     list_display = [
         *("asked_at", call_story, queue_name, "call_class"),
         *("heard", "waited", "estimator", "site"),
     ]
     list_display_links = None
-    list_filter = [_LateFilter, "status", *PLACE_FILTERS]
+    list_filter = [_LateFilter, "status", "is_silent", *PLACE_FILTERS]
     list_select_related = ["call_class__queue"]
 
     def with_details(self, rows: Any) -> QuerySet[Any]:
         return rows.with_visit()
 
     def heard(self, announcement: Announcement) -> str:
+        if announcement.is_silent:
+            return f"Nothing. Not spoken: “{announcement.text}”" if announcement.text else "Nothing"
         return announcement.text or f"Nothing ({announcement.get_status_display().lower()})"
 
     @admin.display(description="then waited")

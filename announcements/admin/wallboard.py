@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from announcements.admin.board import site_panel, site_summaries
 from announcements.admin.board_lines import BoardRow
+from announcements.admin.incidents import lasting_notices
 from announcements.board.quarter_hours import with_counts
 from config import __version__
 from sites.models import Site
@@ -47,6 +48,7 @@ def _keep_session(request: HttpRequest, now: datetime) -> None:
 def _tiles(site_ids: list[int], now: datetime) -> str:
     sites = list(with_counts(Site.objects.filter(pk__in=site_ids)))
     context: dict[str, Any] = {"now": now, "is_simulated": any(s.is_simulated for s in sites)}
+    context["incident_notices"] = lasting_notices(site_ids)
     if len(sites) == 1:
         context["panel"] = panel = site_panel(sites[0], now)
         lines = list(panel.lines)

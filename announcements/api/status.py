@@ -6,7 +6,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.api.announcements import AnnouncementSerializer
+from announcements.api.announcements import AnnouncementSerializer, LanguageField
 from announcements.board.present import AgentCounts, ClassRow, QueueRow, agent_counts, queue_rows
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
@@ -16,7 +16,7 @@ from sites.store.cache import LiveSite
 # As in the reply to an announcement.
 _HEARD = (
     *("status", "estimate_seconds", "announced_seconds", "low_seconds", "qualifier"),
-    *("text", "language", "opens_at"),
+    *("text", "language", "opens_at", "notice"),
 )
 
 
@@ -24,6 +24,7 @@ class StatusQuerySerializer(serializers.Serializer[Any]):
     queue = serializers.CharField(
         max_length=MAX_QUEUE_LENGTH, default="", allow_blank=True, help_text="Only this queue"
     )
+    language = LanguageField()
 
 
 class AgentCountsSerializer(serializers.Serializer[Any]):
@@ -48,6 +49,7 @@ class ClassStatusSerializer(_LineSerializer):
             "class": serializers.CharField(),
             **super().get_fields(),
             **{name: heard[name] for name in _HEARD},
+            "on_trial": serializers.BooleanField(help_text="The status is then `disabled`"),
         }
 
 
@@ -76,15 +78,16 @@ class StatusView(KeyView):
     )
     def get(self, request: Request, site: str) -> Response:
         """For wallboards and websites. Logs nothing."""
-        live, name = self.live, validate(StatusQuerySerializer, request.query_params)["queue"]
-        now, only = timezone.now(), live.directory.queue(name) if name else None
+        live, asked = self.live, validate(StatusQuerySerializer, request.query_params)
+        now, only = timezone.now(), live.directory.queue(asked["queue"]) if asked["queue"] else None
+        rows = queue_rows(live, now, only, asked["language"])
         return Response(
             {
                 "site": site,
                 "as_of": now,
                 "heard_at": live.heard_at,
                 "agents": _agents(agent_counts(live, now)),
-                "queues": [_queue(live, row) for row in queue_rows(live, now, only)],
+                "queues": [_queue(live, row) for row in rows],
             }
         )
 
@@ -99,6 +102,7 @@ def _queue(live: LiveSite, row: QueueRow) -> dict[str, Any]:
             {"class": live.classes[each.rank].name}
             | _line([each])
             | {name: getattr(each.told, name) for name in _HEARD}
+            | {"notice": each.told.notice or None, "on_trial": each.told.is_silent}
             for each in row.classes
         ],
     }

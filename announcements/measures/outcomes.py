@@ -150,6 +150,11 @@ class Outcomes:
         vars(told).update(seen_seconds=self.seen_seconds, answer_weight=self.answer_weight)
         return told
 
+    def as_worked_out(self) -> "Outcomes":
+        """As if every figure had been spoken. As loaded, a caller on trial was told no figure."""
+        names = [name for name in _COLUMNS if f"worked_out_{name}" in self.extra]
+        return self.having(**{name: self.extra[f"worked_out_{name}"] for name in names})
+
     def refitted(self, strata: Ints | None = None) -> "Outcomes":
         """With patience estimated from these rows: by class, and within it by `strata`."""
         keys = self.rank

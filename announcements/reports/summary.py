@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from typing import Any
 
+import numpy as np
+
 from announcements.compat.log_entries import LogEntries, as_log, outcomes_of_log
 from announcements.evaluation import comparison
 from announcements.evaluation.heard_scores import heard_tables
@@ -14,6 +16,7 @@ from announcements.evaluation.replay import Replay
 from announcements.measures.measure import Measure
 from announcements.measures.outcomes import Outcomes
 from announcements.reports.overview.figures import REPLAYED
+from announcements.reports.overview.incumbent import incumbent_tables, logged_incumbents
 from announcements.reports.overview.one_site import (
     Circumstances,
     by_local_day,
@@ -23,6 +26,7 @@ from announcements.reports.overview.one_site import (
 from announcements.reports.overview.usual_rule import usual_rule_rows
 from announcements.reports.rendering.findings import findings
 from announcements.reports.rendering.narration import with_narration
+from sites.figures import counted
 
 # Rises when a key changes its meaning or goes. New keys and tables leave it as it is.
 FORMAT_VERSION = 1
@@ -73,13 +77,15 @@ def summarise(
         "gamma": scope.gamma,
         "rules": {name: value for name, value in vars(replay.rules).items() if name != "hours"},
     }
-    overview = _overview(scope, replay, log.firsts())
-    words = {"findings": findings(overview | tables, scope.gamma), "notes": list(scope.notes)}
+    firsts = log.firsts()
+    overview = _overview(scope, replay, firsts) | _incumbent(scope, replay, firsts)
+    notes = [*_unspoken(firsts), *scope.notes]
+    words = {"findings": findings(overview | tables, scope.gamma), "notes": notes}
     return with_narration(about | words | overview | tables)
 
 
 def _overview(scope: ReportTopic, replay: Replay, logged: Outcomes) -> dict[str, Any]:
-    """Of what callers really heard, unless the log holds no more than a few trial calls."""
+    """Of what callers really heard; failing that, of what a trial worked out, or of the replay."""
     setting = (
         replay.calls.layout,
         scope.zone,
@@ -90,7 +96,25 @@ def _overview(scope: ReportTopic, replay: Replay, logged: Outcomes) -> dict[str,
         return opening(logged, *setting) | {"usual_rule": []}
     seen, usual = replay.outcomes(scope.gamma), replay.told_seconds[scope.gamma]["asterisk"]
     rivals = usual_rule_rows(seen, usual, scope.gamma) if len(seen) else []
+    if was_announced(Measure.of(on_trial := logged.as_worked_out()).total):
+        seen = on_trial
     return opening(seen, *setting, REPLAYED) | {"usual_rule": rivals}
+
+
+def _incumbent(scope: ReportTopic, replay: Replay, logged: Outcomes) -> dict[str, Any]:
+    """From the log, if the phone system sent its figures live. Else from a file's column."""
+    layout, given = replay.calls.layout, replay.calls.incumbent_seconds
+    tables = incumbent_tables(logged.as_worked_out(), logged_incumbents(logged), layout)
+    if tables["incumbent"] or given is None or replay.heard is None:
+        return tables
+    by_gamma = map(replay.outcomes, sorted(replay.heard.replies))
+    return incumbent_tables(replay.outcomes(scope.gamma), given, layout, by_gamma)
+
+
+def _unspoken(logged: Outcomes) -> list[str]:
+    callers = int(np.sum(logged.extra.get("is_silent", 0)))
+    note = "Holdcast was on trial, or silent in an experiment, for {}. They heard nothing from it."
+    return [note.format(counted(callers, "caller"))] if callers else []
 
 
 def _estimator_tables(replay: Replay, scope: ReportTopic) -> dict[str, Any]:

@@ -39,6 +39,9 @@ def prune(job: Job) -> str:
     retention.delete_in_batches(site.feed_problems.filter(until__lt=before))
     retention.delete_in_batches(site.refusals.filter(last_at__lt=before))
     retention.delete_in_batches(site.imports.filter(created_at__lt=before))
+    # Like its call, an imported figure ages from its import.
+    retention.delete_in_batches(site.incumbents.filter(queued_at__lt=before, added_by=None))
+    retention.delete_in_batches(site.notices.filter(ends_at__lt=before))
     messages = AlertMessage.objects.filter(destination__site=site, created_at__lt=before)
     retention.delete_in_batches(messages)
     retention.delete_in_batches(site.jobs.filter(finished_at__lt=before))

@@ -26,6 +26,7 @@ _COLUMNS = {
     "answered_date": "Date of the answer",
     "ended_date": "Date of the end",
     "callback_at": "Took a callback at",
+    "incumbent_seconds": "Wait that the phone system announced",
 }
 _OUTCOMES = [("answered", "Answered"), ("abandoned", "Hung up"), ("left", "Left in another way")]
 _UNSETTLED = ("", "Choose…")

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from sites.models.scoping import ScopedModel
 from sites.models.sites import Queue, Site
+from sites.records.events import MAX_CALL_ID_LENGTH
 
 
 class Import(ScopedModel):
@@ -25,3 +26,24 @@ class Import(ScopedModel):
 
     def __str__(self) -> str:
         return f"Import {self.pk}"
+
+
+class IncumbentFigure(models.Model):
+    """The wait that the phone system itself announced to an imported call.
+
+    It is kept apart from the call, which a rebuild derives again from events alone.
+    """
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="incumbents", db_index=False)
+    call_id = models.CharField(max_length=MAX_CALL_ID_LENGTH, db_collation="C")
+    queued_at = models.DateTimeField()
+    seconds = models.FloatField()
+    added_by = models.ForeignKey(Import, models.SET_NULL, null=True, related_name="incumbents")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["site", "queued_at", "call_id"], name="incumbent_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.call_id}: {self.seconds:g} s"

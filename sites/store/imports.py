@@ -24,6 +24,7 @@ from sites.store.bulk import store_simple_calls
 from sites.store.call_events import MAX_CLOCK_LEAD_SECONDS, EventError, Receipt, record
 from sites.store.directory import ChoiceError, Directory
 from sites.store.event_writer import Origin
+from sites.store.incumbents import store_incumbents
 from sites.store.provisioning import add_queue, queues_to_add
 
 # Sent with `site`, `since` and `until` (Unix seconds) when an import has stored new events.
@@ -122,12 +123,14 @@ def import_calls(
         accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
         progress(share)
     entry.refresh_from_db()
-    if not entry.events:
+    if figures := entry.incumbents.count():
+        notes += (f"Stored the phone system's own figure for {counted(figures, 'call')}.",)
+    elif not entry.events:
         entry.delete()
     if accepted > 4 * _CALLS_PER_BATCH:
         with connection.cursor() as cursor:
             cursor.execute("ANALYZE centres_call, centres_callevent, centres_agentevent")
-    if entry.events and len(calls):
+    if (entry.events or figures) and len(calls):
         since, until = float(calls.queued_at[0]), float(calls.queued_at[-1])
         calls_imported.send(Site, site=site, since=since, until=until)
     return Imported(len(calls), accepted, duplicates, notes, entry.pk)
@@ -196,6 +199,7 @@ def _store(entry: Import, calls: Calls) -> Iterator[tuple[float, Receipt]]:
 def _store_calls(entry: Import, directory: Directory, calls: Calls) -> Receipt:
     origin = Origin(timezone.now(), live=False, import_id=entry.pk)
     simple, others = store_simple_calls(entry.site, calls, origin.received_at, entry.pk)
+    store_incumbents(entry, calls)
     events = list(others.events())
     try:
         rest = record(entry.site, directory, events, origin).receipt if events else Receipt(0, 0)

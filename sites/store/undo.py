@@ -45,6 +45,7 @@ def undo_import(entry: Import) -> int:
             count += site.agent_events.filter(pk__in=ids).delete()[0]
     finally:
         start_new_generation(site.pk)
+    entry.incumbents.all().delete()
     for queue in entry.added_queues.order_by("-pk"):
         _remove_if_unused(queue)
     reach = timedelta(seconds=site.window_seconds + site.rules.max_wait_seconds)

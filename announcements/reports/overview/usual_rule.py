@@ -3,29 +3,37 @@
 import numpy as np
 
 from announcements.measures.groups import split
-from announcements.measures.measure import Measure
+from announcements.measures.measure import Measure, Sums
 from announcements.measures.outcomes import Outcomes
 from announcements.measures.scoring import Row, best_multiplier, ratio
 from sites.records.calls import Floats
 
 
 def usual_rule_rows(seen: Outcomes, usual_seconds: Floats, gamma: float) -> list[Row]:
-    """Ours in words, the rule, and the rule times each class's best factor in hindsight.
+    """Ours in words, the rule, and the rule times each class's best factor in hindsight."""
+    names = "calibrated", "asterisk", "asterisk_tuned"
+    three = with_rival(seen, usual_seconds, best_factors(seen, usual_seconds))
+    return [rival_row(n, Measure.of(own).total, gamma) for n, own in zip(names, three, strict=True)]
 
-    The rule aims at the mean, so the last is the fair rival. No wait and no figure count as zero.
-    """
-    tuned, answered = usual_seconds.copy(), np.flatnonzero(seen.answer_weight)
-    for rank, places in split(seen.rank[answered]):
-        rows = answered[places]
+
+def best_factors(seen: Outcomes, rival_seconds: Floats) -> Floats:
+    """For each row, that of its class and γ. A rival aims at the mean, so this makes it fair."""
+    factors, answered = np.ones(len(seen)), np.flatnonzero(seen.answer_weight)
+    gammas, places = np.unique(seen.gamma[answered], return_inverse=True)
+    for key, own in split(seen.rank[answered].astype(int) * len(gammas) + places):
+        rows, gamma = answered[own], gammas[key % len(gammas)]
         waits, weights = seen.seen_seconds[rows], seen.answer_weight[rows]
-        tuned[seen.rank == rank] *= best_multiplier(waits, usual_seconds[rows], gamma, weights)
-    ours = np.nan_to_num(seen.told_seconds)
-    told = {"calibrated": ours, "asterisk": usual_seconds, "asterisk_tuned": tuned}
-    return [_row(name, seen.telling(seconds), gamma) for name, seconds in told.items()]
+        factors[rows] = best_multiplier(waits, rival_seconds[rows], gamma, weights)
+    return factors
 
 
-def _row(estimator: str, seen: Outcomes, gamma: float) -> Row:
-    sums = Measure.of(seen).total
+def with_rival(seen: Outcomes, rival_seconds: Floats, factors: Floats) -> list[Outcomes]:
+    """The same callers, three times. No wait and no figure count as a figure of zero."""
+    told = np.nan_to_num(seen.told_seconds), rival_seconds, rival_seconds * factors
+    return list(map(seen.telling, told))
+
+
+def rival_row(estimator: str, sums: Sums, gamma: float) -> Row:
     return {
         "class": None,
         "estimator": estimator,

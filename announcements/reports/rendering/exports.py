@@ -89,7 +89,7 @@ def _write_findings(book: Any, summary: Summary) -> None:
         ("Time zone", summary["timezone"]),
     ]
     for passage in Narration(summary).passages:
-        if not passage.lines:  # those have sheets of their own
+        if passage.statements or not passage.lines:  # mere tables have sheets of their own
             lines += zip(chain([passage.title], repeat("")), passage.sentences(), strict=False)
     for index, (label, value) in enumerate(lines):
         sheet.write_string(index, 0, label)

@@ -6,6 +6,7 @@ from announcements.measures.scoring import FEW_CALLS, Row
 from announcements.reports.overview.figures import REPLAYED, listed
 from announcements.reports.rendering.labels import Summary, estimator_name, pick
 from announcements.reports.rendering.passages import Passage, Statement
+from announcements.reports.rendering.side_by_side import side_by_side
 from sites.figures import counted, percent
 
 _SAME_COST = 0.02  # costs within this share of each other are called the same
@@ -16,7 +17,7 @@ def findings(tables: Summary, gamma: float) -> list[str]:
     total, *classes = tables["calls"]
     if not total["calls"]:
         return ["There were no calls in this period, so there is nothing to score."]
-    usual = against_usual_rule(tables.get("usual_rule", ())).statements[:1]
+    usual = against_rival(tables).statements[:1]
     line = tables.get("overview", [{}])[0]
     sentences = _volume(total, classes), counts(line), estimate(line), _cheapest(tables, gamma)
     return [*map(str, usual), *filter(None, sentences)]
@@ -60,6 +61,11 @@ def counting(line: Row) -> str:
         "feed could not be trusted.": missing,
     }
     return " ".join(sentence for sentence, count in sentences.items() if count)
+
+
+def against_rival(tables: Summary) -> Passage:
+    """The phone system's own figures, where they are known, need no stand-in."""
+    return side_by_side(tables) or against_usual_rule(tables.get("usual_rule", ()))
 
 
 def against_usual_rule(rows: Sequence[Row]) -> Passage:

@@ -45,9 +45,18 @@ TABLES = {
     "verdicts": "Verdicts",
     "overview_by_day": "Overview, by day",
     "usual_rule": "Against the usual rule",
+    "side_by_side": "Side by side",
+    "incumbent": "Against the incumbent",
+    "incumbent_by_queue": "Incumbent, by queue",
+    "incumbent_by_class": "Incumbent, by class",
 }
 
-_ESTIMATORS = {"asterisk": "Asterisk's average", "asterisk_tuned": "Asterisk's average, tuned"}
+_ESTIMATORS = {
+    "asterisk": "Asterisk's average",
+    "asterisk_tuned": "Asterisk's average, tuned",
+    "incumbent": "Present announcement",
+    "incumbent_tuned": "The same, with its best factor",
+}
 
 _COUNT, _SECONDS, _COST, _SHARE = ",d", ",.0f", ",.2f", ".1%"
 # A column that is not here holds text, and is headed by its key.
@@ -134,6 +143,18 @@ _COLUMNS = {
     "late_share": ("Waited longer than told", _SHARE),
     "late_seconds": ("Waited beyond it, per caller (s)", _SECONDS),
     "early_seconds": ("Told in vain, per caller (s)", _SECONDS),
+    "incumbent_cost": ("Incumbent's cost", _COST),
+    "incumbent_coverage": ("Incumbent's coverage", _SHARE),
+    "incumbent_tuned_cost": ("Its cost, tuned", _COST),
+    "incumbent_tuned_coverage": ("Its coverage, tuned", _SHARE),
+    "least_multiplier": ("Least multiplier", _COST),
+    "most_multiplier": ("Greatest multiplier", _COST),
+    "much_sooner": ("Answered 2 min or more early", _SHARE),
+    "sooner": ("30 s to 2 min early", _SHARE),
+    "just_sooner": ("Up to 30 s early", _SHARE),
+    "just_later": ("Up to 30 s late", _SHARE),
+    "later": ("30 s to 2 min late", _SHARE),
+    "much_later": ("Over 2 min late", _SHARE),
     "calls_change": ("Change in calls", _COUNT),
     "coverage_change": ("Change in coverage in words", _SHARE),
     "told_change_seconds": ("Change in mean told (s)", _SECONDS),

@@ -56,7 +56,7 @@ class Narration:
         ]
 
     def _overview(self) -> Iterator[Passage]:
-        yield findings.against_usual_rule(self._opening.get("usual_rule", ()))
+        yield findings.against_rival(self._opening)
         yield from self._verdicts()
         if self.picture:
             chart, notes = self.picture, _present(self.picture.note, self.rounding)

@@ -57,6 +57,7 @@ _LINKED = ("XLSX", "CSV", "JSON", "Download calls", "Reports")
 def as_html(summary: Summary) -> str:
     parts = {
         "The figures in full": _overview,
+        "Against the incumbent, the phone system's own figure": _incumbent,
         "Calls": _calls,
         "What callers were told": _told,
         "What callers would have heard": _heard,
@@ -114,8 +115,24 @@ def _overview(summary: Summary) -> _Blocks:
                 f"Service level is the share answered within {summary['service_level_seconds']} s. "
                 "Coverage is an estimate that allows for callers who left before the time was up."
             )
-            note += " What was told is replayed." * Narration(summary).is_replayed
+            note += " Nobody heard these figures." * Narration(summary).is_replayed
             yield _table(f"By {kind}", f"{kind} {_OVERVIEW}", rows, note)
+
+
+def _incumbent(summary: Summary) -> _Blocks:
+    keys = (
+        "calls cost incumbent_cost incumbent_tuned_cost coverage incumbent_coverage "
+        "incumbent_tuned_coverage winner winner_if_tuned"
+    )
+    note = (
+        "Every column is of the same callers, with “no wait” and no figure as a figure of zero. "
+        "A winner is named where the costs differ beyond chance."
+    )
+    if rows := summary.get("incumbent"):
+        yield _table("By γ", f"gamma {keys}", rows, note)
+    for group in ("queue", "class"):
+        if len(rows := summary.get(f"incumbent_by_{group}", ())) > 1:
+            yield _table(f"By {group}", f"{group} {keys}", rows)
 
 
 def _heard(summary: Summary) -> _Blocks:

@@ -52,7 +52,7 @@ def _passage(passage: Passage) -> Iterator[str | Text | Table]:
         )
         yield _table(passage.headers, rows)
     # Under the table, which has no room for them.
-    for mark, tone in dict.fromkeys((line.mark, line.tone) for line in passage.lines):
+    for mark, tone in dict.fromkeys((line.mark, line.tone) for line in passage.lines if line.mark):
         names = ", ".join(line.name for line in passage.lines if line.mark == mark)
         yield Text.assemble((f"{mark}: ", _TONE_STYLES.get(tone, "")), names)
     yield from passage.notes

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from celery import current_app
-from django.db.models import Count, F, Min, OuterRef, Subquery, Value
+from django.db.models import Case, Count, F, Min, OuterRef, Subquery, Value, When
 from kombu.exceptions import OperationalError as BrokerError
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
@@ -96,7 +96,8 @@ def _announcements(now: datetime) -> Metric:
     # Naming the sites lets PostgreSQL use the index on site and time.
     sites = list(Site.objects.values_list("pk", flat=True))
     recent = Announcement.objects.filter(site__in=sites, asked_at__gt=now - RECENT)
-    groups = recent.values_list("site__slug", "call_class__name", "status", "estimator")
+    heard = Case(When(is_silent=True, then=Value("disabled")), default="status")
+    groups = recent.values_list("site__slug", "call_class__name", heard, "estimator")
     return gauge(
         "recent_announcements",
         "Announcements in the last five minutes. Fallbacks have the estimator 'fallback'.",

@@ -1,6 +1,6 @@
-"""Who answered each call and when the conversation ended, where a file says so.
+"""Who answered each call, when the conversation ended, and what the phone system announced.
 
-Both are optional, so a cell that cannot be used costs that fact and not the row.
+All are optional, so a cell that cannot be used costs that fact and not the row.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from sites.feeds.files.labels import is_null, tidy
 from sites.feeds.files.times.durations import UNREADABLE, parse_durations
 from sites.feeds.history.visits import Visits
 from sites.records.agents import MAX_AGENT_LENGTH
-from sites.records.calls import NO_AGENT, Floats, Mask
+from sites.records.calls import MAX_INCUMBENT_SECONDS, NO_AGENT, Floats, Mask
 from sites.records.events import Outcome
 
 MAX_TALK_SECONDS = 12 * 3600.0
@@ -54,6 +54,18 @@ def add_ends(
     )
     if (is_known := ~np.isnan(ends) & ~is_unlikely).any():
         visits.ended_at = np.where(is_known, np.maximum(ends.round(6), visits.exited_at), np.inf)
+
+
+def add_incumbents(visits: Visits, cells: Cells, columns: Columns, verdicts: Verdicts) -> None:
+    if (field := "incumbent_seconds") not in columns:
+        return
+    header = columns.header(field)
+    texts, codes, unit = cells.texts[field], cells.values.pop(field), unit_seconds(header)
+    seconds = parse_durations(texts, codes, unit, lambda how: verdicts.note(f"in {header}, {how}"))
+    is_usable = (seconds >= 0) & (seconds <= MAX_INCUMBENT_SECONDS)
+    remark = f"{header} is not a wait of 0 seconds to a day, and was left out"
+    verdicts.note(remark, ~is_usable & ~np.isnan(seconds))
+    visits.incumbent_seconds = np.where(is_usable, seconds, np.inf)
 
 
 def _are_ends_of_waits(talk_seconds: Floats) -> bool:

@@ -72,6 +72,10 @@ NAMES: dict[str, list[set[str]]] = {
         _forms("agentname answeredby handledby answeringagent operator server"),
     ],
     "callback_at": [{"callbackat"}],
+    "incumbent_seconds": [
+        _forms("incumbent incumbentwait", _LENGTH),
+        _forms("announcedwait quotedwait", _LENGTH),
+    ],
     "outcome": [
         {"outcome"},
         _forms("calloutcome result callresult"),

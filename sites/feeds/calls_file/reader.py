@@ -8,7 +8,7 @@ import numpy as np
 from sites.feeds.calls_file.call_ids import MADE_PREFIX, made_ids, unusable_ids
 from sites.feeds.calls_file.cells import Cells, gather_cells
 from sites.feeds.calls_file.columns import Columns, find_columns
-from sites.feeds.calls_file.conversations import add_agents, add_ends
+from sites.feeds.calls_file.conversations import add_agents, add_ends, add_incumbents
 from sites.feeds.calls_file.exits import Exits
 from sites.feeds.calls_file.headers import NAMES
 from sites.feeds.calls_file.moments import read_moments
@@ -84,6 +84,7 @@ def _unsorted_visits(
     visits = Visits(verdicts.name, names, codes, *times, outcome, call_ids, cells.lines, queues)
     add_agents(visits, cells, verdicts)
     add_ends(visits, moments.ended_at, cells, columns, verdicts)
+    add_incumbents(visits, cells, columns, verdicts)
     if moments.callback_at is not None:
         _add_callbacks(visits, moments.callback_at.round(6), verdicts)
     return visits, ["\n".join(pair) for pair in pairs]

@@ -42,6 +42,7 @@ def merge(files: list[Visits], reading: Reading) -> Calls:
         ended_at=visits.ended_at,
         callback_at=visits.callback_at,
         agent_events=agent_events_in(layout, reading.agent_events),
+        incumbent_seconds=visits.incumbent_seconds,
     )
 
 

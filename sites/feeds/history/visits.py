@@ -11,7 +11,10 @@ from sites.records.calls import NO_AGENT, Floats, Ints, Mask
 _BATCH_ROWS = 10_000
 COLUMNS = ("class_codes", "queued_at", "exited_at", "outcome", "call_ids", "lines")
 # What each optional column holds for a call of which the file says nothing.
-DETAILS = {"agent_codes": NO_AGENT, "ended_at": np.inf, "callback_at": np.inf}
+DETAILS = {
+    "agent_codes": NO_AGENT,
+    **dict.fromkeys(("ended_at", "callback_at", "incumbent_seconds"), np.inf),
+}
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Visits:
     agent_codes: Ints | None = None
     ended_at: Floats | None = None
     callback_at: Floats | None = None
+    incumbent_seconds: Floats | None = None
 
     @property
     def labels(self) -> list[tuple[str, str]]:

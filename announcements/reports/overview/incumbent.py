@@ -1,0 +1,106 @@
+"""Holdcast beside the wait that the phone system announced by itself, on the same callers."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from announcements.measures.findings import groups_of
+from announcements.measures.measure import Measure
+from announcements.measures.outcomes import Outcomes
+from announcements.measures.scoring import FEW_CALLS, Row, ratio
+from announcements.measures.shares import Share
+from announcements.reports.overview.usual_rule import best_factors, rival_row, with_rival
+from sites.records.calls import Floats
+from sites.records.layout import Layout
+
+SIDES = HOLDCAST, INCUMBENT, TUNED = "holdcast", "incumbent", "incumbent_tuned"
+# Shares of callers, by how much longer they waited than they were told: up to so many seconds.
+ERRORS = {
+    "much_sooner": -120,
+    "sooner": -30,
+    "just_sooner": 0,
+    "just_later": 30,
+    "later": 120,
+    "much_later": np.inf,
+}
+TABLES = ("incumbent", "side_by_side", "incumbent_by_queue", "incumbent_by_class")
+
+
+def logged_incumbents(log: Outcomes) -> Floats:
+    """NaN too where a supervisor had stopped Holdcast's figure, which says nothing of its worth."""
+    if "incumbent_seconds" not in log.extra:
+        return np.full(len(log), np.nan)
+    was_stopped = (log.extra["status"] == "disabled") | log.extra["withheld_by_notice"]
+    return np.where(log.is_first & ~was_stopped, log.extra["incumbent_seconds"], np.nan)
+
+
+def incumbent_tables(
+    seen: Outcomes, incumbent_seconds: Floats, layout: Layout, by_gamma: Iterable[Outcomes] = ()
+) -> dict[str, list[Row]]:
+    """`by_gamma` has the same callers at each γ of a replay. A log has each caller at one."""
+    rows = np.isfinite(incumbent_seconds) & (seen.answer_weight > 0)
+    if not rows.any():
+        return {name: [] for name in TABLES}
+    seen, theirs = seen[rows], incumbent_seconds[rows]
+    parts = [(each[rows], theirs) for each in by_gamma] or [
+        (seen[seen.gamma == gamma], theirs[seen.gamma == gamma]) for gamma in np.unique(seen.gamma)
+    ]
+    factors = best_factors(seen, theirs)
+    three = with_rival(seen, theirs, factors)
+    groups = (groups_of(layout, Measure.split(each, seen.rank)) for each in three)
+    whole, *lines = ([group.measure for group in own] for own in zip(*groups, strict=True))
+    queues, classes = lines[: -len(layout)] or [whole], lines[-len(layout) :]
+    return {
+        "incumbent": [_at_one_gamma(*part) for part in parts],
+        "side_by_side": _sides(three, whole, factors),
+        "incumbent_by_queue": [
+            {"class": None, "queue": name} | _scores(own)
+            for name, own in zip(layout.queue_names, queues, strict=True)
+            if own[0].total.calls
+        ],
+        "incumbent_by_class": [
+            {"class": label} | _scores(own)
+            for label, own in zip(layout.labels, classes, strict=True)
+            if own[0].total.calls
+        ],
+    }
+
+
+def _at_one_gamma(seen: Outcomes, theirs: Floats) -> Row:
+    three = with_rival(seen, theirs, best_factors(seen, theirs))
+    return {"class": None, "gamma": float(seen.gamma[0])} | _scores([*map(Measure.of, three)])
+
+
+def _scores(three: Sequence[Measure]) -> Row:
+    row: Row = {"calls": int(three[0].total.answered)}
+    for prefix, measure in zip(("", "incumbent_", "incumbent_tuned_"), three, strict=True):
+        sums = measure.total
+        row[f"{prefix}cost"] = sums.cost
+        row[f"{prefix}coverage"] = 1 - sums.beyond_weight / sums.answer_weight
+    return row | {"winner": _winner(*three[:2]), "winner_if_tuned": _winner(*three[::2])}
+
+
+def _winner(ours: Measure, theirs: Measure) -> str:
+    """Whose part of the two costs together is under a half, beyond chance. Empty if neither's."""
+    own, other, callers = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
+    if callers.sum() < FEW_CALLS:
+        return ""
+    hours = len(np.unique(ours.starts // 3600))
+    low, high = Share.of(own, own + other, callers, hours).interval()
+    return HOLDCAST if high < 0.5 else INCUMBENT if low > 0.5 else ""
+
+
+def _sides(three: Sequence[Outcomes], measures: Sequence[Measure], factors: Floats) -> list[Row]:
+    rows, weights = [], three[0].answer_weight
+    for name, seen, measure in zip(SIDES, three, measures, strict=True):
+        sums, errors = measure.total, seen.seen_seconds - seen.told_seconds
+        shares = np.bincount(np.searchsorted([*ERRORS.values()], errors), weights, len(ERRORS))
+        used = np.quantile(factors, [0, 1]).tolist() if name == TUNED else (1.0, 1.0)
+        rows.append(
+            rival_row(name, sums, round(float(seen.gamma.mean()), 6))
+            | {"under_seconds": ratio(sums.beyond_seconds, sums.beyond_weight)}
+            | {"least_multiplier": used[0], "most_multiplier": used[1]}
+            | {"winner": "" if name == HOLDCAST else _winner(measures[0], measure)}
+            | dict(zip(ERRORS, (shares / weights.sum()).tolist(), strict=True))
+        )
+    return rows
