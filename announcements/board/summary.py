@@ -35,7 +35,7 @@ def summarise(
     lines = class_lines(places, now.timestamp())
     log = Announcement.objects.filter(
         site__in=sites, asked_at__gt=lately, status=Status.UNAVAILABLE
-    )
+    ).filter(is_silent=False, withheld_by_notice=False)
     untold = dict(log.values_list("call_class").annotate(Count("call_id", distinct=True)))
     return [_summary(s, places[s], lines, untold, problems.get(s.pk, ()), now) for s in sites]
 
