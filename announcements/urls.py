@@ -4,6 +4,7 @@ from announcements.api import (
     announcements,
     callbacks,
     estimates,
+    experiments,
     health,
     incidents,
     reports,
@@ -11,6 +12,7 @@ from announcements.api import (
     status,
 )
 
+_EXPERIMENT = "sites/<slug:site>/experiments/<int:experiment_id>"
 urlpatterns = [
     path(
         "sites/<str:site>/announcements",
@@ -31,6 +33,17 @@ urlpatterns = [
         name="report",
     ),
     path("sites/<slug:site>/calls.csv", reports.CallRowsView.as_view(), name="call_rows"),
+    path(
+        "sites/<slug:site>/experiments",
+        experiments.ExperimentListView.as_view(),
+        name="experiments",
+    ),
+    path(_EXPERIMENT, experiments.ExperimentView.as_view(), name="experiment"),
+    path(
+        f"{_EXPERIMENT}/files/<str:name>",
+        experiments.ExperimentFileView.as_view(),
+        name="experiment_file",
+    ),
     path("", include("announcements.integrations.amazon_connect.urls")),
     path("", include("announcements.integrations.twilio.urls")),
     path("", include("announcements.integrations.voicexml.urls")),

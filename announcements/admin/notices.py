@@ -5,12 +5,14 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.db.models.functions import JSONObject
 from django.urls import reverse
 from django.utils.text import get_text_list
 
 from announcements.health.problems import Problem
 from announcements.models import Announcement
 from announcements.models.calibrations import MethodUpgrade
+from announcements.models.experiments import Experiment
 from announcements.models.log import Status
 from announcements.models.reports import Report
 from sites.admin.formats import duration
@@ -28,7 +30,7 @@ _WORKERS = {
 
 
 class Notice(NamedTuple):
-    tone: str  # danger or warning
+    tone: str  # danger, warning or info
     text: str
     link: str = ""
 
@@ -46,7 +48,10 @@ def with_facts(sites: QuerySet[Site], now: datetime) -> QuerySet[Any]:
     arrivals = Call.objects.filter(**own).order_by("-queued_at")
     failed = Job.objects.filter(status=Job.Status.FAILED, finished_at__gt=now - _FAILURES_SHOWN)
     upgrades = MethodUpgrade.objects.filter(upgraded_at__gt=now - _UPGRADE_SHOWN)
+    running = Experiment.objects.running().filter(**own)
+    facts = JSONObject(pk="pk", name="name", harm="result__harm")
     return sites.annotate(
+        experiment=Subquery(running.values(facts=facts)[:1]),
         has_key=Exists(ApiKey.objects.working(now).filter(**own)),
         has_expiring_key=Exists(ApiKey.objects.expiring(now).filter(**own)),
         was_heard=Exists(Feed.objects.filter(**own).exclude(heard_at=None)),
@@ -88,6 +93,7 @@ def problem_notices(site: Any, problems: Iterable[Problem]) -> Iterator[Notice]:
 
 def estimate_notices(told: dict[str, Announcement]) -> Iterator[Notice]:
     """`told` is what a new caller would hear, by class name."""
+    told = {name: each for name, each in told.items() if not each.withheld_by_notice}
     if names := [name for name, each in told.items() if each.estimator == "fallback"]:
         yield Notice(
             "warning",
@@ -118,7 +124,20 @@ def key_notices(sites: Iterable[Any], now: datetime) -> Iterator[Notice]:
         yield Notice("danger" if key.has_expired(now) else "warning", key.expiry_warning(now))
 
 
+def experiment_notices(site: Any) -> Iterator[Notice]:
+    if running := site.experiment:
+        text = f"The experiment “{running['name']}” is running, so what callers hear changes."
+        yield Notice("info", text, _experiment_address(site))
+
+
+def _experiment_address(site: Any) -> str:
+    return reverse("admin:announcements_experiment_change", args=[site.experiment["pk"]])
+
+
 def failure_notices(site: Any, user: Any) -> Iterator[Notice]:
+    if site.experiment and site.experiment["harm"]:
+        text = f"An experiment is doing harm. {site.experiment['harm']}"
+        yield Notice("danger", text, _experiment_address(site))
     if site.has_failed_report and user.has_perm("announcements.view_report"):
         reports = reverse("admin:announcements_report_changelist")
         link = f"{reports}?status__exact=failed&site__id__exact={site.pk}"

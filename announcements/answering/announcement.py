@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from announcements.answering.arms import SiteArms
 from announcements.answering.callback_times import confirmation, offer
 from announcements.answering.decision import Answer, Ask, Forecaster, Heard, Outlook, hear
 from announcements.answering.forecasters import load_forecasters
@@ -13,6 +14,7 @@ from announcements.answering.quantile_tracker import track_of
 from announcements.answering.tracker_store import current_correction, promise_correction
 from announcements.health.verdicts import is_withheld
 from announcements.models import Announcement, Policy
+from announcements.models.experiments import Arm
 from announcements.models.incidents import IncidentNotice
 from announcements.models.trials import ClassTrial
 from announcements.models.wording import PLACEHOLDERS, load_wordings
@@ -30,6 +32,8 @@ class ClassSetup(NamedTuple):
     wording: Wording
     is_silent: bool = False  # on trial, or in a silent arm: worked out and logged, and not spoken
     notices: Sequence[IncidentNotice] = ()  # some may have ended since they were read
+    arm: Arm | None = None  # of an experiment
+    correction_rank: int | None = None  # in place of `rank`, where the arm has its own correction
 
     def in_language(self, language: str) -> "ClassSetup":
         """The class's own sentences are in its own language, so another has the standard ones."""
@@ -50,6 +54,19 @@ def class_setups(live: LiveSite) -> dict[str, ClassSetup]:
     return live.cached(_load_setups)
 
 
+def caller_setup(
+    live: LiveSite,
+    class_name: str,
+    now: datetime,
+    call_id: str = "",
+    earlier: Sequence[Announcement] = (),
+) -> ClassSetup:
+    """The class's, or that of the caller's arm while there is an experiment."""
+    setup = class_setups(live)[class_name]
+    arm_id = live.cached(SiteArms).arm_id(live, setup.call_class.pk, now, call_id, earlier)
+    return live.cached(_arm_setups).get((setup.call_class.pk, arm_id), setup) if arm_id else setup
+
+
 def compose(
     live: LiveSite,
     class_name: str,
@@ -67,7 +84,7 @@ def compose(
 
     It may be silent: `as_heard` gives what reaches the caller.
     """
-    setup = class_setups(live)[class_name].in_language(language)
+    setup = caller_setup(live, class_name, now, call_id, earlier).in_language(language)
     if not may_offer_callback:
         setup = setup._replace(wording=replace(setup.wording, callback_after_seconds=None))
     told = [
@@ -104,6 +121,8 @@ def compose(
             waited_seconds=moment.waited_seconds if moment.is_holding else None,
             language=setup.wording.language,
             is_silent=setup.is_silent,
+            arm_id=setup.arm and setup.arm.pk,
+            arm=setup.arm.name if setup.arm else "",
             incumbent_seconds=incumbent_seconds,
             notice=notice,
             withheld_by_notice=withholds,
@@ -135,7 +154,7 @@ def hearing(
     correction = current_correction(live, now) if setup.forecaster.estimator.learns else None
     withheld = _withheld(live, setup, now, withhold)
     with live.moment(setup.rank, now.timestamp(), call_id) as moment:
-        track = track_of(setup.rank, moment.waited_seconds)
+        track = track_of(setup.correction_rank or setup.rank, moment.waited_seconds)
         factor = float(correction.factor(track)) if correction else 1.0
         ask = Ask(setup.policy.gamma, setup.wording, all_agents_busy, factor, withheld)
         yield hear(Outlook(moment, setup.forecaster), ask)
@@ -178,6 +197,22 @@ def _figure(heard: Heard) -> dict[str, Any]:
         found["calibration_version"] = version
         found["correction"] = heard.ask.correction if estimator.learns else None
     return found
+
+
+def _arm_setups(live: LiveSite) -> dict[tuple[int, int], ClassSetup]:
+    """An arm is laid over the settings of the moment, so a trial or a switch-off holds in it."""
+    site_arms, setups = live.cached(SiteArms), list(class_setups(live).values())
+    return {
+        key: setup._replace(
+            policy=arm.policy(setup.policy),
+            wording=replace(setup.wording, **arm.wording),
+            is_silent=setup.is_silent or arm.is_silent,
+            arm=arm,
+            correction_rank=site_arms.correction_ranks.get(key),
+        )
+        for key, arm in site_arms.arms.items()
+        for setup in [setups[live.directory.rank_by_id[key[0]]]]
+    }
 
 
 def _load_setups(live: LiveSite) -> dict[str, ClassSetup]:

@@ -10,6 +10,7 @@ import numpy as np
 from django.db.models import Q
 from django.db.models.functions import Least
 
+from announcements.answering.arms import SiteArms
 from announcements.answering.callback_store import load_callbacks
 from announcements.answering.outcome_store import as_worked_out, outcomes_by_site
 from announcements.answering.quantile_tracker import (
@@ -53,11 +54,14 @@ def promise_correction(live: LiveSite, rank: int, now: datetime) -> float:
 
 
 def _as_of(live: LiveSite, tick: datetime) -> Correction:
-    keys = [str(call_class.pk) for call_class in live.classes]
+    arm_keys = {f"{pk}:{arm}": str(pk) for pk, arm in live.cached(SiteArms).correction_ranks}
+    keys = [*(str(call_class.pk) for call_class in live.classes), *arm_keys]
     rows = CoverageCorrection.objects.filter(site=live.site)
     while True:
         stored, _ = rows.get_or_create(site=live.site, defaults={"as_of": tick, "numbers": {}})
-        correction = Correction.from_numbers(stored.numbers, keys)
+        # An experiment's arm sets out from what its class has learned.
+        first = {key: stored.numbers.get(own, {}) for key, own in arm_keys.items()}
+        correction = Correction.from_numbers(first | stored.numbers, keys)
         if stored.as_of >= tick:
             return correction
         lessons = _lessons(live, stored.as_of, tick)
@@ -78,12 +82,16 @@ def _lessons(live: LiveSite, last_tick: datetime, tick: datetime) -> Observation
     ended |= Q(callback_at__gt=since, callback_at__lte=until, queued_at__gt=since - longest)
     calls = site.calls.filter(ended).order_by("exited_at")[:_MOST_CALLS]
     corrected = Q(number__lte=_MOST_FIGURES, status=Status.ESTIMATE, correction__isnull=False)
-    rows = outcomes_by_site([site], calls, corrected, ["call_class", "waited_seconds"])[site.pk]
+    rows = outcomes_by_site([site], calls, corrected, ["call_class", "waited_seconds", "arm_id"])[
+        site.pk
+    ]
     ranks = live.directory.rank_by_id
     is_own = (rows.extra["call_class"] == rows.extra["class_id"]).astype(bool)
     rows = as_worked_out(rows)[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
     # The live site's ranks, which a class added this instant has not changed.
-    rank = np.array([ranks[pk] for pk in rows.extra["class_id"].tolist()], int)
+    arm_ranks = live.cached(SiteArms).correction_ranks
+    pairs = zip(rows.extra["class_id"].tolist(), rows.extra["arm_id"].tolist(), strict=True)
+    rank = np.array([arm_ranks.get((pk, arm), ranks[pk]) for pk, arm in pairs], int)
     track = track_of(rank, np.nan_to_num(rows.extra["waited_seconds"].astype(float)))
     lessons = Observations(
         track, rows.gamma, rows.estimate_seconds, rows.at, rows.held_until, rows.answered

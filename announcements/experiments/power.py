@@ -10,7 +10,6 @@ from announcements.measures.outcomes import Outcomes
 from announcements.measures.schedule import Rotation
 from sites.figures import counted
 
-_WEEK_SECONDS = 7 * 86400
 _DRAWS = 5
 _FEWEST_GROUPS, _FEWEST_CALLS = 24, 200
 # Few changes of an announcement move a figure by more than this share of it.
@@ -25,6 +24,15 @@ class Power(NamedTuple):
     usual: float | None
     effect: float | None
 
+    def after(self, weeks: float) -> "Power":
+        return self._replace(
+            weeks=weeks, effect=self.effect and self.effect * (self.weeks / weeks) ** 0.5
+        )
+
+    @property
+    def amount(self) -> str:
+        return amount(self.metric, self.effect or 0.0)
+
     @property
     def is_too_small(self) -> bool:
         return bool(
@@ -34,6 +42,8 @@ class Power(NamedTuple):
     @property
     def sentence(self) -> str:
         label = self.metric.label.lower()
+        if self.usual == 0:
+            return f"Recent calls had no {label}, so no change in that could show."
         if not (self.effect and self.usual):
             return (
                 f"There is too little history to say what change in {label} an experiment can "
@@ -42,7 +52,7 @@ class Power(NamedTuple):
         usual = f"{self.usual:.1%}" if self.metric.is_share else f"{self.usual:,.0f} s"
         sentence = (
             f"In {counted(round(self.weeks), 'week')}, this can show a change in {label} of "
-            f"{amount(self.metric, self.effect)} or more, from {usual} now: "
+            f"{self.amount} or more, from {usual} now: "
             f"{self.effect / self.usual:.0%} of it."
         )
         if self.is_too_small:
@@ -77,7 +87,6 @@ def power(
             return Power(metric, weeks, None, None)
         effects.append(effect.detectable(FALSE_ALARMS / (arm_count - 1)))
         levels.append(level.value)
-    days = np.ceil(np.ptp(times) / 86400)
-    scale = days * 86400 / (weeks * _WEEK_SECONDS)
-    smallest = float(np.sqrt(np.mean(np.square(effects)) * scale))
-    return Power(metric, weeks, float(np.mean(levels)), smallest)
+    smallest = float(np.sqrt(np.mean(np.square(effects))))
+    seen_weeks = float(np.ceil(np.ptp(times) / 86400)) / 7
+    return Power(metric, seen_weeks, float(np.mean(levels)), smallest).after(weeks)

@@ -35,8 +35,10 @@ def summarise(
     conclusion: Conclusion,
     title: str,
     notes: Sequence[str] = (),
+    events: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Summary:
-    """It holds only what JSON can, so it can be stored."""
+    """It holds only what JSON can, so it can be stored. `events` happened while it ran."""
     arms = comparison.arms
     return {
         "format": FORMAT,
@@ -45,6 +47,8 @@ def summarise(
         "main_measure": main.name,
         "winner": None if conclusion.winner is None else arms[conclusion.winner],
         "conclusion": conclusion.sentences,
+        "warnings": list(warnings),
+        "events": list(events),
         "notes": [*notes, *_method(comparison)],
         "groups": comparison.groups,
         "arms": [
@@ -74,25 +78,32 @@ def result_file(summary: Summary, name: str) -> bytes:
 
 
 def result_page(summary: Summary) -> Page:
-    main = METRICS[summary["main_measure"]].label.lower()
-    subtitle = f"The control is “{summary['control']}”. The main measure is {main}."
+    main = METRICS[summary["main_measure"]]
+    subtitle = f"The control is “{summary['control']}”. The main measure is {main.label.lower()}."
     effects = _table(
         "Each arm less the control",
         summary["effects"],
         "effect",
+        main,
         "Each interval holds the true difference 95 times in 100. Shares differ in points.",
     )
     levels = _table(
         "Each arm",
         summary["arms"],
         "value",
+        main,
         "These intervals include how much days differ. Judge by the differences, from which "
         "that cancels out.",
     )
     charts = [chart for clock in _CLOCKS if (chart := _chart(summary["hang_up_rates"], clock))]
-    sections = [Section("Figures", [effects, levels]), Section("When callers hang up", charts)]
+    sections = [
+        Section("What happened while it ran", summary["events"]),
+        Section("Figures", [table for table in (effects, levels) if table.rows]),
+        Section("When callers hang up", charts),
+    ]
     sections = [section for section in sections if section.blocks]
-    return Page(summary["title"], subtitle, summary["conclusion"], sections, summary["notes"])
+    findings = [*summary["warnings"], *summary["conclusion"]]
+    return Page(summary["title"], subtitle, findings, sections, summary["notes"])
 
 
 def _cells(key: str, interval: Interval) -> Row:
@@ -127,9 +138,8 @@ def _method(comparison: Comparison) -> Iterator[str]:
 
 
 def _hang_up_rows(comparison: Comparison) -> Iterator[Row]:
-    """In a silent arm, the time told is the one that its callers would have heard."""
     callers = comparison.callers
-    told = np.where(np.isnan(callers.told_seconds), callers.estimate_seconds, callers.told_seconds)
+    told = np.where(callers.is_lower_bound, np.nan, callers.told_seconds)
     due = callers.at - callers.queued_at + np.where(told > 0, told, np.nan)
     for clock, zero in (("held", np.zeros(len(callers))), ("told", due)):
         known = np.isfinite(zero)
@@ -145,7 +155,7 @@ def _hang_up_rows(comparison: Comparison) -> Iterator[Row]:
                 yield {"arm": name, "clock": clock} | values
 
 
-def _table(title: str, rows: Sequence[Row], key: str, note: str) -> Table:
+def _table(title: str, rows: Sequence[Row], key: str, main: Metric, note: str) -> Table:
     arms = list(dict.fromkeys(row["arm"] for row in rows))
     lines: dict[str, Row] = {}
     for row in rows:
@@ -154,7 +164,8 @@ def _table(title: str, rows: Sequence[Row], key: str, note: str) -> Table:
             lines.setdefault("calls", {"measure": "Calls"})[column] = f"{row['calls']:,}"
         value, low, high = (_shown(metric, row[each], key) for each in (key, "low", "high"))
         interval = "" if row["low"] is None else f" ({low} to {high})"
-        lines.setdefault(metric.name, {"measure": metric.label})[column] = value + interval
+        line = lines.setdefault(metric.name, {"measure": metric.label, "emphasis": metric is main})
+        line[column] = value + interval
     columns = [Column(str(place), arm, "s") for place, arm in enumerate(arms)]
     return Table(title, [Column("measure", "Measure"), *columns], list(lines.values()), note)
 

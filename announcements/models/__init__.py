@@ -3,6 +3,7 @@ from announcements.models import (  # noqa: F401
     board,
     calibrations,
     callbacks,
+    experiments,
     health,
     incidents,
     phones,

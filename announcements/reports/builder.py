@@ -27,6 +27,7 @@ from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, su
 from sites.background.attempts import GIVEN_UP, count_attempt, failure_cause, out_of_attempts
 from sites.models import Site
 from sites.store.call_columns import load_calls
+from sites.store.incumbents import load_calls_with_incumbents
 from sites.store.retention import kept_since
 
 Progress = Callable[[float], None]
@@ -99,7 +100,7 @@ def _period(report: Report) -> Period:
 def _replay(site: Site, spans: list[Period], gammas: list[float], progress: Progress) -> Replay:
     whole = Period(min(span.first_day for span in spans), max(span.last_day for span in spans))
     since, until = whole.seconds(site)
-    calls = load_calls(site, since - HISTORY_SECONDS, until)
+    calls = load_calls_with_incumbents(site, since - HISTORY_SECONDS, until)
     return replay(
         calls,
         site.rules,
@@ -134,7 +135,12 @@ def _notes(site: Site, period: Period) -> list[str]:
         f"{period.last_day} was not over. This report is redone when it is.": period.last_day
         >= today(site),
     }
-    return [note for note, applies in notes.items() if applies]
+    start, end = period.instants(site)
+    return [note for note, applies in notes.items() if applies] + [
+        f"The experiment “{experiment}” was running. What callers were told is judged against the "
+        "γ of each one's arm. Replayed figures use the class's own policy and wording."
+        for experiment in site.experiments.filter(started_at__lt=end, ends_at__gt=start)
+    ]
 
 
 def _store(report: Report, summary: Summary, started_at: datetime) -> None:

@@ -1,1 +1,9 @@
-from announcements.tasks import alerts, board, calibration, health, nightly, retention  # noqa: F401
+from announcements.tasks import (  # noqa: F401
+    alerts,
+    board,
+    calibration,
+    experiments,
+    health,
+    nightly,
+    retention,
+)

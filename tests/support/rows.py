@@ -4,13 +4,17 @@ from axes.models import AccessAttempt
 from django.contrib.auth.models import User
 from django.utils import timezone
 
+from announcements.experiments import lifecycle
+from announcements.experiments.analysis import analyse
 from announcements.integrations.webhooks.recipe import EXAMPLE
 from announcements.models.calibrations import AutoChoice, CalibrationVersion
+from announcements.models.experiments import Arm, Experiment
 from announcements.models.inheritance import SettingChoice
 from announcements.models.phones import RoutingTarget, TwilioAccount
 from announcements.models.reports import Report, Subscription
 from announcements.policies.changes import Edit, change_policies
 from announcements.policies.inheritance import WORDING, Author, SiteSettings
+from announcements.policies.trials import set_trial
 from simulations.runner.orders import start_study
 from simulations.studies.options import StudyOptions
 from sites.models import Closure, Import, Job, OpeningHours, Site
@@ -39,6 +43,9 @@ def add_rows(site, numbers):
         job = Job.objects.create(site=site, kind="upload")
         Upload.objects.create(site=site, names=["calls.csv"], job=job)
         Import.objects.create(site=site, names=["calls.csv"])
+        site.notices.create(text="Cards are down.", ends_at=timezone.now())
+        set_trial(site, True, Author.of(user))
+        set_trial(site, False, Author.of(user))
         site.feed_problems.create(
             code="clock", withholds=False, since=timezone.now(), until=timezone.now()
         )
@@ -65,6 +72,10 @@ def add_rows(site, numbers):
         fit["numbers"] = {"prior_share": 1}
         CalibrationVersion.objects.create(call_class=policy.call_class, **fit)
         AutoChoice.objects.get_or_create(call_class=site.classes.all()[n % 2])
+        plan = Experiment(site=site, name=f"Test {n}", main_measure="hold_seconds", weeks=1)
+        plan.started_at = timezone.now() - timedelta(weeks=n + 2)
+        lifecycle.start(plan, site.queues.all(), [Arm(name="As now"), Arm(name="90", gamma=0.9)])
+        analyse(plan, timezone.now())
         study = start_study(site, StudyOptions(name="table3", quick=True, seed=n))
         site.studies.update(status="done")
         study.files.create(name="results.csv", content=b"1")

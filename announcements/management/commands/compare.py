@@ -4,6 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from django.core.management.base import BaseCommand, CommandError
 
 from announcements.experiments.conclusion import conclude
@@ -80,7 +81,11 @@ def _analyse(options: dict[str, Any], path: Path) -> Summary:
         history = read_history(options["files"], reading, progress)
     if not len(history.calls):
         raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
-    outcomes = Outcomes.of(history.calls, QueueRules())
+    outcomes, notes = Outcomes.of(history.calls, QueueRules()), []
+    if (told := history.calls.incumbent_seconds) is not None:
+        told = np.where(np.isfinite(told), told, np.nan)
+        outcomes = outcomes.having(asked_at=outcomes.queued_at + 0 * told).telling(told)
+        notes.append("The time told is that of the column incumbent_seconds.")
     comparison = Comparison(outcomes, schedule, control, options["service_level_seconds"])
     first, last = history.calls.queued_at[[0, -1]]
     start, end = schedule.starts[0], schedule.ends[-1]
@@ -96,9 +101,9 @@ def _analyse(options: dict[str, Any], path: Path) -> Summary:
     main = METRICS[options["main_measure"]]
     is_complete = end - last <= _SLACK_SHARE * (end - start)
     conclusion = conclude(comparison, main, is_complete=bool(is_complete))
-    notes = [*history.warnings, *history.understood, *history.notes]
-    summary = summarise(comparison, main, conclusion, f"The experiment in {path.name}", notes)
-    return summary | {"warnings": list(history.warnings)}
+    notes += [*history.understood, *history.notes]
+    title = f"The experiment in {path.name}"
+    return summarise(comparison, main, conclusion, title, notes, warnings=history.warnings)
 
 
 def _control(schedule: Schedule, name: str) -> int:

@@ -98,3 +98,13 @@ def test_a_bad_schedule_is_refused_with_its_cause(compare, lines, cause, tmp_pat
 def test_an_unknown_control_is_refused(compare):
     with pytest.raises(CommandError, match="'quiet' is no arm of the schedule, which has silent"):
         compare(schedule(), control="quiet")
+
+
+def test_the_phone_systems_own_figure_is_the_time_told(compare, tmp_path):
+    """Of each arm's 16 callers, all but the 8 who wait 60 s are answered within 45 s."""
+    head, *rows = (path := tmp_path / "calls.csv").read_text().splitlines()
+    path.write_text("\n".join([f"{head},incumbent_seconds", *(f"{row},45" for row in rows)]))
+    result = compare(schedule())
+    coverage = {row["arm"]: row["value"] for row in result["arms"] if row["measure"] == "coverage"}
+    assert coverage == {"silent": 0.5, ARMS[1]: 1}
+    assert {row["clock"] for row in result["hang_up_rates"]} == {"held", "told"}
