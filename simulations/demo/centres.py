@@ -8,12 +8,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from announcements.estimators.peers import asterisk
 from simulations.agent_groups import AgentGroup
 from simulations.centres.staffing import whole_agents
 from simulations.scenario import Scenario
 from simulations.simulator import simulate
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls, Floats
+from sites.state.moment import QueueRules
+from sites.state.replay import Timeline
 
 DAY_SECONDS = 86400
 HISTORY_DAYS = 7
@@ -36,11 +39,14 @@ class DemoCentre(NamedTuple):
     logged_days: int  # before today, whose callers get announcements; each takes seconds to make
     queues: tuple[str, ...] = ()  # each has the classes; the agents are shared, and reported
     history_days: int = HISTORY_DAYS  # each gets a report, which takes a second or two
+    on_trial: bool = False  # its phone system announces an average wait of its own
 
 
 CENTRES = (
     DemoCentre("demo", "Demo, Paris", "Europe/Paris", ("A", "B", "C"), (1.2, 1.4, 1.2), 1),
-    DemoCentre("demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4), 0, (), 2),
+    DemoCentre(
+        "demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4), 1, (), 2, True
+    ),
     DemoCentre(
         "demo-centre",
         "Demo, Dublin",
@@ -67,7 +73,19 @@ def _day(centre: DemoCentre, day: int) -> Calls:
     seed, start = ([each.slug for each in CENTRES].index(centre.slug), day), day * DAY_SECONDS
     calls = simulate(_scenario(centre, start, np.random.default_rng(seed)), seed, start=start)
     ids = [f"{datetime.fromtimestamp(start, UTC):%Y%m%d}-{row}" for row in range(len(calls))]
-    return _as_crew(replace(calls, call_ids=np.array(ids, object)), day)
+    incumbent = _average_waits(calls) if centre.on_trial else None
+    return _as_crew(
+        replace(calls, call_ids=np.array(ids, object), incumbent_seconds=incumbent), day
+    )
+
+
+def _average_waits(calls: Calls) -> Floats:
+    """As Asterisk announces them."""
+    timeline, seconds = Timeline(calls, QueueRules()), np.zeros(len(calls))
+    for rank in range(len(calls.classes)):
+        moment = timeline.on_arrival(rank)
+        seconds[moment.rows] = asterisk(moment).round()
+    return seconds
 
 
 def _as_crew(calls: Calls, day: int) -> Calls:

@@ -34,6 +34,7 @@ def _site(centre: DemoCentre) -> Site:
         centre.queues,
         name=centre.name,
         timezone=centre.timezone,
+        on_trial=centre.on_trial,
         is_simulated=True,
     )
     classes = set(site.classes.values_list("queue__name", "name"))

@@ -10,6 +10,7 @@ from announcements.answering.announcement import compose
 from announcements.measures.days import day_start
 from announcements.models import Announcement
 from simulations.demo.centres import CENTRES, DemoCentre, calls_between
+from simulations.demo.experiment import add_experiment
 from simulations.history_split import split_at
 from sites.models import Site
 from sites.records.calls import Calls
@@ -59,6 +60,8 @@ def play_live() -> None:
     since = time.time()
     for centre, site in playing.items():
         catch_up(site, centre, since)
+        if centre is CENTRES[0]:
+            add_experiment(site)
     while True:
         time.sleep(1)
         until = max(time.time(), since)
@@ -86,6 +89,8 @@ def _announce(site: Site, calls: Calls) -> None:
         label = calls.layout.labels[calls.rank[row]]
         announcement = compose(live, label, asked_at, all_agents_busy=not calls.agents)
         announcement.call_id = calls.call_id(row)
+        if calls.incumbent_seconds is not None:
+            announcement.incumbent_seconds = calls.incumbent_seconds[row]
         announcements.append(announcement)
     Announcement.objects.bulk_create(announcements, ignore_conflicts=True)
 

@@ -6,9 +6,10 @@ from django.contrib.auth.models import User
 
 from announcements.models import Announcement
 from config.paths import SetupError
-from simulations.demo import traffic
+from simulations.demo import seed_data, traffic
 from simulations.demo.access import demo_key, demo_password
 from simulations.demo.centres import CENTRES, calls_between
+from simulations.demo.experiment import add_experiment
 from simulations.demo.seed_data import seed
 from sites.api.access import find_key_holder
 from sites.records.calls import Calls
@@ -41,10 +42,10 @@ def test_playing_in_pieces_stores_each_call_once_and_nothing_ahead_of_time(demo_
 
 
 def test_a_later_run_fills_the_gap_and_ends_the_calls_left_waiting(demo_site, monkeypatch):
-    start = MIDNIGHT - 6 * 3600
+    start, centre = MIDNIGHT - 6 * 3600, CENTRE._replace(logged_days=0)
     traffic.play(demo_site, CENTRE, start, start + 900)
     monkeypatch.setattr(traffic, "play", lambda *_: None)  # today, tested above
-    traffic.catch_up(demo_site, CENTRE, MIDNIGHT + 60)
+    traffic.catch_up(demo_site, centre, MIDNIGHT + 60)
     calls = load_calls(demo_site, start + 900)
     expected = simulated_arrivals(start + 900, MIDNIGHT)
     assert calls.queued_at == pytest.approx(expected, abs=1e-5, rel=0)
@@ -87,3 +88,19 @@ def test_the_login_and_key_last_from_run_to_run_until_changed(demo_site):
     demo_site.keys.get().revoke()
     assert demo_password() is None
     assert find_key_holder(demo_key(demo_site)).slug == CENTRE.slug
+
+
+def test_the_site_on_trial_logs_the_phone_systems_figure_beside_its_own(db):
+    site = seed_data._site(CENTRE)
+    traffic.play(site, CENTRE, MIDNIGHT + 3600, MIDNIGHT + 5400)
+    log = list(site.announcements.all())
+    assert {each.is_silent for each in log} == {True}
+    assert len({each.incumbent_seconds for each in log}) > 10
+
+
+def test_the_finished_experiment_says_that_its_reactions_are_assumed(demo_site):
+    for _ in range(2):
+        add_experiment(demo_site)
+    experiment = demo_site.experiments.get()
+    assert (experiment.status, experiment.summary["winner"]) == ("finished", "Offer a callback")
+    assert "assumed, not measured" in experiment.summary["warnings"][0]
