@@ -25,6 +25,8 @@ def _no_figure(told: Announcement) -> str:
     if told.status == Status.CLOSED:
         until = f", until {local_time(told.opens_at, told.site)}" if told.opens_at else ""
         return f"The queue was closed{until}."
+    if told.withheld_by_notice:
+        return "A notice withheld the figures."
     if fault := feed_fault(told.site, told.asked_at, told.asked_at):
         return f"{fault} So Holdcast gave no figure."
     if told.agents_logged_in == 0:
