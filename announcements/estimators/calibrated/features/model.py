@@ -45,7 +45,7 @@ _LONGEST_STAGE_SECONDS = 120.0
 _BACK = np.arange(LATEST)
 _RECENT = np.array([_BACK < 4, (_BACK >= 4) * 0.5 ** ((_BACK - 4) / 20)])
 _PATIENCE_SPAN_SECONDS = HISTORY_SECONDS - LOOKBACK_SECONDS - 0.001  # before the last answer
-_MOST_MISFIT = 4.0
+_MOST_MISFIT, _MISFIT_OF_TWO_ORDERS = 4.0, 0.03
 
 
 class ModelWait(NamedTuple):
@@ -94,6 +94,10 @@ def reckon(
     """The wait's fractiles in seconds. `elsewhere` counts the earlier callers of other queues."""
     ahead = queue.line.before
     seconds, features = _reckon(moment, queue, ahead, crew, elsewhere)
+    if any_of(go_first := moment.callback_order()[0]):
+        # The latest waits then mix two orders of service, and mislead all but the model.
+        excess = later_of(features.misfit - _MISFIT_OF_TWO_ORDERS, 0.0)
+        features = features._replace(misfit=features.misfit - go_first * excess)
     has_own_team = moment.of_team(len) < len(level.ranks) + 0.5
     if level.ranks == queue.ranks or not any_of(has_own_team):
         return seconds, features
