@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +46,12 @@ class LiveStaff:
         # Whose answers, and whose duties, must be redone. The end of a call bears on no duty.
         self._answered: set[str] = set()
         self._changed: set[str] = set()
-        self._staff = Staff.empty(layout)
         self._lineup: Lineup | None = None
         self._since_ms = LONG_AGO_MS
+
+    @cached_property
+    def _staff(self) -> Staff:
+        return Staff.empty(self._layout)
 
     def put_answer(self, key: Hashable, answer: AgentAnswer | None) -> None:
         old = self._answers[answer.agent].get(key) if answer else None
