@@ -16,6 +16,7 @@ from announcements.board.marks import Rating, Standing, Urgency
 from announcements.board.present import AgentCounts, ClassRow, agent_counts, queue_rows
 from announcements.board.quarter_hours import count_for_page, with_counts
 from announcements.board.summary import SiteSummary, summarise
+from announcements.callbacks.totals import Backlog, backlogs
 from announcements.health.problems import Problem
 from announcements.health.verdicts import problems_by_site
 from sites.admin.base import chosen_queue, chosen_site, visible_sites
@@ -35,6 +36,7 @@ class SitePanel(NamedTuple):
     agents: AgentCounts | None = None
     queue: Queue | None = None
     problems: Sequence[Problem] = ()
+    callbacks: Backlog | None = None
 
 
 def board(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
@@ -73,7 +75,8 @@ def site_panel(site: Any, now: datetime, queue: Queue | None = None) -> SitePane
     agents = queues[0].agents if queue and queues else agent_counts(live, now)
     rows = [row for each in queues for row in each.classes]
     is_live = live.heard_at is not None and not any(each.withholds for each in problems)
-    return SitePanel(site, rows, is_live, [], [], lines, whole, agents, queue, problems)
+    callbacks = backlogs([site], now, queue)[site.pk]
+    return SitePanel(site, rows, is_live, [], [], lines, whole, agents, queue, problems, callbacks)
 
 
 def site_summaries(sites: Sequence[Site], now: datetime) -> list[SiteSummary]:
@@ -108,7 +111,11 @@ def _site_page(request: HttpRequest, site: Any, now: datetime) -> dict[str, Any]
 
 
 def _overview(request: HttpRequest, sites: list[Any], now: datetime) -> dict[str, Any]:
-    summaries = [_with_failures(each, request.user) for each in site_summaries(sites, now)]
+    callbacks = backlogs(sites, now)
+    summaries = [
+        _with_failures(each, request.user, callbacks[each.site.pk])
+        for each in site_summaries(sites, now)
+    ]
     summaries.sort(key=lambda summary: _urgency(summary.whole.rating))
     query = request.GET.get("q", "").replace("\0", "").strip()
     levels = Counter(each.whole.rating.level for each in summaries)
@@ -120,11 +127,12 @@ def _overview(request: HttpRequest, sites: list[Any], now: datetime) -> dict[str
     }
 
 
-def _with_failures(summary: SiteSummary, user: Any) -> SiteSummary:
+def _with_failures(summary: SiteSummary, user: Any, callbacks: Backlog) -> SiteSummary:
     failure = next(iter(notices.failure_notices(summary.site, user)), None)
-    if failure is None or summary.whole.rating.is_trouble:
+    trouble = callbacks.news or (failure.text if failure else "")
+    if not trouble or summary.whole.rating.is_trouble:
         return summary
-    rating = Rating(Urgency.WATCH, 0, failure.text)
+    rating = Rating(Urgency.WATCH, 0, trouble)
     return summary._replace(whole=summary.whole._replace(rating=rating))
 
 

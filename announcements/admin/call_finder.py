@@ -8,6 +8,8 @@ from django.db.models import Exists, Max, OuterRef
 from django.utils import timezone
 
 from announcements.admin.call_story import NEVER_QUEUED, in_words
+from announcements.admin.callback_words import callback_in_words
+from announcements.answering.callback_store import load_callbacks, pending_calls
 from announcements.answering.outcome_store import outcomes_by_site
 from announcements.measures.groups import split
 from announcements.models import Announcement
@@ -15,6 +17,17 @@ from sites.admin.history import parse_day
 from sites.models import Call, Site
 
 MOST_FOUND = 40
+_FAR = timedelta(days=365)
+# Each is a result or a timing of `Callback`, but for the first two.
+_CALLBACKS = {
+    "": "Any call",
+    "overdue": "Overdue now",
+    "pending": "Pending now",
+    "late": "Late",
+    "early": "Rung long before the window",
+    "not_reached": "Not reached",
+    "reached": "Reached",
+}
 
 
 class Found(NamedTuple):
@@ -35,6 +48,7 @@ class FinderForm(forms.Form):
         widget=forms.TimeInput({"type": "time", "class": "hc-input"}),
     )
     queue = forms.TypedChoiceField(required=False, coerce=int, empty_value=None)
+    callback = forms.ChoiceField(label="Callbacks", choices=_CALLBACKS, required=False)
     late = forms.BooleanField(label="Only callers who waited longer than told", required=False)
 
     def __init__(self, site: Site, query: Any) -> None:
@@ -68,11 +82,16 @@ class FinderForm(forms.Form):
         calls: Any = (
             self.site.calls.filter(_was_late(self.site)) if asked["late"] else self.site.calls
         )
+        if wanted := asked["callback"]:
+            if wanted in ("pending", "overdue"):  # of any day
+                calls = calls.filter(pk__in=pending_calls([self.site], timezone.now()))
+                start, end = start - _FAR, end + _FAR
+            calls = _with_callback(calls.filter(queued_at__gte=start, queued_at__lt=end), wanted)
         found = _described(self.site, self._nearest(calls, "queued_at", start, at, end))
         if len(found) == MOST_FOUND:  # nothing further off can be among the nearest
             reach = abs(found[-1].call.queued_at - at)
             start, end = max(start, at - reach), min(end, at + reach)
-        if not asked["late"]:
+        if not (asked["late"] or wanted):
             log: Any = self.site.announcements.filter(repeat=0)
             strays = log.with_visit().filter(visit_outcome=None)
             for told in self._nearest(strays, "asked_at", start, at, end):
@@ -100,13 +119,29 @@ def _was_late(site: Site) -> Exists:
     return Exists(told.filter(visit_queued_at=OuterRef("queued_at")))
 
 
+def _with_callback(calls: Any, wanted: str) -> Any:
+    chosen = [
+        each.visit_id
+        for each in load_callbacks(calls, timezone.now())
+        if wanted in (each.result, each.timing, "overdue" * each.is_overdue)
+    ]
+    return calls.filter(pk__in=chosen)
+
+
 def _described(site: Site, calls: list[Call]) -> list[Found]:
-    table = outcomes_by_site([site], site.calls.filter(pk__in=[call.pk for call in calls]))[site.pk]
+    stored = site.calls.filter(pk__in=[call.pk for call in calls])
+    table = outcomes_by_site([site], stored)[site.pk]
+    after = {c.visit_id: f" {callback_in_words(c)}" for c in load_callbacks(stored, timezone.now())}
     entry_ids, is_late = table.extra["entry_id"].tolist(), table.is_late.tolist()
     log, rows = site.announcements.in_bulk(entry_ids), dict(split(table.extra["visit_id"]))
     shown = {pk: max(own, key=is_late.__getitem__) for pk, own in rows.items()}
     return [
-        Found(call, log.get(entry_ids[row]), in_words(table, row), is_late[row])
+        Found(
+            call,
+            log.get(entry_ids[row]),
+            in_words(table, row) + after.get(call.pk, ""),
+            is_late[row],
+        )
         for call in calls
         if (row := shown.get(call.pk)) is not None
     ]

@@ -4,12 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from django.utils import timezone
+
+from announcements.admin.callback_words import callback_in_words
 from announcements.admin.reasons import reasons
 from announcements.admin.wait_context import meanwhile
+from announcements.answering.callback_store import load_callbacks
 from announcements.answering.outcome_store import outcomes_by_site
 from announcements.measures.outcomes import Exclusion, Outcomes, Result
 from announcements.models import Announcement
-from sites.admin.formats import duration
+from sites.admin.formats import duration, percent
 from sites.admin.history import matching_call_id, queue_name
 from sites.models import Call, CallEvent, Site
 from sites.records.events import Outcome
@@ -25,6 +29,9 @@ _EVENTS = {
     "abandoned": "Hung up",
     "left": "Left the queue (time-out, overflow or transfer)",
     "callback": "Took a callback, and kept the place in line",
+    "dialled": "Was rung back",
+    "unreached": "Was not reached",
+    "reached": "Picked up",
     "ended": "The conversation ended",
 }
 _ENDS = {Outcome.ANSWERED: "Answered", Outcome.ABANDONED: "Hung up", Outcome.LEFT: "Left the queue"}
@@ -47,6 +54,7 @@ class StoryEntry(NamedTuple):
     notes: list[str]
     announcement: Announcement | None = None
     result: str = ""
+    is_promise: bool = False
 
 
 class Story(NamedTuple):
@@ -55,10 +63,11 @@ class Story(NamedTuple):
     visits: list[Call]
     steps: list[StoryEntry]
     meanwhile: Sequence[str] = ()  # during the last wait
+    callbacks: Sequence[str] = ()  # what became of each
 
     @property
     def was_told(self) -> bool:
-        return any(step.announcement for step in self.steps)
+        return any(step.announcement or step.is_promise for step in self.steps)
 
     @property
     def is_cut_short(self) -> bool:
@@ -74,6 +83,7 @@ def call_stories(sites: list[Site], call_ids: Collection[str]) -> list[Story]:
     steps: dict[tuple[int, str], list[StoryEntry]] = {}
     for event in reversed(events.order_by("-at", "-sequence")[:MOST_STEPS]):
         steps.setdefault((event.site_id, event.call_id), []).append(_event_step(event))
+    callbacks = load_callbacks(visits, timezone.now())[-MOST_STEPS:]
     results = _results(sites, call_ids)
     for row in reversed(told.order_by("-number")[:MOST_STEPS]):
         steps.setdefault((row.site_id, row.call_id), []).append(_announcement_step(row, results))
@@ -84,6 +94,7 @@ def call_stories(sites: list[Site], call_ids: Collection[str]) -> list[Story]:
             call_id,
             [call for call in calls if (call.site_id, call.call_id) == (site_id, call_id)],
             sorted(found, key=lambda step: step.at)[-MOST_STEPS:],
+            callbacks=[callback_in_words(c) for c in callbacks if c[1:3] == (site_id, call_id)],
         )
         for (site_id, call_id), found in sorted(steps.items())
     ]
@@ -112,6 +123,11 @@ def _event_step(event: CallEvent) -> StoryEntry:
 
 def _announcement_step(told: Announcement, results: Mapping[int, str]) -> StoryEntry:
     title = f"Heard “{told.text}”" if told.text else "Heard nothing"
+    if told.callback_taken and told.text:
+        share = f"We expect to ring {percent(told.callback_share)} of such callers by then."
+        return StoryEntry(
+            told.asked_at, title, [share] * bool(told.callback_share), is_promise=True
+        )
     return StoryEntry(told.asked_at, title, reasons(told), told, results.get(told.pk, NEVER_QUEUED))
 
 

@@ -6,7 +6,7 @@ For a new kind, add a switch to `AlertDestination`, and its key to `Inspection.t
 
 import time
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from announcements.alerts.addresses import send
 from announcements.board.lines import Place, class_lines, places_of
 from announcements.board.marks import Standing
 from announcements.board.quarter_hours import count_for_page, judgement, midnight, stored_measures
+from announcements.callbacks.totals import backlogs
 from announcements.health.problems import Problem, quoted
 from announcements.health.verdicts import feed_problems
 from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Level
@@ -35,6 +36,7 @@ OVER_AFTER = timedelta(minutes=3)
 _FIRST_PAUSE = timedelta(minutes=1)  # so the last try is two hours after the first
 _MOST_SENDING_SECONDS = 10.0  # other quick tasks wait for this worker
 _MOST_NAMED = 5
+_CALLBACK_GRACE_SECONDS = 120.0
 _NIGHTS_WATCHED = timedelta(days=7)
 
 
@@ -69,6 +71,8 @@ class Inspection:
             found |= {"coverage": None} if self._is_blind else self._coverage
         if limit := destination.wait_over_seconds:
             found |= {"wait": None} if self._is_blind else self._long_waits(limit)
+        if destination.on_overdue_callback:
+            found |= {"callbacks": None} if self._is_blind else self._callbacks
         if destination.on_failed_night:
             found |= self._night
         return found
@@ -118,6 +122,25 @@ class Inspection:
         lines = class_lines({self.site: self._places}, self.now.timestamp())
         waiting = (place for place in self._places if place.class_id in lines)
         return sorted(((lines[p.class_id].longest_hold_seconds, p) for p in waiting), reverse=True)
+
+    @cached_property
+    def _callbacks(self) -> Troubles:
+        """One promise in ten is meant to run over a little, and that should interrupt nobody."""
+        backlog, at = backlogs([self.site], self.now)[self.site.pk], self.now.timestamp()
+        open_ids = {place.class_id for place in self._open}
+        calls = [
+            f"Call {quoted(each.call_id)} was promised one by {time_in(self.site.zone, due)}."
+            for each in backlog.overdue
+            if each.promise and each.class_id in open_ids
+            if at - each.promise.ends_at
+            > max(_CALLBACK_GRACE_SECONDS, each.promise.high_seconds / 2)
+            for due in [datetime.fromtimestamp(each.promise.ends_at, UTC)]
+        ]
+        if calls:
+            return {
+                "callbacks": Trouble("Callbacks are overdue", f"{backlog.news}\n{_lines(calls)}")
+            }
+        return {"callbacks": None} if backlog.overdue else {}
 
     @cached_property
     def _night(self) -> Troubles:
@@ -177,6 +200,7 @@ def _is_asked_for(alert: Alert) -> bool:
         "feed": asked.on_feed_problem,
         "coverage": asked.on_missed_coverage,
         "wait": alert.title == _wait_title(asked.wait_over_seconds),
+        "callbacks": asked.on_overdue_callback,
         "night": asked.on_failed_night,
     }[alert.key.partition(":")[0]]
 

@@ -51,13 +51,13 @@ def load_callbacks(calls: QuerySet[Call], now: datetime) -> list[Callback]:
     """Of those of `calls` that took one, in order of arrival."""
     rows = calls.filter(callback_at__isnull=False).order_by("queued_at", "sequence")
     columns = (
-        *("pk", "call_id", "call_class", epoch("callback_at")),
+        *("pk", "site", "call_id", "call_class", epoch("callback_at")),
         *(Coalesce(epoch("exited_at"), math.inf), "outcome"),
         *("attempts", epoch("dialled_at"), "latest_attempt", epoch("latest_attempt_at"), _PROMISE),
     )
     as_of = now.timestamp()
     return [
-        Callback._make((*row[:6], Attempts(*row[6:10]), row[10] and Promise(*row[10]), as_of))
+        Callback._make((*row[:7], Attempts(*row[7:11]), row[11] and Promise(*row[11]), as_of))
         for row in rows.values_list(*columns)
     ]
 

@@ -39,6 +39,7 @@ class Promise(NamedTuple):
 
 class Callback(NamedTuple):
     visit_id: int
+    site_id: int
     call_id: str
     class_id: int
     taken_at: float

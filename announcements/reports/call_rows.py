@@ -1,15 +1,19 @@
 """A CSV of every call and announcement of a period, made a page at a time as it is sent."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from django.db.models import Min, QuerySet
 from django.http import StreamingHttpResponse
+from django.utils import timezone
 from django.utils.http import content_disposition_header
 
+from announcements.answering.callback_store import load_callbacks
 from announcements.answering.outcome_store import load_outcomes
 from announcements.estimators.paper import fractile
+from announcements.measures.callbacks import Callback
 from announcements.measures.outcomes import Outcomes
 from announcements.reports.overview.figures import RESULT_COLUMNS, result_columns
 from announcements.reports.periods import Period
@@ -30,7 +34,18 @@ _LOGGED = (
 _CALL_COLUMNS = (*_CALL_TIMES, "outcome", "wait_seconds")
 _ANNOUNCEMENT_COLUMNS = ("asked_at", *_LOGGED, "gamma", "remaining_seconds")
 _NAMES = ("site", "call_id", "queue", "class")
-HEADER = (*_NAMES, *_CALL_COLUMNS, *_ANNOUNCEMENT_COLUMNS, *RESULT_COLUMNS)
+_CALLBACK_COLUMNS = (
+    *("callback_result", "callback_timing", "callback_attempts"),
+    *("promised_from", "promised_by", "rung_at"),
+)
+HEADER = (
+    *_NAMES,
+    *_CALL_COLUMNS,
+    *_ANNOUNCEMENT_COLUMNS,
+    *RESULT_COLUMNS,
+    *_CALLBACK_COLUMNS,
+    "arm",
+)
 
 
 def as_stream(sites: Sequence[Site], period: Period, for_excel: bool) -> StreamingHttpResponse:
@@ -74,7 +89,9 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
     """Only a call's first row has a result, so that each caller is counted once."""
     visit_ids, entry_ids = (seen.extra[name].tolist() for name in ("visit_id", "entry_id"))
     calls = _by_id(site.calls.all(), visit_ids, "outcome", *_CALL_TIMES)
-    entries = _by_id(site.announcements.all(), entry_ids, "asked_at", *_LOGGED)
+    entries = _by_id(site.announcements.all(), entry_ids, "asked_at", "arm", *_LOGGED)
+    taken = load_callbacks(site.calls.filter(pk__in=visit_ids), timezone.now())
+    callbacks = {each.visit_id: _callback_cells(each) for each in taken}
     columns = visit_ids, entry_ids, seen.is_first, *map(cells, result_columns(seen).values())
     for visit_id, entry_id, is_first, *result in zip(*columns, strict=True):
         call, entry = calls.get(visit_id), entries.get(entry_id)
@@ -84,6 +101,8 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
                 *(_call_cells(call) if call else [None] * len(_CALL_COLUMNS)),
                 *(_told_cells(entry, call) if entry else [None] * len(_ANNOUNCEMENT_COLUMNS)),
                 *(result if is_first else [None] * len(result)),
+                *callbacks.get(visit_id, [None] * len(_CALLBACK_COLUMNS)),
+                entry and entry.arm,
             )
             yield [_cell(value, site.zone) for value in row]
 
@@ -101,6 +120,13 @@ def _call_cells(call: Any) -> list[Any]:
     outcome = "callback" if call.callback_at else Outcome(call.outcome).name.lower()
     times = (getattr(call, name) for name in _CALL_TIMES)
     return [*times, outcome, _seconds_to_exit(call, call.queued_at)]
+
+
+def _callback_cells(callback: Callback) -> list[Any]:
+    promise = callback.promise
+    times = *((promise.starts_at, promise.ends_at) if promise else [math.inf] * 2), callback.rung_at
+    known = (datetime.fromtimestamp(at, UTC) if at < math.inf else None for at in times)
+    return [callback.result, callback.timing, callback.attempt_count, *known]
 
 
 def _told_cells(entry: Any, call: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from announcements.answering.outcome_store import load_outcomes
+from announcements.callbacks.totals import report_rows
 from announcements.measures.findings import ServiceGoal
 from announcements.measures.scoring import Row
 from announcements.models.reports import Report
@@ -38,6 +39,7 @@ def circumstances(site: Site, period: Period) -> Circumstances:
         _problems(site, period),
         ServiceGoal(site.service_level_seconds, goal and goal / 100),
         _links(site, period),
+        callbacks=report_rows(site, *period.instants(site), timezone.now()),
     )
 
 

@@ -65,7 +65,7 @@ class CallAdmin(HistoryAdmin):
     list_select_related = ["call_class__queue"]
     fields = [
         *("site", call_story, queue_name, "call_class", "queued_at", "callback_at", "exited_at"),
-        *("outcome", "waited", "talked"),
+        *("outcome", "waited", "talked", "dialled_at", "attempts"),
     ]
     readonly_fields = [call_story, queue_name, "waited", "talked"]
 

@@ -21,7 +21,7 @@ LINE_TABLES = ("overview", "overview_by_queue", "overview_by_class")
 # The part of a summary from which its narration can be made.
 OPENING_KEYS = (
     *("subject", "first_day", "last_day", "timezone", "notes", "verdict", "compared_with"),
-    *("service_level_seconds", "links", *LINE_TABLES, "told_and_waited", "actions"),
+    *("service_level_seconds", "links", "callbacks", *LINE_TABLES, "told_and_waited", "actions"),
     *("feed_problems", "verdicts", "overview_by_day", "usual_rule"),
 )
 
@@ -35,6 +35,7 @@ class Circumstances:
     problems: Sequence[Row] = ()
     goal: ServiceGoal = field(default_factory=ServiceGoal)
     links: Mapping[str, str] = field(default_factory=dict)  # addresses, by the page's name
+    callbacks: Sequence[Row] = ()
 
 
 def by_local_day(seen: Outcomes, zone: tzinfo) -> Outcomes:
@@ -82,6 +83,7 @@ def opening(
         "told_and_waited": figures.told_and_waited(whole, zone, by_day),
         "actions": verdicts.actions(judgement, known.problems, known.links),
         "feed_problems": list(known.problems),
+        "callbacks": list(known.callbacks),
     }
 
 

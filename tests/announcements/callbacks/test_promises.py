@@ -127,3 +127,17 @@ def test_promises_are_corrected_by_how_they_turn_out(site, api, report, clock, r
     factors = [promise_correction(LiveSite.of(site), rank, timezone.now()) for rank in (0, 1)]
     # The largest step is 0.02, times 0.9 for a miss or -0.1 for a hit.
     assert factors == pytest.approx([1.018 if rises else 0.998, 1.0], abs=1e-3)
+
+
+def test_a_callback_that_goes_first_has_only_callbacks_ahead(site, api):
+    passing = [
+        event(f"b{n}", kind, ago - 12 * n)
+        for n in range(12)
+        for kind, ago in (("queued", 300), ("callback", 299), ("answered", 295))
+    ]
+    held = [event(f"h{n}", "queued", 700 - n) for n in range(12)]
+    held += [event(f"h{n}", "answered", 289 - 12 * n) for n in range(12)]
+    api.send(passing + held + [event("held-A28", "callback", 1)])
+    with LiveSite.of(site).moment(0, START.timestamp()) as moment:
+        assert moment.in_turn().ahead() == 29
+        assert moment.as_callback().in_turn().ahead() == 1
