@@ -123,6 +123,8 @@ def _event_step(event: CallEvent) -> StoryEntry:
 
 def _announcement_step(told: Announcement, results: Mapping[int, str]) -> StoryEntry:
     title = f"Heard “{told.text}”" if told.text else "Heard nothing"
+    if told.is_silent and told.text:
+        title = f"Heard nothing from Holdcast. Worked out, and not spoken: “{told.text}”"
     if told.callback_taken and told.text:
         share = f"We expect to ring {percent(told.callback_share)} of such callers by then."
         return StoryEntry(

@@ -77,6 +77,7 @@ def everywhere(site, api, administrator):
     handled(api, CALL, AGENT)
     handled(api, "bystander", "other", ago=200)
     site.callback_claims.create(call_id=CALL, dialler="pbx", attempt=1, expires_at=timezone.now())
+    site.incumbents.create(call_id=CALL, queued_at=timezone.now(), seconds=60)
     Transfer.objects.create(
         site=site, call_class=site.classes.first(), call_id=CALL, sent_at=timezone.now()
     )

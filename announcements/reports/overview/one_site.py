@@ -23,6 +23,7 @@ OPENING_KEYS = (
     *("subject", "first_day", "last_day", "timezone", "notes", "verdict", "compared_with"),
     *("service_level_seconds", "links", "callbacks", *LINE_TABLES, "told_and_waited", "actions"),
     *("feed_problems", "verdicts", "overview_by_day", "usual_rule"),
+    *("side_by_side", "incumbent_by_class"),
 )
 
 
@@ -44,7 +45,7 @@ def by_local_day(seen: Outcomes, zone: tzinfo) -> Outcomes:
 
 
 def was_announced(sums: Sums) -> bool:
-    """More than a few trial calls heard Holdcast."""
+    """More than a few test calls heard Holdcast."""
     return sums.asked - sums.no_figure >= min(FEW_CALLS, max(sums.calls / 2, 1))
 
 
