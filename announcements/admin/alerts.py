@@ -19,7 +19,9 @@ from sites.background.outbox import SendError
 _SWITCHES = {
     "on_feed_problem": "feed",
     "on_missed_coverage": "coverage",
+    "on_overdue_callback": "callbacks",
     "on_failed_night": "night",
+    "on_harmful_experiment": "experiments",
 }
 
 

@@ -103,7 +103,7 @@ def _site_page(request: HttpRequest, site: Any, now: datetime) -> dict[str, Any]
     found = list(notices.problem_notices(site, panel.problems))
     if panel.is_live:
         found += notices.estimate_notices({row.name: row.told for row in panel.rows})
-    found += notices.failure_notices(site, user)
+    found += [*notices.failure_notices(site, user), *notices.experiment_notices(site)]
     has_queues = len({line.queue for line in panel.lines}) > 1
     # Classes of one queue stay in the order in which they are served.
     lines = sorted(panel.lines, key=lambda line: _urgency(line.standing.rating) * has_queues)

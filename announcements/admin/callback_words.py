@@ -27,7 +27,7 @@ def _timing(callback: Callback) -> str:
     start = f"{duration(promise.low_seconds)} to" if promise.low_seconds else "less than"
     promised = f"A callback was promised in {start} {duration(promise.high_seconds)}"
     if callback.rung_at == math.inf:
-        over = duration(callback.as_of - promise.ends_at)
+        over = duration(callback.overdue_seconds)
         return f"{promised}, and is overdue by {over}." if callback.is_overdue else f"{promised}."
     verdict = {
         "on_time": "on time",

@@ -4,9 +4,10 @@ For a new kind, add a switch to `AlertDestination`, and its key to `Inspection.t
 `_is_asked_for`.
 """
 
+import re
 import time
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -75,6 +76,8 @@ class Inspection:
             found |= {"callbacks": None} if self._is_blind else self._callbacks
         if destination.on_failed_night:
             found |= self._night
+        if destination.on_harmful_experiment:
+            found |= self._harm
         return found
 
     @cached_property
@@ -126,21 +129,30 @@ class Inspection:
     @cached_property
     def _callbacks(self) -> Troubles:
         """One promise in ten is meant to run over a little, and that should interrupt nobody."""
-        backlog, at = backlogs([self.site], self.now)[self.site.pk], self.now.timestamp()
+        backlog = backlogs([self.site], self.now)[self.site.pk]
         open_ids = {place.class_id for place in self._open}
         calls = [
-            f"Call {quoted(each.call_id)} was promised one by {time_in(self.site.zone, due)}."
+            f"Call {quoted(each.call_id)} is overdue by {duration(each.overdue_seconds)}."
             for each in backlog.overdue
             if each.promise and each.class_id in open_ids
-            if at - each.promise.ends_at
-            > max(_CALLBACK_GRACE_SECONDS, each.promise.high_seconds / 2)
-            for due in [datetime.fromtimestamp(each.promise.ends_at, UTC)]
+            if each.overdue_seconds > max(_CALLBACK_GRACE_SECONDS, each.promise.high_seconds / 2)
         ]
         if calls:
-            return {
-                "callbacks": Trouble("Callbacks are overdue", f"{backlog.news}\n{_lines(calls)}")
-            }
+            return {"callbacks": Trouble("Callbacks are overdue", _lines([backlog.news, *calls]))}
         return {"callbacks": None} if backlog.overdue else {}
+
+    @cached_property
+    def _harm(self) -> Troubles:
+        """It is over when the experiment is."""
+        harmful = self.site.experiments.running().filter(result__harm__gt="")
+        return {
+            f"experiment:{pk}": Trouble(
+                f"The experiment {quoted(name)} is doing harm",
+                re.sub("“(.*?)”", lambda arm: quoted(arm[1]), harm)
+                + "\n\nIt goes on until somebody stops it, under Experiments.",
+            )
+            for pk, name, harm in harmful.values_list("pk", "name", "result__harm")
+        }
 
     @cached_property
     def _night(self) -> Troubles:
@@ -202,6 +214,7 @@ def _is_asked_for(alert: Alert) -> bool:
         "wait": alert.title == _wait_title(asked.wait_over_seconds),
         "callbacks": asked.on_overdue_callback,
         "night": asked.on_failed_night,
+        "experiment": asked.on_harmful_experiment,
     }[alert.key.partition(":")[0]]
 
 

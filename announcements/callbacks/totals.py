@@ -24,7 +24,7 @@ class Backlog(NamedTuple):
     @property
     def news(self) -> str:
         """Empty if none is overdue."""
-        late = [each.as_of - each.promise.ends_at for each in self.overdue if each.promise]
+        late = [each.overdue_seconds for each in self.overdue]
         if not late:
             return ""
         how_many = f"{counted(len(late), 'callback')} {'is' if len(late) == 1 else 'are'} overdue"

@@ -74,8 +74,14 @@ class Callback(NamedTuple):
         return "late" if min(self.exited_at, self.as_of) > self.promise.ends_at else ""
 
     @property
+    def overdue_seconds(self) -> float:
+        """Zero unless the promised time is up, and the caller is still to be rung."""
+        is_owed = self.rung_at == math.inf and self.result == "pending"
+        return max(self.as_of - self.promise.ends_at, 0.0) if is_owed and self.promise else 0.0
+
+    @property
     def is_overdue(self) -> bool:
-        return self.rung_at == math.inf and self.timing == "late" and self.result == "pending"
+        return self.overdue_seconds > 0
 
     @property
     def saved_seconds(self) -> float:

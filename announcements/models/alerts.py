@@ -18,6 +18,9 @@ class AlertDestination(ScopedModel):
     on_feed_problem = models.BooleanField("a problem with the feed", default=True)
     on_missed_coverage = models.BooleanField("a missed coverage target", default=True)
     on_failed_night = models.BooleanField("a failed report or refit", default=True)
+    on_harmful_experiment = models.BooleanField(
+        "an experiment that does harm", default=True, db_default=True
+    )
     on_overdue_callback = models.BooleanField("an overdue callback", default=True)
     wait_over_seconds = models.PositiveIntegerField(
         "a caller holding for over, seconds",
