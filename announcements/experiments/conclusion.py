@@ -124,7 +124,8 @@ def _spread(effect: Interval, scale: float, noun: str) -> str:
         return f"{abs(value) * scale:,.0f} {'more' if value > 0 else 'fewer'}"
 
     low, high = effect.bounds()
-    within = f" (from {said(low)} to {said(high)})" if math.isfinite(low) else ""
+    is_known = math.isfinite(low) and said(low) != said(high)
+    within = f" (from {said(low)} to {said(high)})" if is_known else ""
     return f"{said(effect.value)} {noun}{within}"
 
 

@@ -8,7 +8,7 @@ from sites.records.calls import Floats, Mask
 
 _BANDS = 12
 _ROUND_SECONDS = np.array([5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800])
-_FEWEST_CALLERS = 30  # in a band, for its rate to be shown
+_FEWEST_CALLERS, _FEWEST_MINUTES = 30, 5  # in a band, for its rate to be shown
 
 
 class HangUpRates(NamedTuple):
@@ -33,7 +33,7 @@ def hang_up_rates(since: Floats, until: Floats, hung_up: Mask, edges: Floats) ->
     held = np.array([np.maximum(np.minimum(until, edge) - since, 0).sum() for edge in edges])
     callers = np.sort(since).searchsorted(edges[1:]) - np.sort(until).searchsorted(edges[:-1])
     minutes = np.where(callers >= _FEWEST_CALLERS, np.diff(held) / 60, np.nan)
-    minutes[minutes <= 0] = np.nan
+    minutes[minutes < _FEWEST_MINUTES] = np.nan
     count = np.histogram(until[hung_up], edges)[0]
     # The root of a Poisson count has a standard deviation of one half.
     low, high = np.maximum(np.sqrt(count) - 0.98, 0) ** 2, (np.sqrt(count + 1) + 0.98) ** 2

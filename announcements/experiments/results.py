@@ -16,6 +16,7 @@ from announcements.reports.rendering.charts import COLOURS, Series, line_chart
 from announcements.reports.rendering.exports import as_csv
 from announcements.reports.rendering.page import Chart, Column, Page, Section, Table
 from sites.figures import NOTHING, counted
+from sites.records.events import Outcome
 
 Summary = dict[str, Any]
 
@@ -129,6 +130,12 @@ def _method(comparison: Comparison) -> Iterator[str]:
     if comparison.never_joined:
         callers = counted(comparison.never_joined, "caller")
         yield f"Counted as early hang-ups: {callers} who had a reply and never joined the queue."
+    taken = comparison.callers.outcome[comparison.callers.took_callback]
+    if unserved := int((taken != Outcome.ANSWERED).sum()):
+        yield (
+            f"Of {counted(len(taken), 'callback')}, {unserved:,} had not been answered. They are "
+            "not among the calls lost, which are hang-ups."
+        )
     yield (
         f"An early hang-up comes within {EARLY_SECONDS} s. The mean hold is over all callers, "
         "answered or not. The service level is the share of all callers answered within "

@@ -2,6 +2,7 @@
 
 from django.utils import timezone
 
+from announcements.experiments.analysis import analyse
 from announcements.experiments.lifecycle import ANALYSIS_JOB, order_analyses
 from sites.background.jobs import every, handles
 from sites.models import Job
@@ -14,8 +15,6 @@ def plan_analyses() -> None:
 
 @handles(ANALYSIS_JOB)
 def _analyse(job: Job) -> str:
-    from announcements.experiments.analysis import analyse  # too heavy for the web process
-
     experiment = job.site.experiments.filter(pk=job.arguments["experiment_id"]).first()
     if experiment is None:
         return "The experiment was deleted."

@@ -160,7 +160,8 @@ class LiveSite:
         """`load(self)`, kept until a setting of the site changes. See `restamp_site`."""
         derived = self._settings.derived
         if load not in derived:
-            derived[load] = load(self)
+            # Of threads that race, one wins, so what is derived from it in turn agrees with it.
+            derived.setdefault(load, load(self))
         return derived[load]
 
     @contextmanager
