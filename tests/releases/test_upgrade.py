@@ -106,7 +106,7 @@ def test_reports_and_studies_download_in_every_format(sites):
             assert hashlib.sha256(response.content).hexdigest() == digest, path
 
 
-def test_work_that_was_under_way_is_finished(released):
+def test_work_that_was_under_way_is_finished(released, release):
     while job := Job.objects.filter(status="queued").order_by("pk").first():
         run_job(job.pk)
     assert [job.kind for job in Job.objects.exclude(status="done")] == ["upload"]  # as stored
@@ -116,6 +116,9 @@ def test_work_that_was_under_way_is_finished(released):
         released.site.reports.get(first_day="2025-03-10").calls == released.calls_in_waiting_upload
     )
     begun = Study.objects.get(status="running")
+    if release != RELEASES[0]:  # each later backup has that one's study, which takes a minute
+        assert run_step(begun.pk)
+        return
     while run_step(begun.pk):
         pass
     begun.refresh_from_db()
