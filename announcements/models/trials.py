@@ -8,7 +8,6 @@ from django.db import models
 
 from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
 from sites.models import CallClass, Site
-from sites.models.scoping import ScopedQuerySet
 from sites.models.sites import restamp_site
 
 
@@ -24,8 +23,6 @@ class TrialFields(Setting):
 class DefaultTrial(TrialFields, SiteDefault):
     site = models.OneToOneField(Site, models.CASCADE, related_name="default_trial")
 
-    objects = ScopedQuerySet.as_manager()
-
     class Meta:
         default_permissions = ()  # those for classes cover it
 
@@ -39,8 +36,6 @@ class ClassTrial(TrialFields, ClassSetting):
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="trial"
     )
-
-    objects = ScopedQuerySet.as_manager()
 
     class Meta:
         verbose_name = "trial"

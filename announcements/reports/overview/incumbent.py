@@ -92,13 +92,17 @@ def _winner(ours: Measure, theirs: Measure) -> str:
 
 def _sides(three: Sequence[Outcomes], measures: Sequence[Measure], factors: Floats) -> list[Row]:
     rows, weights = [], three[0].answer_weight
-    for name, seen, measure in zip(SIDES, three, measures, strict=True):
+    # Some phone systems speak only to callers who are already holding.
+    holders, theirs = (each[each.seen_seconds > 0] for each in three[:2])
+    held = with_rival(holders, theirs.told_seconds, best_factors(holders, theirs.told_seconds))
+    for name, seen, own, measure in zip(SIDES, three, held, measures, strict=True):
         sums, errors = measure.total, seen.seen_seconds - seen.told_seconds
         shares = np.bincount(np.searchsorted([*ERRORS.values()], errors), weights, len(ERRORS))
         used = np.quantile(factors, [0, 1]).tolist() if name == TUNED else (1.0, 1.0)
         rows.append(
             rival_row(name, sums, round(float(seen.gamma.mean()), 6))
             | {"under_seconds": ratio(sums.beyond_seconds, sums.beyond_weight)}
+            | {"cost_if_waited": ratio(float(own.costs.sum()), float(own.answer_weight.sum()))}
             | {"least_multiplier": used[0], "most_multiplier": used[1]}
             | {"winner": "" if name == HOLDCAST else _winner(measures[0], measure)}
             | dict(zip(ERRORS, (shares / weights.sum()).tolist(), strict=True))

@@ -147,6 +147,7 @@ _COLUMNS = {
     "incumbent_coverage": ("Incumbent's coverage", _SHARE),
     "incumbent_tuned_cost": ("Its cost, tuned", _COST),
     "incumbent_tuned_coverage": ("Its coverage, tuned", _SHARE),
+    "cost_if_waited": ("Cost, of those who waited", _COST),
     "least_multiplier": ("Least multiplier", _COST),
     "most_multiplier": ("Greatest multiplier", _COST),
     "much_sooner": ("Answered 2 min or more early", _SHARE),

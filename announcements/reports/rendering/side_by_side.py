@@ -35,10 +35,12 @@ def side_by_side(tables: Summary) -> Passage:
         dict.fromkeys(f"{tuned[f'{end}_multiplier']:.2f}" for end in ("least", "most"))
     )
     notes = [
-        f"Of {callers}, who also stand for those who gave up. In the error, a second waited beyond "
-        f"the time told counts as {ours['gamma'] / (1 - ours['gamma']):.3g} s, and a second said "
-        "in vain as 1 s. A phone system aims at the mean wait, so its figure is also shown times "
+        f"Of {callers}, who also stand for those who gave up; “no wait” counts as zero seconds. "
+        "In the error, a second waited beyond the time told counts as "
+        f"{ours['gamma'] / (1 - ours['gamma']):.3g} s, and a second said in vain as 1 s.",
+        "A phone system aims at the mean wait, so its figure is also shown times "
         f"the factor that was best for each class in hindsight: {factors}.",
+        *_if_waited(rows),
         *_where_it_wins(tables.get("incumbent_by_class", ())),
     ]
     statements, lines = [Statement(f"{lead}.", text, tone)], list(map(_line, rows))
@@ -58,6 +60,13 @@ def verdict(winner: str, winner_if_tuned: str) -> tuple[str, str]:
     if winner == HOLDCAST:
         return "Holdcast did better, but not clearly so against the best factor", "warn"
     return "Neither did clearly better", "none"
+
+
+def _if_waited(rows: list[Row]) -> list[str]:
+    if rows[0]["cost_if_waited"] is None:
+        return []
+    errors = listed([f"{row['cost_if_waited']:,.0f} s" for row in rows])
+    return [f"Without the callers who were answered at once, the three errors are {errors}."]
 
 
 def _where_it_wins(rows: list[Row]) -> list[str]:

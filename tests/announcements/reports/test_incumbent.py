@@ -70,6 +70,13 @@ def test_the_backtest_says_who_wins(tmp_path, incumbent, verdict):
     assert verdict in (tmp_path / "out" / "report.html").read_text()
 
 
+def test_the_errors_are_also_given_without_callers_answered_at_once(tmp_path):
+    backtest(calls_file(tmp_path, lambda wait: 50, waits=[0, 60] * 20), "--out", tmp_path / "out")
+    _, theirs, tuned = json.loads((tmp_path / "out" / "summary.json").read_text())["side_by_side"]
+    costs = theirs["cost"], theirs["cost_if_waited"], tuned["cost_if_waited"]
+    assert costs == pytest.approx(((50 + 4 * 10) / 2, 4 * 10, 0))
+
+
 def test_only_callers_with_both_figures_are_compared(tmp_path):
     summary, _ = backtested(tmp_path, lambda wait: 50 if wait == 100 else "")
     assert [(r["calls"], r["incumbent_cost"]) for r in summary["incumbent"]] == [
