@@ -40,6 +40,7 @@ _READING = (
     "announcements.view_autochoice",
     "announcements.view_feedproblem",
     "announcements.view_report",
+    "announcements.view_experiment",
     "simulations.view_*",
 )
 _PERMISSIONS = {

@@ -12,9 +12,10 @@ _NOTABLE_CORRECTION = 0.02
 
 
 def reasons(told: Announcement) -> list[str]:
+    arm = [f"The caller was in the arm “{told.arm}” of an experiment."] if told.arm else []
     if told.status != Status.ESTIMATE:
-        return [_no_figure(told)]
-    return [*_estimate(told), *_rest_of_centre(told), *_words(told)]
+        return [_no_figure(told), *arm]
+    return [*_estimate(told), *_rest_of_centre(told), *_words(told), *arm]
 
 
 def _no_figure(told: Announcement) -> str:

@@ -58,6 +58,7 @@ _VISITS = {
 }
 _ENTRIES = {
     "entry_id": ("pk", "i8"),
+    "arm_id": (Coalesce("arm_id", 0), "i8"),
     "visit_id": (Coalesce(Subquery(_visits().values("pk")[:1]), 0), "i8"),
     "site": ("site", "i8"),
     "class_id": ("call_class", "i8"),
@@ -207,6 +208,8 @@ def _outcomes(
         is_learned=entries["estimator"] == PREFERRED.name,
         is_fallback=entries["estimator"] == "fallback",
     )
+    if entries["arm_id"].any():  # what callers hear changes their patience
+        outcomes = outcomes.refitted(entries["arm_id"])
     extra = {n.lstrip("+"): entries[n] for n in entries.dtype.names if n in _EXTRA or n[0] == "+"}
     keys = {"class_id": visits["class_id"][row], "visit_id": np.maximum(entries["visit_id"], 0)}
     unspoken = {f"worked_out_{name}": getattr(outcomes, name) for name in _FIGURES}

@@ -49,7 +49,7 @@ class ClassStatusSerializer(_LineSerializer):
             "class": serializers.CharField(),
             **super().get_fields(),
             **{name: heard[name] for name in _HEARD},
-            "on_trial": serializers.BooleanField(help_text="The status is then `disabled`"),
+            "on_trial": serializers.BooleanField(help_text="Or in a silent arm: `disabled`"),
         }
 
 

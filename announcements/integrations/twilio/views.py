@@ -8,11 +8,12 @@ from urllib.parse import urlencode, urljoin
 from django.core.exceptions import BadRequest, SuspiciousOperation
 from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse, QueryDict
+from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import exceptions, serializers
 
-from announcements.answering.announcement import class_setups
+from announcements.answering.announcement import caller_setup
 from announcements.answering.service import Question, announce
 from announcements.api.announcements import spoken_language
 from announcements.integrations.lookups import awaits_callback
@@ -131,7 +132,8 @@ class WaitView(TwilioView):
             is_new = (call.queue_seconds or 0) < _ROUTING_SECONDS
             return twiml.waiting(twiml.Hold(pause_seconds=1)) if is_new else self.carry_on()
         queue, class_name = found
-        wording = class_setups(live)[live.directory.labels[live.resolve(queue, class_name)]].wording
+        label = live.directory.labels[live.resolve(queue, class_name)]
+        wording = caller_setup(live, label, timezone.now(), call.call_id).wording
         # A caller who leaves for a callback needs somewhere to ask for it.
         may_leave = "next" in self.query or not ("rejoin" in self.query or is_routed)
         offering = may_leave and wording.callback_after_seconds is not None

@@ -43,6 +43,7 @@ TABLES = {
     "actions": "To do",
     "feed_problems": "Problems of the feed",
     "verdicts": "Verdicts",
+    "callbacks": "Callbacks",
     "overview_by_day": "Overview, by day",
     "usual_rule": "Against the usual rule",
     "side_by_side": "Side by side",
@@ -70,6 +71,24 @@ _COLUMNS = {
     "left": ("Left otherwise", _COUNT),
     "no_exit": ("No exit known", _COUNT),
     "callbacks": ("Took a callback", _COUNT),
+    **{
+        key: (key.replace("_", " ").capitalize(), _COUNT)
+        for key in (
+            "offered",
+            "taken",
+            "reached",
+            "not_reached",
+            "pending",
+            "attempts",
+            "rung_on_time",
+            "rung_late",
+            "rung_early",
+        )
+    },
+    "kept_share": ("Promises kept", _SHARE),
+    "promised_share": ("Their aim", _SHARE),
+    "is_short": ("Short of the aim", "d"),
+    "hold_saved_seconds": ("Hold saved (s)", _SECONDS),
     "scored": ("Scored", _COUNT),
     "compared": ("Compared", _COUNT),
     "undefined": ("Erlang undefined", _COUNT),
