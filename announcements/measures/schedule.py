@@ -8,6 +8,7 @@ of blocks in which each arm has its turn, in random order.
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,22 +50,24 @@ class Rotation(NamedTuple):
     seed: int
 
     def arm_at(self, at: float) -> int:
-        return self._arm_of(int((at - self.start) // self.block_seconds))
+        return _arm_of(self, int((at - self.start) // self.block_seconds))
 
     def schedule(self, arms: Sequence[str], until: float) -> Schedule:
         """Of the groups that have begun by then."""
         groups = np.ceil((until - self.start) / self.block_seconds / self.arm_count)
         blocks = np.arange(max(int(groups), 1) * self.arm_count)
         starts = self.start + blocks * float(self.block_seconds)
-        arm = np.array([self._arm_of(block) for block in blocks.tolist()])
+        arm = np.array([_arm_of(self, block) for block in blocks.tolist()])
         group = blocks // self.arm_count
         return Schedule(tuple(arms), starts, starts + self.block_seconds, arm, group)
 
-    def _arm_of(self, block: int) -> int:
-        # A hash, since a library's generator may change between versions, in mid-experiment.
-        group, turn = divmod(block, self.arm_count)
-        lots = [
-            hashlib.sha256(f"{self.seed}:{group}:{arm}".encode()).digest()
-            for arm in range(self.arm_count)
-        ]
-        return lots.index(sorted(lots)[turn])
+
+@lru_cache(maxsize=256)
+def _arm_of(rotation: Rotation, block: int) -> int:
+    # A hash, since a library's generator may change between versions, in mid-experiment.
+    group, turn = divmod(block, rotation.arm_count)
+    lots = [
+        hashlib.sha256(f"{rotation.seed}:{group}:{arm}".encode()).digest()
+        for arm in range(rotation.arm_count)
+    ]
+    return lots.index(sorted(lots)[turn])

@@ -61,6 +61,7 @@ PATH_VALUES = {
     "name": "2025-03-10",
     "extension": "csv",
     "study_id": "1",
+    "experiment_id": "1",
     "mapping": "genesys",
 }
 

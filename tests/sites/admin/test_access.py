@@ -27,6 +27,7 @@ MODELS = {
     "announcements_calibrationversion": (ALL, NOBODY, NOBODY, NOBODY),
     "announcements_classwording": (ALL, NOBODY, SUPERVISORS, NOBODY),
     "announcements_defaultwording": (ALL, NOBODY, SUPERVISORS, NOBODY),
+    "announcements_experiment": (ALL, SUPERVISORS, NOBODY, ADMINS),
     "announcements_feedproblem": (ALL, NOBODY, NOBODY, NOBODY),
     "announcements_policy": (ALL, NOBODY, SUPERVISORS, NOBODY),
     "announcements_policychange": (ALL, NOBODY, NOBODY, NOBODY),
@@ -77,6 +78,9 @@ OWN_PAGES = {
     "key_revoke": (ADMINS, "post", "centres_apikey"),
     "announcements_classwording_preview": (ALL, "get", "announcements_classwording"),
     "announcements_report_download": (ALL, "get", "announcements_report", "html"),
+    "experiment_stop": (SUPERVISORS, "post", "announcements_experiment"),
+    "experiment_adopt": (SUPERVISORS, "post", "announcements_experiment", "announcements_arm"),
+    "experiment_file": (ALL, "get", "announcements_experiment", "effects.json"),
     "simulations_study_cancel": (ANALYSTS, "post", "simulations_study"),
     "simulations_study_file": (ALL, "get", "simulations_study", "results.csv"),
     "auth_user_password_change": (ADMINS, "get", "auth_user"),
@@ -91,7 +95,7 @@ OWN_PAGES = {
     "autocomplete": (NOBODY, "get"),  # without a field; see the last test
     "view_on_site": (NOBODY, "get", "1", "1"),
 }
-ROWS = {*MODELS, "centres_closure"}
+ROWS = {*MODELS, "announcements_arm", "centres_closure"}
 FOR_ANYONE = {"login", "logout"}
 
 PAGES = OWN_PAGES | {
