@@ -1,11 +1,15 @@
 """A reply as `name=value&...&ok=1`, for dialplans, which cannot read JSON."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
 from rest_framework.renderers import BaseRenderer
+
+# No number, time or status has more letters, so only sentences are ever cut short.
+_LONGEST_FIGURE = 32
 
 
 class FlatRenderer(BaseRenderer):
@@ -19,14 +23,28 @@ class FlatRenderer(BaseRenderer):
         accepted_media_type: str | None = None,
         renderer_context: Mapping[str, Any] | None = None,
     ) -> bytes:
-        response = (renderer_context or {}).get("response")
-        return flat_reply(data or {}, ok=response is None or response.status_code < 400)
+        response, request = map((renderer_context or {}).get, ("response", "request"))
+        limit = request.query_params.get("max_bytes", "") if request else ""
+        return flat_reply(
+            data or {},
+            ok=response is None or response.status_code < 400,
+            max_bytes=int(limit) if re.fullmatch("[0-9]{1,9}", limit) else None,
+        )
 
 
-def flat_reply(data: Mapping[str, Any], *, ok: bool) -> bytes:
+def flat_reply(data: Mapping[str, Any], *, ok: bool, max_bytes: int | None = None) -> bytes:
     """`CURL()` returns an error's body, or half a body, like any other. So `ok` comes last."""
     pairs = [pair for name, value in data.items() if name != "ok" for pair in _pairs(name, value)]
     pairs.append(("ok", _text(ok)))
+    reply = _joined(pairs)
+    letters = max(len(value) for _, value in pairs)
+    while max_bytes and len(reply) > max_bytes and letters > _LONGEST_FIGURE:
+        letters = max(letters * 3 // 4, _LONGEST_FIGURE)
+        reply = _joined([(name, value[:letters]) for name, value in pairs])
+    return reply
+
+
+def _joined(pairs: list[tuple[str, str]]) -> bytes:
     return "&".join(f"{_escaped(name)}={_escaped(value)}" for name, value in pairs).encode()
 
 
