@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Cause(StrEnum):
-    """Why a wait ended, in the words of a summary. The last two end none."""
+    """Why a wait ended, in the words of a summary. Those from `CALLBACK` on end none."""
 
     ANSWERED = "answered"
     ABANDONED = "abandoned"
@@ -16,18 +16,25 @@ class Cause(StrEnum):
     GAVE_UP = "abandoned or timed out"
     DEPARTED = "left"  # so far for no known reason
     MISSED = "left unseen"
+    NOT_REACHED = "not reached by a callback"
     CALLBACK = "callback"  # the caller has hung up and keeps the place
     ENDED = "ended"  # the conversation
+    DIALLED = "dialled"
+    UNREACHED = "unreached"  # by that attempt
+    REACHED = "reached"
 
     @property
     def ends_wait(self) -> bool:
-        return self not in (Cause.CALLBACK, Cause.ENDED)
+        return self not in _END_NO_WAIT
 
     @property
     def event_type(self) -> str:
         if self in (Cause.ABANDONED, Cause.GAVE_UP):
             return "abandoned"
         return self.value if self is Cause.ANSWERED or not self.ends_wait else "left"
+
+
+_END_NO_WAIT = {Cause.CALLBACK, Cause.ENDED, Cause.DIALLED, Cause.UNREACHED, Cause.REACHED}
 
 
 class Caller(NamedTuple):

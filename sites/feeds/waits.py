@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sites.feeds.callbacks import PendingCallbacks
 from sites.feeds.changes import CallChange, Caller, Cause
 from sites.feeds.remarks import Remarks
 from sites.feeds.staff import AgentTracker
@@ -19,6 +20,9 @@ from sites.feeds.talks import Talk, Talks
 
 # A caller who is back in the same place within this time never stopped waiting.
 REJOIN_SECONDS = 20.0
+# How long an exit is held back once the dialplan has said that the caller will return.
+_AWAY_SECONDS = 600.0
+_ANY_PLACE = 10**9
 # The least time to wait for the event that explains a departure.
 _EXPLAIN_SECONDS = 10.0
 # An answer that is neither confirmed nor undone in this time stands.
@@ -73,6 +77,7 @@ class CallTracker:
         self._unlabelled: dict[str, tuple[float, float]] = {}  # held arrivals: time, when due
         self.staff = AgentTracker(self.spelled)
         self.talks = Talks(self.staff, self._changes.append)
+        self.callbacks = PendingCallbacks(self._changes.append)
         # Told of a call that was found waiting with no label. It may ask, and then `identify`.
         self.on_unlabelled: Callable[[str], None] | None = None
 
@@ -128,9 +133,52 @@ class CallTracker:
         """The call waits for a caller who has hung up. It may resume that caller's own wait."""
         if for_call in self._held and call_id not in self._waits:
             self._rename(for_call, call_id)
-            at = self._waits[call_id].exited_at
+            wait = self._waits[call_id]
+            at, wait.place = wait.exited_at, _ANY_PLACE
         self._remarks.callbacks.setdefault(call_id, at)
         self._tell_of_callback(call_id)
+
+    def expect_back(self, caller: Caller, at: float) -> None:
+        """The caller who has just left is still on the line, and returns to the same wait."""
+        if wait := self._stepped_out(caller):
+            wait.place, self._held[caller.call_id] = _ANY_PLACE, at + _AWAY_SECONDS
+            wait.cause = Cause.TIMED_OUT if wait.cause is Cause.GAVE_UP else wait.cause
+
+    def call_back(self, caller: Caller, at: float) -> None:
+        """The caller will be rung, and keeps a place meanwhile without being in the queue."""
+        call_id = caller.call_id
+        if call_id in self.callbacks:
+            return
+        caller = self._labelled(self._respelled(caller))
+        # With no wait, they took the callback before they had joined.
+        wait = self._stepped_out(caller) or self._open(caller, at)
+        self.identify(call_id, caller.label)
+        self._held.pop(call_id, None)
+        del self._waits[call_id]
+        self.callbacks.add(call_id, wait.caller, wait.stamped_at)
+        self.callbacks.report(caller, at, Cause.CALLBACK)
+
+    def attempt(self, caller: Caller, at: float, cause: Cause) -> None:
+        """`DIALLED` or `UNREACHED`."""
+        self.callbacks.report(self._respelled(caller), at, cause)
+
+    def reach(self, caller: Caller, at: float, new_call_id: str) -> None:
+        """The caller has picked up, and will resume their wait under this id."""
+        if (wait := self._waits.get(new_call_id)) and wait.is_callback:
+            return
+        change = self.callbacks.report(self._respelled(caller), at, Cause.REACHED)
+        wait = self._waits[new_call_id] = _Wait(change.caller, at, is_callback=True)
+        wait.instant, wait.earlier_in_instant, wait.place = change.at, 1, _ANY_PLACE
+        wait.cause, wait.exited_at = Cause.DEPARTED, at
+        self._held[new_call_id] = at + _AWAY_SECONDS
+
+    def give_up(self, caller: Caller, at: float) -> None:
+        """On a callback, or on a caller who was expected back."""
+        if wait := self._stepped_out(caller):
+            wait.cause, wait.exited_at = Cause.SENT_AWAY, at
+            self._close(caller.call_id)
+        elif caller.call_id in self.callbacks:
+            self.callbacks.report(caller, at, Cause.NOT_REACHED)
 
     def join(self, caller: Caller, at: float, position: int | None = None) -> None:
         caller, wait = self._labelled(self._respelled(caller)), self._waits.get(caller.call_id)
@@ -212,6 +260,7 @@ class CallTracker:
             "spellings": dict(self._spellings),
             "unlabelled": dict(self._unlabelled),
             "talks": self.talks.dump(),
+            "pending_callbacks": self.callbacks.dump(),
             "staff": self.staff.dump(),
         }
 
@@ -223,6 +272,7 @@ class CallTracker:
         self._spellings = dict(state.get("spellings", {}))
         self._unlabelled = dict(state.get("unlabelled", {}))
         self.talks.load(state.get("talks", []))
+        self.callbacks.load(state.get("pending_callbacks", {}))
         self.staff.load(state.get("staff") or self.staff.dump())
         for call_id, fields in state["waits"].items():
             cause = fields["cause"] and Cause(fields["cause"])
@@ -239,6 +289,12 @@ class CallTracker:
     def _is_unconfirmed(self, call_id: str) -> bool:
         return call_id in self._held and self._waits[call_id].cause is Cause.ANSWERED
 
+    def _stepped_out(self, caller: Caller) -> _Wait | None:
+        if caller.call_id not in self._held or self._is_unconfirmed(caller.call_id):
+            return None
+        wait = self._waits[caller.call_id]
+        return wait if wait.caller.queue == self.spelled(caller.queue) else None
+
     def _labelled(self, caller: Caller) -> Caller:
         if label := self._remarks.take_label(caller):
             return caller._replace(label=label)
@@ -248,15 +304,18 @@ class CallTracker:
         return caller
 
     def _is_back(self, wait: _Wait, caller: Caller, at: float, position: int | None) -> bool:
+        is_expected = (wait.place or 0) >= _ANY_PLACE
         return (
             caller.call_id in self._held
             and wait.caller.queue == caller.queue
             and wait.caller.label in ("", caller.label)
-            and at - wait.exited_at <= self._rejoin_seconds
-            and position is not None
-            and wait.place is not None
-            and position <= wait.place
+            and (is_expected or self._is_in_place(wait, at, position))
         )
+
+    def _is_in_place(self, wait: _Wait, at: float, position: int | None) -> bool:
+        if position is None or wait.place is None:
+            return False
+        return position <= wait.place and at - wait.exited_at <= self._rejoin_seconds
 
     def _is_back_unseen(self, caller: Caller, entered_at: float) -> bool:
         wait = self._waits[caller.call_id]
@@ -372,6 +431,7 @@ class CallTracker:
                 del self._waits[call_id]
         self._remarks.forget(now)
         self.talks.forget(now)
+        self.callbacks.forget(now)
         self.staff.forget(now)
 
 

@@ -1,9 +1,11 @@
 """The queue events of Asterisk's manager interface (AMI), from version 12 on."""
 
+import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from sites.feeds.asterisk.notes import read_note
 from sites.feeds.changes import Caller, Cause
 from sites.feeds.errors import FeedError
 from sites.feeds.session import LIST_LAG_SECONDS, Session
@@ -27,7 +29,7 @@ _HARMLESS = re.compile(
 )
 # A member's Status is its phone's: in use, busy, ringing while in use, on hold; invalid, gone.
 _IN_USE, _UNREACHABLE = ("2", "3", "7", "8"), ("4", "5")
-_CLASS_QUESTION = "class-"
+_CLASS_QUESTION, _CALLBACK_QUESTION = "class-", "callback-"
 # The list does not say when a conversation began. After a long gap, we take it to be this old.
 _UNSEEN_TALK_SECONDS = 120.0
 
@@ -40,7 +42,7 @@ class ManagerSession(Session):
         if re.search("[\r\n]", username + secret):
             raise FeedError("The manager's user name and secret cannot hold a line break.")
         self.greeting = (
-            "Action: Login\r\nActionID: login\r\nEvents: agent\r\n"
+            "Action: Login\r\nActionID: login\r\nEvents: agent,user\r\n"
             f"Username: {username}\r\nSecret: {secret}\r\n\r\n"
         ).encode()
         self._entries: list[tuple[Caller, float]] = []
@@ -68,7 +70,12 @@ class ManagerSession(Session):
 
     def _handle(self, message: Message, now: float) -> bytes:
         if "Event" in message:
+            is_catching_up = message["Event"] == "QueueStatusComplete" and self.follows_gap
             self._event(message, now)
+            if is_catching_up:
+                return b"".join(map(_callback_question, self.waits.callbacks))
+        elif message.get("ActionID", "").startswith(_CALLBACK_QUESTION):
+            self._callback_reply(message)
         elif message.get("ActionID", "").startswith(_CLASS_QUESTION):
             self._class_reply(message)
         elif message.get("Response") == "Error" and not self.is_ready:
@@ -87,6 +94,13 @@ class ManagerSession(Session):
             self._may_ask = False
             self.skipped["classes of callers found waiting, which need write = reporting"] += 1
 
+    def _callback_reply(self, message: Message) -> None:
+        """A callback that ended in a gap must not stay pending for ever."""
+        key = message["ActionID"].removeprefix(_CALLBACK_QUESTION)
+        for call_id in self.waits.callbacks:
+            if message.get("Value") == "0" and _callback_key(call_id) == key:
+                self.waits.callbacks.report(Caller(call_id, ""), self.waits.heard_at, Cause.MISSED)
+
     def _event(self, message: Message, now: float) -> None:
         if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", message.get("Timestamp", "")):
             self.skew_seconds = float(message["Timestamp"]) - now
@@ -99,6 +113,8 @@ class ManagerSession(Session):
             self._member_event(message, at)
         elif name in ("QueueEntry", "QueueCallerJoin", "AgentComplete", *_EXITS):
             self._caller_event(message, at)
+        elif name == "UserEvent":
+            self._user_event(message, at)
         elif not _HARMLESS.fullmatch(name):
             self.skipped[name if name.isalpha() else "other"] += 1
 
@@ -124,6 +140,13 @@ class ManagerSession(Session):
             self.waits.leave(
                 caller, at, _EXITS[name], waited_seconds=waited, position=position, agent=agent
             )
+
+    def _user_event(self, message: Message, at: float) -> None:
+        """Other dialplans' are none of our business."""
+        caller = Caller(message.get("Call", ""), message.get("Queue", ""), message.get("Class", ""))
+        if message.get("UserEvent") == "Holdcast" and caller.call_id and caller.queue:
+            self.waits.hear(at)
+            read_note(self.waits, message.get("Note", ""), caller, at, message.get("Detail", ""))
 
     def _member_event(self, message: Message, at: float) -> None:
         seat, staff = _seat(message), self.waits.staff
@@ -172,6 +195,19 @@ class ManagerSession(Session):
             return min(last_end, at)
         is_talking = any(row.get("InCall") == "1" or row.get("Status") in _IN_USE for row in rows)
         return None if is_talking else min(max(last_end, self.waits.heard_at), at)
+
+
+def _callback_key(call_id: str) -> str:
+    """As holdcast-callbacks.conf files a callback in Asterisk's database."""
+    return hashlib.md5(call_id.encode(), usedforsecurity=False).hexdigest()[:12]
+
+
+def _callback_question(call_id: str) -> bytes:
+    key = _callback_key(call_id)
+    return (
+        f"Action: Getvar\r\nActionID: {_CALLBACK_QUESTION}{key}\r\n"
+        f"Variable: DB_EXISTS(holdcast/{key[0]}/{key}/HOLDCAST_CALL_ID)\r\n\r\n"
+    ).encode()
 
 
 def _seat(message: Message) -> Seat:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sites.feeds.asterisk.members import LogMembers
+from sites.feeds.asterisk.notes import read_note
 from sites.feeds.changes import Caller, Cause
 from sites.feeds.staff import PAUSED, READY, agent_id
 from sites.feeds.waits import CallTracker, whole_number
@@ -49,11 +50,10 @@ class _Exit(NamedTuple):
 _EXITS = {
     "CONNECT": _Exit(Cause.ANSWERED, 0),
     "ABANDON": _Exit(Cause.ABANDONED, 2),
-    "HOLDCAST_ABANDON": _Exit(Cause.ABANDONED, None),  # from our dialplan
     "EXITWITHTIMEOUT": _Exit(Cause.TIMED_OUT, 2, 0),
     "EXITWITHKEY": _Exit(Cause.KEY, 3, 1),
     "EXITEMPTY": _Exit(Cause.SENT_AWAY, 2),
-    "WITHDRAW": _Exit(Cause.SENT_AWAY, 2),
+    "WITHDRAW": _Exit(Cause.SENT_AWAY, 2, 0),
     "SYSCOMPAT": _Exit(Cause.SENT_AWAY, None),
 }
 _ENDS = ("COMPLETEAGENT", "COMPLETECALLER", "TRANSFER", "BLINDTRANSFER", "ATTENDEDTRANSFER")
@@ -107,8 +107,6 @@ class QueueLog:
             self.waits.join(caller, at, record.number(2))
         elif record.event == "CLASS":
             self.waits.label(caller._replace(label=first), at)
-        elif record.event == "HOLDCAST_CALLBACK":
-            self.waits.keep_place(caller.call_id, at, for_call=first)
         elif kind := _EXITS.get(record.event):
             waited, position = record.number(kind.wait_field), record.number(kind.position_field)
             self.waits.leave(
@@ -116,7 +114,9 @@ class QueueLog:
             )
         elif record.event in _ENDS:
             self.waits.talks.end(caller, at, agent)
-        elif record.event not in _MEMBER_EVENTS and not _HARMLESS.fullmatch(record.event):
+        elif record.event in _MEMBER_EVENTS or _HARMLESS.fullmatch(record.event):
+            return
+        elif not read_note(self.waits, record.event, caller, at, first):
             # What is no name may be a caller's number, from a line that lost some fields.
             self.skipped[record.event if _EVENT_NAME.fullmatch(record.event) else "other"] += 1
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -14,6 +15,7 @@ from sites.feeds.waits import CallTracker
 
 logger = logging.getLogger(__name__)
 
+RETRY_REFUSED_SECONDS = 3600.0
 _MAX_NOTICES = 100
 
 
@@ -32,9 +34,13 @@ class Follower:
             waits.load(self._saved["waits"])
         self.feed = open_feed(self._saved.get("bookmark", {}))
         self._noticed: set[str] = set()
+        self._retried_at = time.monotonic()
 
     def step(self) -> float:
         """Seconds to pause before the next step."""
+        if time.monotonic() - self._retried_at >= RETRY_REFUSED_SECONDS:
+            self._retried_at = time.monotonic()
+            self._spool.retry_refused()
         pause_seconds = self.feed.poll()
         changes, agent_changes = self._waits.take(), self._waits.staff.take()
         state = {"bookmark": self.feed.bookmark(), "waits": self._waits.dump()}

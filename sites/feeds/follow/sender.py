@@ -71,6 +71,7 @@ class Sender:
         # Given only now, so that they also hold for events that an earlier run left unsent.
         self._default_class, self._agent_secret = default_class, agent_secret
         self._limit = MAX_BATCH
+        self._refusals: set[tuple[str, str]] = set()
         self._trouble = OutageLog(f"{self._WHAT} to {site}", "Events are kept until it works")
 
     def run(self, stop: threading.Event, is_feed_alive: Callable[[], bool]) -> None:
@@ -117,12 +118,20 @@ class Sender:
 
     def _set_aside(self, id_: int, event: Any, why: str) -> None:
         self._spool.set_aside([id_])
+        if not self._is_new_refusal(event.type, why):
+            return
         logger.error(
-            "%s refused the %s event of call %r, which is kept for the next start: %r",
+            "%s refused the %s event of call %r. It and any like it are kept, and tried hourly: %r",
             *(self.site, event.type, event.call_id, why),
         )
         if event.type == "queued" and not (event.call_class or self._default_class):
             logger.error("Give --default-class for calls that have no class.")
+
+    def _is_new_refusal(self, kind: str, why: str) -> bool:
+        """An older Holdcast refuses every event of a newer type, each time that it is tried."""
+        is_new = (kind, why) not in self._refusals
+        self._refusals.add((kind, why))
+        return is_new
 
     def _as_json(self, event: Any) -> dict[str, Any]:
         call_class = event.call_class or (self._default_class if event.type == "queued" else "")
@@ -162,9 +171,11 @@ class AgentSender(Sender):
             self._spool.split(id_, self.site, event)
             return
         self._spool.set_aside([id_], AGENTS)
-        logger.error(
-            "%s refused an agent event, which is kept for the next start: %r", self.site, why
-        )
+        if self._is_new_refusal(event.state, why):
+            logger.error(
+                "%s refused an agent event. It and any like it are kept, and tried hourly: %r",
+                *(self.site, why),
+            )
 
     def _as_json(self, event: Any) -> dict[str, Any]:
         item = {"agent": self._agent(event.agent), "state": event.state, "at": _instant(event.at)}

@@ -47,7 +47,7 @@ CALLS, AGENTS = _TABLES = ("events", "agent_events")
 
 class _Standing(IntEnum):
     NEW = 0
-    SECOND_TRY = 1  # refused in an earlier run; waits behind the new
+    SECOND_TRY = 1  # refused earlier; waits behind the new
     REFUSED = 2
 
 
@@ -69,6 +69,9 @@ class Spool:
             raise FeedError(f"Another follower is using {path}.") from None
         except (OSError, sqlite3.Error) as error:
             raise FeedError(f"Cannot keep state in {path}: {error}. See --state.") from None
+        self.retry_refused()
+
+    def retry_refused(self) -> None:
         with self._transaction() as db:
             standings = _Standing.SECOND_TRY, _Standing.REFUSED
             for table in _TABLES:
@@ -120,7 +123,7 @@ class Spool:
             db.executemany(f"DELETE FROM {table} WHERE id = ?", ((id_,) for id_ in ids))
 
     def set_aside(self, ids: Sequence[int], table: str = CALLS) -> None:
-        """Until the next start, by when someone may have added the class that they name."""
+        """Until `retry_refused`, by when someone may have added their class, or upgraded."""
         with self._transaction() as db:
             rows = ((_Standing.REFUSED, id_) for id_ in ids)
             db.executemany(f"UPDATE {table} SET standing = ? WHERE id = ?", rows)

@@ -16,7 +16,11 @@ from pathlib import Path
 import pytest
 
 from config.paths import ROOT
+from sites.feeds.follow.feeds import LogFeed
+from sites.feeds.follow.follower import Follower
+from sites.feeds.follow.routes import Routes
 from sites.feeds.follow.spool import Spool
+from sites.feeds.waits import CallTracker
 from sites.records.agents import AgentEvent
 from sites.records.events import Event
 from tests.support.api_client import eventually
@@ -51,6 +55,9 @@ class Handler(BaseHTTPRequestHandler):
             if "lost" in item.get("queues", ()):
                 error = {"field": f"events[{index}].queues", "detail": "No such queue."}
                 return self.reply(400, {"title": "Bad Request", "errors": [error]})
+            if item.get("type") in api.unknown_types:
+                error = {"field": f"events[{index}].type", "detail": "Not a valid choice."}
+                return self.reply(400, {"title": "Bad Request", "errors": [error]})
             if item.get("class", "A") not in api.classes:
                 error = {"field": f"events[{index}].class", "detail": "No such class."}
                 return self.reply(400, {"title": "Bad Request", "errors": [error]})
@@ -75,7 +82,7 @@ class Handler(BaseHTTPRequestHandler):
 def api():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.events, server.sizes, server.outage, server.classes = {}, [], None, set("ABC")
-        server.limit, server.items = 1000, []
+        server.limit, server.items, server.unknown_types = 1000, [], ()
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -168,6 +175,33 @@ def test_a_refused_event_blocks_no_other_and_is_offered_again_at_the_next_start(
     api.classes.add("Z")
     assert finish(start("queue_log", log, "--once"))[0] == 0
     assert visits_of(received(api)) == [*visits, ("odd", "Z", START, START, "ANSWERED")]
+
+
+def test_what_an_older_holdcast_refuses_is_kept_until_it_is_upgraded(api, start, log):
+    log.write_text((ROOT / "tests/sites/feeds/asterisk/callbacks.queue_log").read_text())
+    api.unknown_types = "dialled", "unreached", "reached"
+    said = finish(start("queue_log", log, "--once"))[1]
+    assert said.count("refused the dialled event") == 1
+    assert [event.type for event in received(api)].count("answered") == 3
+    api.unknown_types, before = (), len(received(api))
+    assert finish(start("queue_log", log, "--once"))[0] == 0
+    late = sorted(event.type for event in received(api)[before:])
+    assert late == ["dialled"] * 7 + ["reached"] * 3 + ["unreached"] * 4
+
+
+def test_a_running_follower_tries_refused_events_again(tmp_path, log, monkeypatch):
+    log.write_text("".join(as_queue_log([Step(START, "a", "sales", "join", label="A")])))
+    with closing(Spool(tmp_path / "spool")) as spool:
+        waits, routes = CallTracker(), Routes({"sales": "main"})
+        running = Follower(spool, waits, lambda mark: LogFeed(log, waits, mark), routes)
+        running.step()
+        spool.set_aside(list(spool.next_batch("main", 9)))
+        running.step()
+        assert not spool.next_batch("main", 9)
+        monkeypatch.setattr("sites.feeds.follow.follower.RETRY_REFUSED_SECONDS", 0)
+        running.step()
+        running.feed.close()
+        assert len(spool.next_batch("main", 9)) == 1
 
 
 @pytest.mark.parametrize(
