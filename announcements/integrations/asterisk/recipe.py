@@ -13,9 +13,7 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
     """With the follower on the queue log."""
     return [
         RecipeStep(
-            "In queues.conf, have the log name each member in one way. Also set "
-            "announce-holdtime = no in each queue.",
-            fill(_HERE / "queues.conf"),
+            "In queues.conf, have the log name each member in one way.", fill(_HERE / "queues.conf")
         ),
         RecipeStep(
             "On the Asterisk machine, start the follower as a user who can read the log.",
@@ -41,13 +39,30 @@ def _dialplan_steps(wiring: Wiring) -> list[RecipeStep]:
     lines = [(line, line.is_plain(_PLAIN_MARKS)) for line in wiring.lines]
     return [
         RecipeStep(
-            "Save this as /etc/asterisk/holdcast.conf.",
-            (_HERE / "holdcast.conf").read_text(),
-            "holdcast.conf",
+            "In queues.conf, give each queue these settings, and run `queue reload all`. While a "
+            "queue is on trial, leave its announce-holdtime as it is. Leave out the context if "
+            "the queue has one already, or if you will offer no callbacks.",
+            fill(_HERE / "each_queue.conf"),
+        ),
+        _file_step("Save this", "holdcast.conf"),
+        _file_step("For callbacks, save this", "holdcast-callbacks.conf"),
+        RecipeStep(
+            "Callbacks and notices need seven prompts that Asterisk lacks. Record them, or make "
+            "stand-ins with espeak-ng and sox.",
+            fill(_HERE / "prompts.sh"),
+        ),
+        RecipeStep(
+            "In cli.conf, have Asterisk take up the pending callbacks when it starts.",
+            fill(_HERE / "cli.conf"),
         ),
         RecipeStep(
             "Add this to extensions.conf, and run `dialplan reload`. Send callers to these "
-            "extensions, or put each Gosub where you had Queue().",
+            "extensions, or put each Gosub where you had Queue(). No callback is offered until "
+            "HOLDCAST_DIAL_CONTEXT names the context in which to dial callers' numbers.",
             fill(_HERE / "extensions.conf", wiring=wiring, lines=lines),
         ),
     ]
+
+
+def _file_step(opening: str, name: str) -> RecipeStep:
+    return RecipeStep(f"{opening} as /etc/asterisk/{name}.", (_HERE / name).read_text(), name)

@@ -68,7 +68,8 @@ def test_a_form_gets_the_same_announcement_as_json(client, api):
 def test_the_dialplan_reads_only_fields_that_the_reply_has(client, api):
     dialplan = ROOT / "docs/integrator/asterisk/holdcast.conf"
     names = re.findall(r"Gosub\(field,1\(\w+,(\w+)\)\)", dialplan.read_text())
-    _, body = ask_as_asterisk(client, api, "key={key}&call_id=17.1&class=B")
+    api.send(answered_calls(30) + waiting_calls(5))
+    _, body = ask_as_asterisk(client, api, "key={key}&call_id=17.1&class=B&take_callback=1")
     assert names
     assert [name for name in names if f"&{name}=" not in body] == []
 
@@ -100,3 +101,13 @@ def test_each_request_gets_the_format_that_it_asks_for_whatever_came_before(api)
         url, question = f"{api.base}/announcements{query}", {"call_id": "x", "class": "A"}
         response = api.post(url, question, HTTP_ACCEPT=accept)
         assert (response.status_code, response["Content-Type"]) == (status, media_type)
+
+
+def test_max_bytes_cuts_sentences_short_and_no_figure():
+    reply = {"text": "Сбой. " * 400, "estimate_seconds": 1234.5, "notice": "Сбой. " * 200}
+    context = {"request": SimpleNamespace(query_params={"max_bytes": "4000"})}
+    body = FlatRenderer().render(reply, None, context).decode()
+    fields = dict(parse_qsl(body, errors="strict"))
+    assert 2000 < len(body) <= 4000
+    assert (fields["estimate_seconds"], body[-5:]) == ("1234.5", "&ok=1")
+    assert reply["notice"].startswith(fields["notice"])
