@@ -26,7 +26,7 @@ def test_every_jump_has_somewhere_to_land():
 
 def test_only_the_applications_that_a_release_needed_can_end_a_call():
     """One that is not loaded hangs up, unless TryExec runs it."""
-    built_in = {"Set", "Goto", "GotoIf", "Wait", "WaitExten", "Background"}
+    built_in = {"Set", "Goto", "GotoIf", "Wait", "WaitExten", "Background", "Hangup"}
     released = {"Gosub", "GosubIf", "Return", "ExecIf", "TryExec", "Queue", "QueueLog"}
     unguarded = re.sub(r"TryExec\(\w+\(", "TryExec(", MAIN)
     assert set(re.findall(r"[,?:]([A-Z][a-z]\w+)\(", unguarded)) == built_in | released
