@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,27 +14,27 @@ from sites.records.calls import NO_AGENT, Calls
 from sites.store.agents import load_agent_events
 from sites.store.directory import Directory
 
-_TIME = "coalesce(date_part('epoch', {}), 'Infinity')"
-# For each column of `Calls`: its SQL, its type in PostgreSQL, and its type in NumPy.
-_COLUMNS = {
-    "call_ids": ("{call_id}", "text", "O"),
-    "rank": ("call_class_id", "int8", "i8"),
-    "queued_at": ("date_part('epoch', queued_at)", "float8", "f8"),
-    "exited_at": (_TIME.format("exited_at"), "float8", "f8"),
-    "outcome": ("outcome", "int2", "i1"),
-    "agent": ("agent::text", "text", "O"),
-    "ended_at": (_TIME.format("ended_at"), "float8", "f8"),
-    "callback_at": (_TIME.format("callback_at"), "float8", "f8"),
-}
-_TABLE = np.dtype([(name, kind) for name, (_, _, kind) in _COLUMNS.items()])
-_CALLS = f"""
+_TIME = "float8send(coalesce(date_part('epoch', {}), 'Infinity'))"
+_TIMES = "queued_at", "exited_at", "ended_at", "callback_at"
+_NUMBERS = "int8send(sequence) || int8send(call_class_id) || int2send(outcome)"
+_ROW = np.dtype(
+    {
+        "names": ["sequence", "rank", "outcome", *_TIMES],
+        "formats": [">i8", ">i8", ">i2", *[">f8"] * 4],
+    }
+)
+_KEPT = {"rank": "i8", "outcome": "i1", **dict.fromkeys(_TIMES, "f8")}
+_HOUR = "floor(date_part('epoch', queued_at) / 3600)"
+# A row for each hour is much quicker to read than one for each call, and still takes little memory.
+_HOURS = f"""
     COPY (
-        SELECT {", ".join(sql for sql, _, _ in _COLUMNS.values())} FROM centres_call
+        SELECT string_agg({_NUMBERS} || {" || ".join(map(_TIME.format, _TIMES))}, ''),
+            array_agg(agent::text), array_agg(call_id::text) FILTER (WHERE %s)
+        FROM centres_call
         WHERE site_id = %s AND queued_at >= to_timestamp(%s) AND queued_at < to_timestamp(%s)
-        ORDER BY queued_at, sequence
+        GROUP BY {_HOUR} ORDER BY {_HOUR}
     ) TO STDOUT (FORMAT binary)
 """
-_ROWS_AT_ONCE = 50_000  # bounds the memory that agents' ids take as text
 
 
 def load_calls(
@@ -50,10 +49,11 @@ def load_calls(
     that hold in that time. Call ids take memory, so ask for them.
     """
     agents = {"": NO_AGENT}
-    tables = [_with_agent_codes(table, agents) for table in _tables(site, since, until, ids)]
+    tables = [_columns(agents, *hour) for hour in _hours(site, since, until, ids)]
+    tables = tables or [_columns(agents, b"", [], None)]
     # Read after the calls, so that it has every class that they name.
     directory = Directory.of(site)
-    columns = {name: np.concatenate([table[name] for table in tables]) for name in _COLUMNS}
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     class_ids, places = np.unique(columns["rank"], return_inverse=True)
     ranks = np.array([directory.rank_by_id.get(pk, 0) for pk in class_ids.tolist()], np.int16)
     reported = {
@@ -68,26 +68,26 @@ def load_calls(
     return replace(calls, queues=layout.queues, priorities=layout.priorities, agent_events=events)
 
 
-def _tables(site: Site, since: float, until: float, ids: bool) -> Iterator[NDArray[Any]]:
-    """At least one, which may be empty."""
-    query = _CALLS.format(call_id="call_id" if ids else "NULL::text")
+def _hours(site: Site, since: float, until: float, ids: bool) -> Iterator[tuple[Any, ...]]:
     with (
         connection.cursor() as cursor,
         connection.wrap_database_errors,
         # psycopg's own cursor: the one that Django debugs with takes no parameters.
-        cursor.cursor.copy(query, [site.pk, float(since), float(until)]) as copy,
+        cursor.cursor.copy(_HOURS, [ids, site.pk, float(since), float(until)]) as copy,
     ):
-        copy.set_types([kind for _, kind, _ in _COLUMNS.values()])
-        rows = copy.rows()
-        while len(table := np.fromiter(islice(rows, _ROWS_AT_ONCE), _TABLE)) == _ROWS_AT_ONCE:
-            yield table
-        yield table
+        copy.set_types(["bytea", "text[]", "text[]"])
+        yield from copy.rows()
 
 
-def _with_agent_codes(table: NDArray[Any], agents: dict[str, int]) -> dict[str, NDArray[Any]]:
-    """`agents` gains a code for each new id."""
-    names = table["agent"].tolist()
+def _columns(
+    agents: dict[str, int], packed: bytes, names: list[str], call_ids: list[str] | None
+) -> dict[str, NDArray[Any]]:
+    """In order of arrival. `agents` gains a code for each new id."""
+    table = np.frombuffer(packed, _ROW)
+    order = np.lexsort((table["sequence"], table["queued_at"]))
+    columns = {name: table[name][order].astype(kind) for name, kind in _KEPT.items()}
+    names = np.array(names, object)[order].tolist()
     for name in dict.fromkeys(names):
         agents.setdefault(name, len(agents) - 1)
-    columns = {name: table[name].copy() for name in _COLUMNS if name != "agent"}
-    return columns | {"agent": np.fromiter(map(agents.__getitem__, names), np.int32)}
+    columns["agent"] = np.fromiter(map(agents.__getitem__, names), np.int32)
+    return columns | {"call_ids": np.array(call_ids or (), object)[order if call_ids else slice(0)]}

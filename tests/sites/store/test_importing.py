@@ -39,8 +39,7 @@ def test_an_import_stores_what_the_same_events_would(db, queues):
     assert import_calls(site, calls)[1:5] == (0, receipt[0], (), None)
 
 
-def test_what_was_imported_loads_as_the_same_centre(db, monkeypatch):
-    monkeypatch.setattr("sites.store.call_columns._ROWS_AT_ONCE", 70)
+def test_what_was_imported_loads_as_the_same_centre(db):
     site = create_site("site", ["A", "B", "C"], ["sales", "support"])
     logins = (AgentEvent("ann", "ready", T - 5, ("support",)), AgentEvent("bo", "paused", T + 9))
     given = replace(awkward_centre(["sales", "support"]), agent_events=logins)
