@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from sites.state.live_staff import AgentAnswer, LiveStaff
 from sites.state.marks import HISTORY_SECONDS, Details, Mark, QueueRules, Value
 from sites.state.moment import Moment, Stream
 from sites.state.outliers import Kind, LiveSpans, Starts
-from sites.state.queue_agents import QueueAgents, Reading
+from sites.state.queue_agents import QueueAgents, Reading, T
 from sites.state.service_order import Contests, Record, weigh
 from sites.state.staff import Staff
 from sites.state.steps import to_ms
@@ -93,6 +93,7 @@ class LiveTimeline:
         self._lines: list[LiveLine] = []
         self._calls: tuple[Calls, Starts] | None = None
         self.records: dict[tuple[Stream, Stream], _KeptRecord] = {}
+        self._readings: tuple[float, dict[Any, Any]] | None = None
         self.has_callbacks = any(visit.callback_at < math.inf for visit in visits.values())
 
     def put(self, key: VisitKey, visit: LiveVisit | None) -> None:
@@ -101,7 +102,7 @@ class LiveTimeline:
         if visit:
             self.visits[key] = visit
             self.has_callbacks |= visit.callback_at < math.inf
-        self._calls = None
+        self._calls = self._readings = None
         gone, come = self._spans_of(old), self._spans_of(visit)
         if not (old and (old.wait_from or old.talk_from)):  # a stand-in must be found again
             gone, come = gone - come, come - gone
@@ -120,6 +121,7 @@ class LiveTimeline:
             self._move(visit.rank, None, visit)
 
     def put_agent_event(self, event: AgentEvent) -> None:
+        self._readings = None
         self.staff.put_event(event)
 
     def forget(self, cutoff: float) -> list[VisitKey]:
@@ -141,7 +143,14 @@ class LiveTimeline:
             if len(tally.times) > 1 and tally.times[1] < cutoff:
                 tally.replace_before(cutoff, self._array_tally(kept, mark, ranks))
         self.staff.forget(cutoff)
+        self._readings = None
         return over
+
+    def readings(self, now: float) -> dict[Any, Any]:
+        """Shared by new callers of one instant, until a change. The board has one of each class."""
+        if not (self._readings and self._readings[0] == now):
+            self._readings = now, {}
+        return self._readings[1]
 
     def tally(self, mark: Mark, ranks: range) -> LiveTally:
         tally = self._tallies.get((mark, ranks))
@@ -201,7 +210,7 @@ class LiveTimeline:
                 if start != (old.talk_from if kind is Kind.TALK else old.wait_from):
                     starts = (old.wait_from, start) if kind is Kind.TALK else (start, old.talk_from)
                     self.visits[key] = new = LiveVisit._make(old[:-2] + starts)
-                    self._calls = None
+                    self._calls = self._readings = None
                     self._move(rank, old, new)
 
     def _spans_of(self, visit: LiveVisit | None) -> set[tuple[int, tuple[Kind, float, float]]]:
@@ -301,9 +310,11 @@ class LiveMoment(Moment):
     ) -> None:
         super().__init__(rank, timeline.class_count, now, timeline.rules, timeline.layout)
         self.timeline, self.visit, self.is_holding = timeline, visit, visit is not None
-        self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]] = {}
-        self._lines: dict[range, list[tuple[Line, bool]]] = {}
-        self._counts: dict[tuple[range, bool, bool], int] = {}
+        self._shared = shared = {} if visit else timeline.readings(now)
+        self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]]
+        self._lines: dict[range, list[tuple[Line, bool]]]
+        self._counts: dict[tuple[range, bool, bool], int]
+        self._positions, self._lines, self._counts = shared.setdefault(LiveMoment, ({}, {}, {}))
         self._has_callbacks = timeline.has_callbacks
         self._rosters: dict[bool, QueueAgents] = {}
 
@@ -314,6 +325,11 @@ class LiveMoment(Moment):
     @property
     def staff(self) -> Staff:
         return self.timeline.staff.current()
+
+    def once(self, read: Callable[[Moment, range], T], ranks: range) -> T:
+        if (read, ranks) not in self._shared:
+            self._shared[read, ranks] = read(self, ranks)
+        return self._shared[read, ranks]
 
     def position(self, mark: Mark, ranks: range, seconds_ago: float = 0.0) -> tuple[LiveTally, int]:
         key = mark, ranks, seconds_ago
@@ -346,8 +362,10 @@ class LiveMoment(Moment):
             now_ms = to_ms(self.now)
             lineup = self.timeline.staff.lineup(now_ms)
             queue, line = self._roster_of(whole_centre)
-            self._rosters[whole_centre] = QueueAgents(lineup, queue, now_ms, line, self.rank)
-        return [np.asarray(value).tolist() for value in read(self._rosters[whole_centre])]
+            roster = QueueAgents(lineup, queue, now_ms, line, self.rank)
+            first = roster if queue is None else self._shared.setdefault(queue, roster)
+            self._rosters[whole_centre] = first if roster.reads_as(first) else roster
+        return [np.asarray(value).tolist() for value in self._rosters[whole_centre].once(read)]
 
     def _record(self, own: Stream, rival: Stream) -> Record:
         """It is kept until an answer is added, or becomes too old."""

@@ -27,7 +27,7 @@ from sites.state.marks import (
     any_of,
     later_of,
 )
-from sites.state.queue_agents import LineEvidence, Reading
+from sites.state.queue_agents import LineEvidence, Reading, T
 from sites.state.service_order import LATEST_ANSWERS, Record, Tie, weigh
 from sites.state.staff import Staff
 
@@ -148,6 +148,10 @@ class Moment(ABC):
         if self.timetable is None:
             return wait_seconds
         return self.smaller(wait_seconds, self.seconds_since_opening)
+
+    def once(self, read: Callable[["Moment", range], T], ranks: range) -> T:
+        """`read(self, ranks)`, which must not depend on who asks: it may be shared with others."""
+        return read(self, ranks)
 
     def alone(self) -> Self:
         """The same moment, as if the site had no other class."""

@@ -67,6 +67,13 @@ class QueueAgents:
             self._read[read] = read(self)
         return self._read[read]
 
+    def reads_as(self, other: "QueueAgents") -> bool:
+        """`other` is of the same queue and moment. Only classes with their own teams differ."""
+        if other is self:
+            return True
+        self._answers_by_class = other._answers_by_class
+        return not (self._has_own_team or other._has_own_team)
+
     def steady(self, read: Callable[["QueueAgents"], T]) -> T:
         """`read(self)`, kept until an agent's duty or call changes. It must use no time or line."""
         memo, key = self._lineup.memo, (read, self._queue)

@@ -57,6 +57,9 @@ def _read(story, reading, rank, rules, classes, *layout):
     live = LiveTimeline(len(classes), rules, visits, calls.layout, reversed(of_agents))
     live.forget(NOW - rules.memory_seconds)
     replayed = reading(Timeline(calls, rules).at(rank, np.array([NOW])))
+    for other in set(range(len(classes))) - {rank}:  # what they read first must not leak
+        with live.moment(other, NOW) as moment:
+            reading(moment)
     with live.moment(rank, NOW) as moment:
         found = reading(moment)
     assert np.ravel(replayed).tolist() == pytest.approx(np.ravel(found).tolist())
