@@ -21,7 +21,8 @@ from announcements.models.board import BoardCount, QuarterHour
 from sites.models import Call, Site
 from sites.store.sql import execute, fetch
 
-_FRESH, _OVERDUE = timedelta(seconds=15), timedelta(minutes=2)
+_FRESH, _WORKERS_TURN, _OVERDUE = (timedelta(seconds=seconds) for seconds in (15, 60, 120))
+_FEW_SITES = 3  # a page of more gains little by counting one of them ahead of the worker
 # The estimate weighs a call by the patience of those counted with it, and a report counts a day
 # at once. So the board does too: each time for a small day, and each quarter hour for any.
 _SMALL_DAY_CALLS = 500
@@ -61,7 +62,8 @@ def any_of(conditions: Iterable[Q]) -> Q:
 def count_for_page(sites: Sequence[Site], now: datetime) -> None:
     """Those that the worker has left for too long, or else the stalest one."""
     ages = {site: _lag(site, now) or timedelta() for site in sites}
-    due = sorted((site for site in ages if ages[site] >= _FRESH), key=ages.__getitem__)[::-1]
+    fresh = _FRESH if len(sites) <= _FEW_SITES else _WORKERS_TURN
+    due = sorted((site for site in ages if ages[site] >= fresh), key=ages.__getitem__)[::-1]
     overdue = sum(ages[site] >= _OVERDUE for site in due)
     count(due[: overdue or 1], now)
 
