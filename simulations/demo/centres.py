@@ -45,7 +45,7 @@ class DemoCentre(NamedTuple):
 CENTRES = (
     DemoCentre("demo", "Demo, Paris", "Europe/Paris", ("A", "B", "C"), (1.2, 1.4, 1.2), 1),
     DemoCentre(
-        "demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4), 1, (), 2, True
+        "demo-west", "Demo, Denver", "America/Denver", ("A", "B"), (0.8, 1.4), 0, (), 2, True
     ),
     DemoCentre(
         "demo-centre",
@@ -142,4 +142,5 @@ def _shared_agents(centre: DemoCentre, agents: Floats) -> dict[str, Any]:
         "mean_ring_seconds": 1,
         "callback_probability": 0.2,
         "callback_after_seconds": 120,
+        "callback_pick_up_probability": 0.9,
     }

@@ -3,6 +3,7 @@
 import time
 from itertools import product
 
+from announcements.models.wording import ClassWording, DefaultWording
 from announcements.reports import schedule
 from config.paths import SetupError
 from simulations.demo.centres import CENTRES, DemoCentre
@@ -28,7 +29,8 @@ def seed(*, only_first: bool = False) -> Site:
 
 
 def _site(centre: DemoCentre) -> Site:
-    site = Site.objects.filter(slug=centre.slug).first() or create_site(
+    earlier = Site.objects.filter(slug=centre.slug).first()
+    site = earlier or create_site(
         centre.slug,
         centre.classes,
         centre.queues,
@@ -37,6 +39,9 @@ def _site(centre: DemoCentre) -> Site:
         on_trial=centre.on_trial,
         is_simulated=True,
     )
+    if centre.queues and not earlier:  # its callers take callbacks
+        DefaultWording.objects.filter(site=site).update(callback_after_seconds=60)
+        ClassWording.objects.filter(call_class__site=site).update(callback_after_seconds=60)
     classes = set(site.classes.values_list("queue__name", "name"))
     if not (site.is_simulated and classes >= set(product(centre.queues or [""], centre.classes))):
         raise SetupError(

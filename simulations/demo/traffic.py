@@ -1,6 +1,7 @@
 """Plays a demo centre's calls into its site, as a phone system and an IVR would."""
 
 import time
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
@@ -11,9 +12,11 @@ from announcements.measures.days import day_start
 from announcements.models import Announcement
 from simulations.demo.centres import CENTRES, DemoCentre, calls_between
 from simulations.demo.experiment import add_experiment
+from simulations.engine.agent_loop import UNANSWERED_SECONDS
 from simulations.history_split import split_at
 from sites.models import Site
 from sites.records.calls import Calls
+from sites.records.events import Event, Outcome
 from sites.store.agents import record_agent_events
 from sites.store.cache import LiveSite
 from sites.store.call_events import record_events
@@ -45,11 +48,12 @@ def play(site: Site, centre: DemoCentre, since: float, until: float) -> None:
         recent = Calls.joined(calls_between(centre, since - _LONGEST_WAIT_SECONDS, end))
         _, calls = split_at(recent, since)
         with transaction.atomic():
-            if events := [event for event in calls.events() if since <= event.at < end]:
+            if events := [e for e in (*calls.events(), *_attempts(calls)) if since <= e.at < end]:
                 record_events(site, events)
             if changes := [event for event in calls.agent_events if event.at < end]:
                 record_agent_events(site, changes)
             _announce(site, calls[(calls.queued_at >= since) & (calls.wait_seconds > 0)])
+            _promise(site, calls[calls.took_callback], since, end)
         since = end
 
 
@@ -93,6 +97,28 @@ def _announce(site: Site, calls: Calls) -> None:
             announcement.incumbent_seconds = calls.incumbent_seconds[row]
         announcements.append(announcement)
     Announcement.objects.bulk_create(announcements, ignore_conflicts=True)
+
+
+def _promise(site: Site, calls: Calls, since: float, until: float) -> None:
+    """To those of these callers who pressed the key in the span."""
+    live, promises = LiveSite.of(site), []
+    for row, taken_at in enumerate(calls.held_until.tolist()):
+        if since <= taken_at < until:
+            label, at = calls.layout.labels[calls.rank[row]], datetime.fromtimestamp(taken_at, UTC)
+            promises.append(
+                compose(live, label, at, call_id=calls.call_id(row), promises_callback=True)
+            )
+            promises[-1].number, promises[-1].repeat = 2, 1
+    Announcement.objects.bulk_create(promises, ignore_conflicts=True)
+
+
+def _attempts(calls: Calls) -> Iterator[Event]:
+    """An agent rings each caller back once."""
+    taken = calls[calls.took_callback]
+    for row, at in enumerate(taken.exited_at.tolist()):
+        call_id, is_reached = taken.call_id(row), taken.outcome[row] == Outcome.ANSWERED
+        yield Event(call_id, "dialled", at - UNANSWERED_SECONDS * (not is_reached))
+        yield Event(call_id, "reached" if is_reached else "unreached", at)
 
 
 def _stored_until(site: Site) -> float | None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from django.contrib.auth.models import User
 
+from announcements.callbacks.totals import report_rows
 from announcements.models import Announcement
 from config.paths import SetupError
 from simulations.demo import seed_data, traffic
@@ -42,10 +43,10 @@ def test_playing_in_pieces_stores_each_call_once_and_nothing_ahead_of_time(demo_
 
 
 def test_a_later_run_fills_the_gap_and_ends_the_calls_left_waiting(demo_site, monkeypatch):
-    start, centre = MIDNIGHT - 6 * 3600, CENTRE._replace(logged_days=0)
+    start = MIDNIGHT - 6 * 3600
     traffic.play(demo_site, CENTRE, start, start + 900)
     monkeypatch.setattr(traffic, "play", lambda *_: None)  # today, tested above
-    traffic.catch_up(demo_site, centre, MIDNIGHT + 60)
+    traffic.catch_up(demo_site, CENTRE, MIDNIGHT + 60)
     calls = load_calls(demo_site, start + 900)
     expected = simulated_arrivals(start + 900, MIDNIGHT)
     assert calls.queued_at == pytest.approx(expected, abs=1e-5, rel=0)
@@ -69,6 +70,16 @@ def test_the_centre_s_agents_follow_their_calls_from_history_into_a_new_day(db):
     assert {agent[-1] for agent in answering - {""}} == {agent[-1] for agent in at_work}
     heard = site.announcements.values_list("call_class__queue__name", flat=True)
     assert (len(heard), set(heard)) == ((true.queued_at >= MIDNIGHT).sum(), set(centre.queues))
+
+
+def test_the_centre_s_callbacks_have_promises_and_results(db):
+    centre, start = CENTRES[2], datetime(2025, 3, 10, 8, tzinfo=UTC).timestamp()
+    site = seed_data._site(centre)
+    traffic.play(site, centre, start, start + 3 * 3600)
+    since, until = (datetime.fromtimestamp(start + 3600 * n, UTC) for n in (1, 3))
+    total = report_rows(site, since, until, until)[0]
+    assert total["offered"] > total["taken"] > total["reached"] > total["not_reached"] > 0
+    assert total["kept_share"] > 0.6
 
 
 def test_the_demo_never_adds_calls_to_a_real_site(db):
