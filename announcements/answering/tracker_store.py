@@ -12,7 +12,7 @@ from django.db.models.functions import Least
 
 from announcements.answering.arms import SiteArms
 from announcements.answering.callback_store import load_callbacks
-from announcements.answering.outcome_store import as_worked_out, outcomes_by_site
+from announcements.answering.outcome_store import outcomes_by_site
 from announcements.answering.quantile_tracker import (
     FEED_DELAY_SECONDS,
     TICK_SECONDS,
@@ -87,7 +87,7 @@ def _lessons(live: LiveSite, last_tick: datetime, tick: datetime) -> Observation
     ]
     ranks = live.directory.rank_by_id
     is_own = (rows.extra["call_class"] == rows.extra["class_id"]).astype(bool)
-    rows = as_worked_out(rows)[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
+    rows = rows.as_worked_out()[rows.counts & is_own & np.isin(rows.extra["class_id"], list(ranks))]
     # The live site's ranks, which a class added this instant has not changed.
     arm_ranks = live.cached(SiteArms).correction_ranks
     pairs = zip(rows.extra["class_id"].tolist(), rows.extra["arm_id"].tolist(), strict=True)

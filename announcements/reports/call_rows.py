@@ -1,7 +1,7 @@
 """A CSV of every call and announcement of a period, made a page at a time as it is sent."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -24,6 +24,7 @@ from sites.models import Site
 from sites.models.audit import Topic
 from sites.records.events import Outcome
 from sites.spreadsheets import csv_lines, inert
+from sites.store.incumbents import load_incumbents
 
 PAGE_ROWS = 1000
 _CALL_TIMES = ("queued_at", "exited_at", "callback_at", "ended_at")
@@ -38,6 +39,8 @@ _CALLBACK_COLUMNS = (
     *("callback_result", "callback_timing", "callback_attempts"),
     *("promised_from", "promised_by", "rung_at"),
 )
+_TRIAL = ("status", "estimate_seconds", "announced_seconds")
+_UNHEARD = dict.fromkeys(("estimator", "text", *_TRIAL)) | {"status": "disabled"}
 HEADER = (
     *_NAMES,
     *_CALL_COLUMNS,
@@ -45,6 +48,8 @@ HEADER = (
     *RESULT_COLUMNS,
     *_CALLBACK_COLUMNS,
     "arm",
+    "incumbent_seconds",
+    *(f"trial_{name}" for name in _TRIAL),
 )
 
 
@@ -89,7 +94,10 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
     """Only a call's first row has a result, so that each caller is counted once."""
     visit_ids, entry_ids = (seen.extra[name].tolist() for name in ("visit_id", "entry_id"))
     calls = _by_id(site.calls.all(), visit_ids, "outcome", *_CALL_TIMES)
-    entries = _by_id(site.announcements.all(), entry_ids, "asked_at", "arm", *_LOGGED)
+    more = "asked_at", "arm", "is_silent", "incumbent_seconds"
+    entries = _by_id(site.announcements.all(), entry_ids, *more, *_LOGGED)
+    times = [call.queued_at.timestamp() for call in calls.values()] or [0]
+    imported = load_incumbents(site, min(times) - 1, max(times) + 1)
     taken = load_callbacks(site.calls.filter(pk__in=visit_ids), timezone.now())
     callbacks = {each.visit_id: _callback_cells(each) for each in taken}
     columns = visit_ids, entry_ids, seen.is_first, *map(cells, result_columns(seen).values())
@@ -103,6 +111,8 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
                 *(result if is_first else [None] * len(result)),
                 *callbacks.get(visit_id, [None] * len(_CALLBACK_COLUMNS)),
                 entry and entry.arm,
+                _incumbent_seconds(entry, call if is_first else None, imported),
+                *(getattr(entry, n) if entry and entry.is_silent else None for n in _TRIAL),
             )
             yield [_cell(value, site.zone) for value in row]
 
@@ -129,7 +139,14 @@ def _callback_cells(callback: Callback) -> list[Any]:
     return [callback.result, callback.timing, callback.attempt_count, *known]
 
 
+def _incumbent_seconds(entry: Any, call: Any, imported: Mapping[Any, float]) -> float | None:
+    if entry and entry.incumbent_seconds is not None:
+        return entry.incumbent_seconds
+    return call and imported.get((call.call_id, call.queued_at.timestamp()))
+
+
 def _told_cells(entry: Any, call: Any) -> list[Any]:
+    entry = entry._replace(**_UNHEARD) if entry.is_silent else entry
     gamma = round(fractile(entry.alpha, entry.beta), 6)
     remaining = _seconds_to_exit(call, entry.asked_at) if call else None
     return [entry.asked_at, *(getattr(entry, name) for name in _LOGGED), gamma, remaining]

@@ -113,6 +113,12 @@ def test_callers_who_outlast_their_figures_raise_the_next_of_their_class(api, to
     assert factor_later(api, time_machine) is None
 
 
+def test_figures_that_were_not_spoken_teach_as_much(api, told, time_machine):
+    Announcement.objects.update(is_silent=True)
+    api.send(told)
+    assert factor_later(api, time_machine) == pytest.approx(math.exp(0.15))
+
+
 def test_an_outage_and_the_backlog_after_it_teach_nothing(api, site, told, time_machine):
     time_machine.shift(400)
     assert tracker_store.current_correction(cache.LiveSite.of(site), timezone.now()).factor(0) == 1

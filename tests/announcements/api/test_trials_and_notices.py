@@ -7,7 +7,7 @@ import pytest
 from django.core.management import call_command
 from django.utils import timezone
 
-from announcements.answering.outcome_store import as_worked_out, load_outcomes
+from announcements.answering.outcome_store import load_outcomes
 from announcements.models import Announcement, Policy
 from announcements.models.phones import TwilioAccount
 from announcements.models.wording import ClassWording
@@ -136,7 +136,7 @@ def test_a_figure_that_was_not_spoken_is_neither_broken_nor_apologised_for(
     clock.shift(10)
     api.send([event("new", "answered", 0)])
     firsts = load_outcomes(site, 0, 2e9).firsts()
-    assert (firsts.is_late.sum(), as_worked_out(firsts).is_late.sum()) == (0, 1)
+    assert (firsts.is_late.sum(), firsts.as_worked_out().is_late.sum()) == (0, 1)
     assert not Announcement.objects.outlasted().exists()
 
 

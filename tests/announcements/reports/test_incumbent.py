@@ -1,3 +1,4 @@
+import csv
 import json
 from datetime import UTC, date, datetime, timedelta
 
@@ -16,6 +17,7 @@ from sites.store.cache import LiveSite
 from sites.store.imports import import_files
 from sites.store.undo import undo_import
 from tests.announcements.reports.test_backtest import backtest
+from tests.support.api_client import SiteClient
 from tests.support.users import make_user, text
 
 START, DAY = datetime(2025, 3, 10, 8, tzinfo=UTC), date(2025, 3, 10)
@@ -40,6 +42,12 @@ def summary_of_day(site):
     report, _ = Report.objects.get_or_create(site=site, first_day=DAY, last_day=DAY)
     assert build(site, [report], lambda share: None) == []
     return json.loads(Report.objects.get(pk=report.pk).summary)
+
+
+def first_call_row(site):
+    api = SiteClient(site)
+    reply = api.get(f"{api.base}/calls.csv", {"first_day": DAY, "last_day": DAY})
+    return next(csv.DictReader(reply.getvalue().decode().splitlines()))
 
 
 def test_a_constant_incumbent_is_scored_as_it_is_and_with_its_best_factor(tmp_path):
@@ -104,6 +112,7 @@ def test_imported_figures_reach_the_report_outlast_a_rebuild_and_go_with_their_i
     call_command("rebuild", "main")
     row = summary_of_day(site)["incumbent"][2]
     assert (row["gamma"], row["calls"], row["incumbent_cost"]) == (0.8, 200, pytest.approx(80))
+    assert first_call_row(site)["incumbent_seconds"] == "50.0"
     undo_import(site.imports.get(pk=again.import_id))
     assert (site.calls.count(), summary_of_day(site)["incumbent"]) == (200, [])
 
@@ -130,6 +139,8 @@ def test_a_trial_s_report_compares_the_logged_figures_and_calls_none_of_them_hea
     assert (total["basis"], total["mean_told_seconds"], total["late_calls"]) == ("replayed", 90, 40)
     assert (summary["told"][0]["calls"], Report.objects.get(last_day=DAY).coverage) == (0, None)
     assert "for 200 callers. They heard nothing" in summary["notes"][0]
+    keys = "status", "announced_seconds", "text", "trial_announced_seconds", "incumbent_seconds"
+    assert [*map(first_call_row(site).get, keys)] == ["disabled", "", "", "90", "50.0"]
 
 
 def test_callers_whose_figure_a_supervisor_stopped_do_not_count_against_holdcast(site, trial):
