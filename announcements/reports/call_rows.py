@@ -1,11 +1,11 @@
 """A CSV of every call and announcement of a period, made a page at a time as it is sent."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from django.db.models import Min, QuerySet
+from django.db.models import Min, OuterRef, QuerySet
 from django.http import StreamingHttpResponse
 from django.utils import timezone
 from django.utils.http import content_disposition_header
@@ -24,7 +24,6 @@ from sites.models import Site
 from sites.models.audit import Topic
 from sites.records.events import Outcome
 from sites.spreadsheets import csv_lines, inert
-from sites.store.incumbents import load_incumbents
 
 PAGE_ROWS = 1000
 _CALL_TIMES = ("queued_at", "exited_at", "callback_at", "ended_at")
@@ -93,11 +92,11 @@ def _days(site: Site, period: Period) -> Iterator[Outcomes]:
 def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
     """Only a call's first row has a result, so that each caller is counted once."""
     visit_ids, entry_ids = (seen.extra[name].tolist() for name in ("visit_id", "entry_id"))
-    calls = _by_id(site.calls.all(), visit_ids, "outcome", *_CALL_TIMES)
+    imported = site.incumbents.filter(queued_at=OuterRef("queued_at"), call_id=OuterRef("call_id"))
+    visits = site.calls.annotate(incumbent_seconds=imported.values("seconds"))
+    calls = _by_id(visits, visit_ids, "outcome", "incumbent_seconds", *_CALL_TIMES)
     more = "asked_at", "arm", "is_silent", "incumbent_seconds"
     entries = _by_id(site.announcements.all(), entry_ids, *more, *_LOGGED)
-    times = [call.queued_at.timestamp() for call in calls.values()] or [0]
-    imported = load_incumbents(site, min(times) - 1, max(times) + 1)
     taken = load_callbacks(site.calls.filter(pk__in=visit_ids), timezone.now())
     callbacks = {each.visit_id: _callback_cells(each) for each in taken}
     columns = visit_ids, entry_ids, seen.is_first, *map(cells, result_columns(seen).values())
@@ -111,7 +110,7 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
                 *(result if is_first else [None] * len(result)),
                 *callbacks.get(visit_id, [None] * len(_CALLBACK_COLUMNS)),
                 entry and entry.arm,
-                _incumbent_seconds(entry, call if is_first else None, imported),
+                _incumbent_seconds(entry, call if is_first else None),
                 *(getattr(entry, n) if entry and entry.is_silent else None for n in _TRIAL),
             )
             yield [_cell(value, site.zone) for value in row]
@@ -139,10 +138,10 @@ def _callback_cells(callback: Callback) -> list[Any]:
     return [callback.result, callback.timing, callback.attempt_count, *known]
 
 
-def _incumbent_seconds(entry: Any, call: Any, imported: Mapping[Any, float]) -> float | None:
+def _incumbent_seconds(entry: Any, call: Any) -> float | None:
     if entry and entry.incumbent_seconds is not None:
         return entry.incumbent_seconds
-    return call and imported.get((call.call_id, call.queued_at.timestamp()))
+    return call and call.incumbent_seconds
 
 
 def _told_cells(entry: Any, call: Any) -> list[Any]:

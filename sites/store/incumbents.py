@@ -33,14 +33,9 @@ def store_incumbents(entry: Import, calls: Calls) -> None:
     execute(_INSERT, [entry.site_id, entry.pk, json.dumps(list(zip(*columns, strict=True)))])
 
 
-def load_incumbents(site: Site, since: float, until: float) -> dict[tuple[str, float], float]:
-    """By call id and time of queueing, in Unix seconds."""
-    rows = fetch(_SELECT, [site.pk, float(since), float(until)])
-    return {(call_id, queued_at): seconds for call_id, queued_at, seconds in rows}
-
-
 def load_calls_with_incumbents(site: Site, since: float, until: float) -> Calls:
-    figures = load_incumbents(site, since, until)
+    rows = fetch(_SELECT, [site.pk, float(since), float(until)])
+    figures = {(call_id, queued_at): seconds for call_id, queued_at, seconds in rows}
     calls = load_calls(site, since, until, ids=bool(figures))
     if calls.call_ids is None:
         return calls
