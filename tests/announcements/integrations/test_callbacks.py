@@ -8,6 +8,7 @@ import pytest
 from announcements.models.phones import TwilioAccount
 from announcements.models.wording import ClassWording
 from sites.models import Call, CallEvent
+from tests.announcements.experiments.test_live import begin
 from tests.announcements.integrations import test_amazon_connect as amazon
 from tests.announcements.integrations.test_taskrouter import START, report
 from tests.announcements.integrations.test_twilio import TOKEN, follow, send
@@ -38,6 +39,14 @@ def test_twilio_s_key_gets_a_promise_and_keeps_the_place(api, erlang):
     assert [verb.tag for verb in follow(f"wait?{query}", Digits="2")] == ["Say", "Leave"]
     assert follow(f"action?{query}", QueueResult="leave", QueueTime=5)[0].tag == "Redirect"
     assert kinds("CA1") == {"queued", "callback"}
+
+
+def test_twilio_takes_the_key_where_only_an_experiments_arm_offers_a_callback(api, site, erlang):
+    api.send(answered_calls(30, every=19) + waiting_calls(3))
+    begin(site, wording={"callback_after_seconds": 60})
+    query = "class=A&callbacks=1&next=https://example.com"
+    follow(f"wait?{query}", QueueTime=0)
+    assert [verb.tag for verb in follow(f"wait?{query}", Digits="1")] == ["Say", "Leave"]
 
 
 @pytest.mark.parametrize(("status", "result"), [("completed", "reached"), ("busy", "unreached")])
