@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import statistics
 import time
 from collections.abc import Iterator
 
@@ -23,6 +22,7 @@ from announcements.measures.callbacks import Promise
 from announcements.measures.groups import split
 from announcements.speech import Wording
 from announcements.speech.windows import window_of
+from benchmarks.harness.stack import cpu_seconds, database_processes, scratch_database
 from simulations.agent_groups import AgentGroup
 from simulations.scenario import Scenario
 from simulations.simulator import Run, replicate
@@ -155,7 +155,7 @@ def centres(arguments: argparse.Namespace) -> Iterator[str]:
             yield "    " + dialling(timeline, arguments.dialled)
 
 
-def listing_ms(pending: int) -> list[float]:
+def listing(pending: int) -> str:
     """Through Django, with a new event before each request, and three classes in line."""
     from django.test import Client
 
@@ -179,14 +179,16 @@ def listing_ms(pending: int) -> list[float]:
     client = Client(
         headers={"Authorization": f"Bearer {ApiKey.issue(site)[1]}", "Host": "localhost"}
     )
-    taken = []
+    taken, servers = [], database_processes()
     for n in range(21):
         record_events(site, [Event(f"new-{n}", "queued", time.time(), classes[0].name)])
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), time.process_time() + cpu_seconds(servers)
         found = client.get("/api/v1/sites/centre/callbacks").json()["results"]
-        taken.append(1000 * (time.perf_counter() - start))
+        wall = time.perf_counter() - start
+        taken.append((wall, time.process_time() + cpu_seconds(servers) - cpu))
         assert sum(row["promised_by"] is not None for row in found) == pending
-    return sorted(taken[1:])
+    walls, cpus = 1000 * np.transpose(taken[1:])
+    return f"GET /callbacks: median {np.median(walls):.0f} ms; {cpus.mean():.0f} ms of CPU in all"
 
 
 def main() -> None:
@@ -202,11 +204,8 @@ def main() -> None:
     for line in centres(arguments):
         print(line, flush=True)
     if arguments.pending:
-        from benchmarks.harness.stack import scratch_database
-
         with scratch_database():
-            taken = listing_ms(arguments.pending)
-        print(f"GET /callbacks: median {statistics.median(taken):.0f} ms, least {taken[0]:.0f} ms")
+            print(listing(arguments.pending))
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ _TRACKS = BANDS + 1  # of a class; the last is for promises
 
 # The step is this over the root of a track's recent callers: many callers need only a small one.
 _STEP_SCALE, _LARGEST_STEP, _RECENT_SECONDS = 0.08, 0.02, 2 * 86400.0
+_FEW = 5  # answers in a tick, which show how far the errors spread
+_SPREADS, _LEAST_SPREAD = 3.0, 0.01
 _LIMIT = math.log(2.0)
 # A factor stays this near its own average over the last hours, so a bad hour cannot take it far.
 _REACH, _AVERAGE_SECONDS = 0.15, 4 * 3600.0
@@ -102,6 +104,7 @@ class Correction:
         pulls = weights * np.where(missed, lessons.gamma, (lessons.gamma - 1) * lessons.answered)
         callers = self.callers[tracks] * np.exp(-elapsed / _RECENT_SECONDS) + counts
         steps = np.minimum(_STEP_SCALE / np.sqrt(callers), _LARGEST_STEP)
+        steps = np.minimum(steps, _steady_moves(lessons, waits, own) / counts)
         before = self.log_factor[tracks]
         average = before + (self.average[tracks] - before) * np.exp(-elapsed / _AVERAGE_SECONDS)
         least, most = np.maximum(average - _REACH, -_LIMIT), np.minimum(average + _REACH, _LIMIT)
@@ -135,6 +138,23 @@ class Correction:
                 if hasattr(correction, name):
                     getattr(correction, name)[_tracks(rank)][: len(values)] = values
         return correction
+
+
+def _steady_moves(lessons: Observations, waits: Floats, own: Ints) -> Floats:
+    """By track, the most that the steps of one tick may add up to.
+
+    In a long line of a large centre, figures are right to a few percent, and a change of the factor
+    shows only several ticks later. A larger move would then overshoot for ever.
+    """
+    is_known = lessons.answered & (lessons.told_seconds > 0)
+    errors = np.log((waits + 1.0) / (np.fmax(lessons.told_seconds, 0.0) + 1.0))
+    known = np.bincount(own, is_known)
+    mean, square, seconds = (
+        np.bincount(own, is_known * x) / np.maximum(known, 1.0) for x in (errors, errors**2, waits)
+    )
+    # The errors' mean is left out: a step that depended on it would favour hits or misses.
+    spread = np.sqrt(np.maximum(square - mean**2, _LEAST_SPREAD**2))
+    return np.where(known >= _FEW, _SPREADS * spread / (1.0 + seconds / TICK_SECONDS), np.inf)
 
 
 def _tracks(rank: int) -> slice:
