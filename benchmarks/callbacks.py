@@ -141,8 +141,9 @@ def dialling(timeline: Timeline, most: int) -> str:
 def centres(arguments: argparse.Namespace) -> Iterator[str]:
     cases = itertools.product(arguments.agents, (False, True), arguments.taking)
     for seed, (agents, go_first, taking) in enumerate(cases, arguments.seed):
-        run = centre(agents, taking, go_first, arguments.calls, seed, arguments.steady)
-        timeline = Timeline(run.calls[: arguments.calls], RULES)
+        calls = max(arguments.calls, 700 * agents)  # two days, as the correction takes hours
+        run = centre(agents, taking, go_first, calls, seed, arguments.steady)
+        timeline = Timeline(run.calls[:calls], RULES)
         since = timeline.calls.queued_at[len(timeline.calls) // 3]
         kept, early, at_floor, above = promises(timeline, since)
         yield (
@@ -195,7 +196,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--agents", type=int, nargs="*", default=AGENTS)
     parser.add_argument("--taking", type=float, nargs="+", default=TAKING)
-    parser.add_argument("--calls", type=int, default=60_000, help="the first third is not judged")
+    parser.add_argument("--calls", type=int, default=40_000, help="the first third is not judged")
     parser.add_argument("--dialled", type=int, default=400, help="callbacks of a centre")
     parser.add_argument("--pending", type=int, default=500)
     parser.add_argument("--steady", action="store_true")

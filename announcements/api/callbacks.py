@@ -67,9 +67,13 @@ class _DiallerView(KeyView):
     parser_classes = [JSONParser, FormParser]
     renderer_classes = [JSONRenderer, FlatRenderer]
 
-    def pending(self, queue: str, now: datetime) -> tuple[list[Dialling], dict[str, str]]:
+    def pending(
+        self, queue: str, now: datetime, call_id: str = ""
+    ) -> tuple[list[Dialling], dict[str, str]]:
         """And who is ringing which."""
-        found = schedule(self.live, now, self.live.directory.queue(queue) if queue else None)
+        found = schedule(
+            self.live, now, self.live.directory.queue(queue) if queue else None, call_id
+        )
         return found, claims.holders(self.live.site, (each.callback for each in found), now)
 
 
@@ -98,8 +102,7 @@ class ClaimView(_DiallerView):
         """Each goes to one dialler, until that reports how the attempt ended or 3 minutes pass."""
         asked, now, live = validate(ClaimSerializer, request.data), timezone.now(), self.live
         call_id, dialler = asked["call_id"], asked["dialler"]
-        found, held = self.pending(asked["queue"], now)
-        found = [each for each in found if call_id in ("", each.callback.call_id)]
+        found, held = self.pending(asked["queue"], now, call_id)
         won = found if call_id and held.get(call_id) == dialler else []
         for each in found:
             is_due = each.dial_at is not None and each.dial_at <= now.timestamp()

@@ -1,5 +1,6 @@
 """When to ring each pending callback. It is worked out anew for each request, so it moves."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -28,8 +29,10 @@ class Dialling(NamedTuple):
     dial_at: float | None  # None if the queue has no opening in sight
 
 
-def schedule(live: LiveSite, now: datetime, queue: Queue | None = None) -> list[Dialling]:
-    """The soonest first."""
+def schedule(
+    live: LiveSite, now: datetime, queue: Queue | None = None, call_id: str = ""
+) -> list[Dialling]:
+    """The soonest first. With `call_id` there is one at most, and it takes one forecast."""
     calls, ranks = pending_calls([live.site], now), live.directory.rank_by_id
     by_rank: dict[int, list[Callback]] = {}
     for each in load_callbacks(calls.filter(call_class__queue=queue) if queue else calls, now):
@@ -38,29 +41,50 @@ def schedule(live: LiveSite, now: datetime, queue: Queue | None = None) -> list[
     setups, found = list(class_setups(live).values()), []
     most = max(_FORECASTS // max(len(by_rank), 1), _LEAST_OF_A_CLASS)
     for rank, callbacks in by_rank.items():
-        found += _of_class(live, setups[rank], callbacks, now, most)
-    return sorted(found, key=lambda each: each.dial_at or np.inf)
+        if wanted := [each for each in callbacks if call_id in ("", each.call_id)]:
+            turns = _turns(live, setups[rank], callbacks, wanted, now, most)
+            found += _of_class(live, setups[rank], wanted, turns, now.timestamp())
+    return sorted(found, key=lambda each: each.dial_at or math.inf)
+
+
+def _turns(
+    live: LiveSite,
+    setup: ClassSetup,
+    every: Sequence[Callback],
+    wanted: Sequence[Callback],
+    now: datetime,
+    most: int,
+) -> dict[int, float]:
+    """By visit, when to dial by the line. Empty if the line shows nothing, or cannot be trusted."""
+    at, ids = now.timestamp(), {each.visit_id for each in wanted}
+    untried = [each for each in every if not each.attempts.number]
+    places = np.array([n for n, each in enumerate(untried) if each.visit_id in ids])
+    if not (len(places) and live.marker.version) or is_withheld(live, setup.rank, now):
+        return {}
+    chosen = places[np.unique(np.geomspace(1, len(places), most).round().astype(int)) - 1]
+    waits = [_seconds(live, setup, untried[n].call_id, n, at) for n in chosen.tolist()]
+    if math.isinf(waits[0]):
+        return {}
+    rising = np.maximum.accumulate(np.nan_to_num(waits, posinf=LOST_SECONDS))
+    seconds = np.interp(places, chosen, rising).tolist()
+    return {untried[n].visit_id: at + wait for n, wait in zip(places, seconds, strict=True)}
 
 
 def _of_class(
-    live: LiveSite, setup: ClassSetup, callbacks: Sequence[Callback], now: datetime, most: int
+    live: LiveSite,
+    setup: ClassSetup,
+    callbacks: Sequence[Callback],
+    turns: dict[int, float],
+    at: float,
 ) -> list[Dialling]:
-    at, wording = now.timestamp(), setup.wording
-    untried = [each for each in callbacks if not each.attempts.number]
-    turns: dict[int, float] = {}
-    is_closed = not live.site.hours.is_open(live.directory.layout.queues[setup.rank], at)
-    if untried and live.marker.version and not is_withheld(live, setup.rank, now):
-        places = np.unique(np.geomspace(1, len(untried), most).round().astype(int)) - 1
-        waits = [_seconds(live, setup, untried[n].call_id, n, at) for n in places.tolist()]
-        is_closed &= bool(np.isinf(waits[0]))  # agents may be working off the line
-        rising = np.maximum.accumulate(np.nan_to_num(waits, posinf=LOST_SECONDS))
-        every = np.interp(np.arange(len(untried)), places, rising).tolist()
-        turns = {each.visit_id: at + wait for each, wait in zip(untried, every, strict=True)}
     timetable = live.site.hours.of(live.directory.layout.queues[setup.rank])
-    earliest = timetable.next_opening(at) if timetable and is_closed else at
+    # After closing, callbacks have turns only while agents are working off the line.
+    earliest = timetable.next_opening(at) if timetable and not turns else at
+    opened_at = timetable.opened_at(at) if timetable else -math.inf
+    due = (_due_at(each, turns, setup.wording, opened_at) for each in callbacks)
     return [
-        Dialling(each, setup.rank, earliest and max(earliest, _due_at(each, turns, wording)))
-        for each in callbacks
+        Dialling(each, setup.rank, earliest and max(earliest, due_at))
+        for each, due_at in zip(callbacks, due, strict=True)
     ]
 
 
@@ -71,18 +95,20 @@ def _seconds(live: LiveSite, setup: ClassSetup, call_id: str, place: int, at: fl
         outlook = Outlook(moment.as_callback(float(place)), setup.forecaster)
         heard = hear(outlook, ask)
         if heard.answer == Answer.CLOSED:
-            return np.inf
+            return math.inf
         if outlook.agents.nobody_logged_in:
             return _IF_UNSTAFFED_SECONDS
         return float(seconds_until_dialling(heard))
 
 
-def _due_at(callback: Callback, turns: dict[int, float], wording: Wording) -> float:
+def _due_at(
+    callback: Callback, turns: dict[int, float], wording: Wording, opened_at: float
+) -> float:
     attempts, promise = callback.attempts, callback.promise
     if attempts.latest_at:
         return attempts.latest_at + wording.callback_retry_seconds
     if callback.visit_id not in turns:  # the feed cannot be trusted, but the promise can be kept
         return (promise.ends_at if promise else callback.taken_at) - wording.callback_lead_seconds
     # Whatever the line seems to do, a caller is rung in the end.
-    last = promise.ends_at + promise.high_seconds if promise else callback.taken_at + LOST_SECONDS
-    return min(turns[callback.visit_id], last)
+    longest_seconds = 2 * promise.high_seconds if promise else LOST_SECONDS
+    return min(turns[callback.visit_id], max(callback.taken_at, opened_at) + longest_seconds)

@@ -10,7 +10,7 @@ from announcements.models.wording import ClassWording
 from sites.models import OpeningHours
 from sites.models.hours import WEEKDAYS
 from tests.announcements.callbacks.conftest import claim, pending, seconds_until
-from tests.support.api_client import SiteClient, event
+from tests.support.api_client import SiteClient, answered_calls, event
 
 
 def hang_up(api, count):
@@ -93,6 +93,17 @@ def test_a_callback_outlasts_closing_and_waits_for_the_opening(site, due, api, c
     assert not claim(api, "one")["results"]
     clock.shift(18 * 3600)
     assert claim(api, "one")["results"]
+
+
+def test_those_left_overnight_are_not_all_rung_at_the_opening(site, busy, api, clock):
+    site.timezone = "UTC"
+    site.save()
+    OpeningHours.objects.create(site=site, **dict.fromkeys(WEEKDAYS, "08:00-10:00"))
+    api.send([event(f"b{n}", kind, 0) for n in range(40) for kind in ("queued", "callback")])
+    clock.shift(23 * 3600 + 600)
+    api.send(answered_calls(30, every=19, prefix="morning"))
+    # With 20 s between answers, only the first two have a 0.2-fractile within the 20 s of lead.
+    assert [row["call_id"] for row in claim(api, "one")["results"]] == ["b0", "b1"]
 
 
 def test_mistakes_are_named(site, other_site, centre_site, api):
