@@ -92,7 +92,8 @@ def _seconds(live: LiveSite, setup: ClassSetup, call_id: str, place: int, at: fl
     """Infinite if the queue is closed. `place` counts even callbacks too old to be in line."""
     with live.moment(setup.rank, at, call_id) as moment:
         ask = Ask(setup.policy.gamma, setup.wording, all_agents_busy=True)
-        outlook = Outlook(moment.as_callback(float(place)), setup.forecaster)
+        line = moment if moment.is_holding else moment.in_turn()  # so the paper's n is `place` too
+        outlook = Outlook(line.as_callback(float(place)), setup.forecaster)
         heard = hear(outlook, ask)
         if heard.answer == Answer.CLOSED:
             return math.inf
