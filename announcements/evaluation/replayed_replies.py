@@ -122,22 +122,25 @@ class ReplyRecorder:
 
 def _hold_to_promises(replies: Replies, held_seconds: Ints) -> None:
     """Applies the rule for repeats. It bears only on a figure higher than the last one heard."""
-    announced = replies.announced_seconds
+    ceiling = Wording().ceiling_seconds
+    announced = np.where(replies.estimate_seconds > ceiling, np.inf, replies.announced_seconds)
     last_heard = np.where(announced > 0, announced, np.inf)
     for held in range(REPEAT_SECONDS, LAST_REPEAT_SECONDS + 1, REPEAT_SECONDS):
         asks = np.flatnonzero(held_seconds == held)
         higher = asks[announced[asks] > last_heard[asks - 1]]
         sequences = announced[higher[:, None] + np.arange(-held // REPEAT_SECONDS, 1)]
-        announced[higher] = [_spoken(*each) for each in np.nan_to_num(sequences).tolist()]
+        announced[higher] = [_spoken(*each) for each in np.fmax(sequences, 0).tolist()]
         last_heard[asks] = np.where(announced[asks] > 0, announced[asks], last_heard[asks - 1])
+    replies.announced_seconds[:] = np.where(np.isinf(announced), ceiling, announced)
 
 
 @lru_cache(maxsize=50_000)
 def _spoken(*seconds: float) -> float:
-    """In place of the last of these figures, after those before it. Zero stands for none."""
-    *earlier, fresh = seconds
+    """In place of the last of these figures. Zero stands for none, and infinity for "more than"."""
+    wording = Wording()
+    longest = SpokenDuration("more_than", wording.ceiling_seconds)
+    *earlier, fresh = (longest if s == np.inf else SpokenDuration("about", int(s)) for s in seconds)
     agos = range(len(earlier) * REPEAT_SECONDS, 0, -REPEAT_SECONDS)
-    figure = weigh(
-        Wording(), SpokenDuration("about", int(fresh)), list(map(Told, earlier, agos))
-    ).figure
-    return figure.seconds if figure else np.nan
+    told = [Told(e.seconds, ago, e.qualifier) for e, ago in zip(earlier, agos, strict=True)]
+    figure = weigh(wording, fresh, told).figure
+    return np.nan if figure is None else np.inf if figure == longest else figure.seconds

@@ -8,6 +8,7 @@ import pytest
 from announcements.estimators.archive import queued_between
 from announcements.estimators.calibrated.network import KNOTS
 from announcements.evaluation.replay import HISTORY_SECONDS, replay
+from announcements.evaluation.replayed_replies import Replies, _hold_to_promises
 from announcements.measures.scoring import best_multiplier, cost, scored
 from simulations.prior import learn_prior
 from simulations.scenario import Scenario
@@ -138,3 +139,11 @@ def test_the_recipe_of_the_prior_learns_from_a_few_centres():
     told = np.exp(learn_prior(centres=25, steps=300).log_seconds(examples.inputs[waited])[:, 3])
     waits, gamma = examples.wait_seconds[waited], KNOTS[3]
     assert cost(waits, told, gamma).sum() < cost(waits, np.quantile(waits, gamma), gamma).sum()
+
+
+def test_a_replayed_repeat_beyond_the_longest_step_is_not_held_down():
+    """After "about 25 minutes", a step up to 30 is a wobble, and "more than 30" is not."""
+    estimates, rounded = np.array([[1500.0, 1790, 1500, 1812], [1500, 1800, 1500, 1800]])
+    replies = Replies(np.zeros(4), estimates, rounded)
+    _hold_to_promises(replies, np.array([0, 60, 0, 60]))
+    assert replies.announced_seconds.tolist() == [1500, 1500, 1500, 1800]
