@@ -4,10 +4,13 @@ import csv
 import io
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 import pytest
 from django.core.management import call_command
+from django.utils import timezone
 
 from announcements.evaluation.refits import refit_site
 from announcements.models import Announcement
@@ -72,10 +75,13 @@ def test_every_caller_hears_what_the_backtest_says(centre_site, calls, tmp_path,
 
     for row in sorted(expected, key=when):
         (now, is_repeat), own = when(row), number(row["call_id"])
+        due = [e for e in unsent if e.at <= now and (is_repeat or number(e.call_id) < own)]
+        unsent = [event for event in unsent if event not in due]
+        # Each at its own time: events that come minutes late look like a backlog on its way.
+        for at, events in groupby(sorted(due, key=attrgetter("at")), attrgetter("at")):
+            time_machine.move_to(max(datetime.fromtimestamp(at, UTC), timezone.now()), tick=False)
+            api.send([as_body(event) for event in events])
         time_machine.move_to(datetime.fromtimestamp(now, UTC), tick=False)
-        if due := [e for e in unsent if e.at <= now and (is_repeat or number(e.call_id) < own)]:
-            api.send([as_body(event) for event in due])
-            unsent = [event for event in unsent if event not in due]
         if own % 40 == 0:
             cache.forget()  # a restart, or another web process
         enqueue = not is_repeat and own % 2 == 0
