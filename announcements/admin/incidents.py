@@ -42,7 +42,9 @@ def banner(request: HttpRequest) -> dict[str, Any]:
 
 
 class NoticeForm(forms.Form):
-    queue = forms.ModelChoiceField(None, label="For", required=False, empty_label="The whole site")
+    queue: Any = forms.ModelChoiceField(
+        None, label="For", required=False, empty_label="The whole site"
+    )
     text = forms.CharField(
         label="Callers first hear",
         max_length=MAX_NOTICE_LENGTH,
@@ -80,7 +82,7 @@ class IncidentNoticeAdmin(ReadOnlyAdmin):
     list_select_related = ["queue"]
     ordering = ["-starts_at"]
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return request.user.has_perm("announcements.add_incidentnotice")
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:

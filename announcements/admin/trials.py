@@ -91,7 +91,7 @@ def _changes(site: Site) -> list[tuple[TrialChange, str, str]]:
     batches = [list(own) for _, own in groupby(changes[:200], attrgetter("batch"))]
     lines = []
     for batch in batches[:_RECENT_CHANGES]:
-        queues = {each.call_class and each.call_class.queue.name for each in batch}
+        queues = {each.call_class.queue.name if each.call_class else "" for each in batch}
         where = f"Queue {', '.join(sorted(queues))}" if all(queues) else "The whole site"
         what = "was put on trial" if batch[-1].after["on_trial"] else "went live"
         lines.append((batch[-1], author_of(batch[-1]), f"{where} {what}."))

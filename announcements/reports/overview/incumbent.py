@@ -82,7 +82,8 @@ def _scores(three: Sequence[Measure]) -> Row:
 
 def _winner(ours: Measure, theirs: Measure) -> str:
     """Whose part of the two costs together is under a half, beyond chance. Empty if neither's."""
-    own, other, callers = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
+    columns = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
+    own, other, callers = np.array(columns)
     if callers.sum() < FEW_CALLS:
         return ""
     hours = len(np.unique(ours.starts // 3600))
