@@ -78,7 +78,7 @@ def promises(timeline: Timeline, judged_from: float) -> tuple[float, float, floa
             correction.learn(seen.take(own), tick)
         if tick in asked:
             rows, factor = asked[tick], correction.factor(track[0])
-            low[rows], high[rows] = window_of(WORDING, lambda f, r=rows: turn(f)[r], factor)  # type: ignore[misc]
+            low[rows], high[rows] = window_of(WORDING, lambda f, r=rows: turn(f)[r], factor)  # type: ignore[misc, index]
     made = map(Promise, moment.now, low, high, share)
     judged = moment.now >= judged_from
     timing = np.array(list(map(Promise.timing, made, rung_at)))[judged]

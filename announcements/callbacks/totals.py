@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Count
 
@@ -45,8 +45,9 @@ def report_rows(site: Site, start: datetime, end: datetime, now: datetime) -> li
     """For all the calls that queued in the span, and for each class. None if it had no callback."""
     taken = load_callbacks(site.calls.filter(queued_at__gte=start, queued_at__lt=end), now)
     offers = site.announcements.filter(asked_at__gte=start, asked_at__lt=end)
-    offers = offers.filter(callback_offered=True, is_silent=False).values_list("call_class")
-    offered, directory = dict(offers.annotate(Count("call_id", distinct=True))), Directory.of(site)
+    heard = offers.filter(callback_offered=True, is_silent=False).values_list("call_class")
+    by_class: Any = heard.annotate(Count("call_id", distinct=True))
+    offered, directory = dict(by_class), Directory.of(site)
     rows = [
         {"class": directory.labels[rank]} | callback_totals(own, offered.get(class_id, 0))
         for class_id, rank in directory.rank_by_id.items()
