@@ -80,6 +80,11 @@ def draw_case(kind: str, reports: str, random: Generator) -> Case:
     )
     callers = _callers(today, np.append(crowd, NOW), random)
     calls, _ = serve(today, staff, _copy(callers), random)
+    # Agents say that they go as they are called away, and then finish their calls.
+    leaving = (
+        e._replace(at=60.0 * changed) if e.state == "offline" else e for e in calls.agent_events
+    )
+    calls = replace(calls, agent_events=tuple(leaving))
     if kind == "dead phone" and reports == "states":
         repeats = tuple(AgentEvent("dead", "ready", at) for at in np.arange(0, NOW, 240).tolist())
         calls = replace(calls, agent_events=calls.agent_events + repeats)

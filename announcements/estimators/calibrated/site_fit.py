@@ -34,9 +34,9 @@ _REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts
 _ENOUGH_KNOWN = 0.7
 _SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
 _SLACK = 0.2  # by which the change may pass that range
-_LEEWAYS = (0.0, 0.05, 0.1, 0.2, 0.4, 1.0)
+_LEEWAYS = (0.0, 0.2, 0.4, 0.8, 1.5)
 _LEAST_BOUND, _MOST_BOUND = 200, 3000  # examples from which the leeway is chosen
-_FAIR_COST = 1.015  # the network is scored on the calls that it learned from, which flatters it
+_FLATTERY = 8.0
 
 
 def fit_site(
@@ -67,11 +67,21 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
 
 
 def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> float:
-    """From the least at which holding the network to the queue model costs next to nothing."""
-    is_bound = (past.wait_seconds > 0) & (reading(past.inputs, "model.misfit") < _LEEWAYS[-1])
+    """A site that is usually far from the queue model is not held to it when it seems near."""
+    misfit = reading(past.inputs, "model.misfit")
+    is_known = (past.wait_seconds > 0) & (reading(past.inputs, "model.knows_team") > 0.5)
+    usual = abs(round(float(np.median(misfit[is_known])), 2)) if is_known.any() else 0.0
+    is_bound = (past.wait_seconds > 0) & (misfit < _LEEWAYS[-1])
     if is_bound.sum() < _LEAST_BOUND:
-        return 0.0
-    rows = trainer.batches(recency * is_bound, 1, _MOST_BOUND, np.random.default_rng(0))[0]
+        return usual
+    return max(usual, _needed_leeway(fitted, past, recency * is_bound, class_count))
+
+
+def _needed_leeway(fitted: Calibration, past: Examples, weights: Floats, class_count: int) -> float:
+    """The least at which the network is not clearly better on its own, on the site's own calls."""
+    # It is scored on the calls that it learned from, which flatters it the more the fewer they are.
+    fair = 1.05 + _FLATTERY / weights.sum() ** 0.5
+    rows = trainer.batches(weights, 1, _MOST_BOUND, np.random.default_rng(0))[0]
     inputs = _flagged(past, rows, class_count).astype(np.float64)
     seen, share = inputs[:, : len(FEATURES)], fitted.prior_share
     logs = share * prior().outputs(seen) + (1.0 - share) * fitted.network.outputs(inputs)
@@ -80,9 +90,9 @@ def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: i
     free = loss.costs(logs[:, FRACTILES], log_waits, past.censored[rows])
     for leeway in _LEEWAYS[:-1]:
         held = np.clip(logs[:, FRACTILES], *near_model(seen, leeway))
-        if loss.costs(held, log_waits, past.censored[rows]) < _FAIR_COST * free:
-            return 3.0 * leeway  # the worst moments are too rare for a sample to show
-    return 3.0 * _LEEWAYS[-1]
+        if loss.costs(held, log_waits, past.censored[rows]) < fair * free:
+            return leeway
+    return _LEEWAYS[-1]
 
 
 def _known(previous: Calibration, recency: Floats, ages_days: Ints, last_day: date) -> float:

@@ -164,3 +164,12 @@ def test_one_call_with_odd_times_moves_the_figures_of_others_by_under_a_tenth(
         for each in (calls, odd)
     )
     assert moved == pytest.approx(usual, rel=0.1), (seed, agents, reports, back, fault)
+
+
+def test_a_site_fitted_on_ordinary_days_is_still_held_to_the_queue_model(monkeypatch):
+    monkeypatch.setattr(true_wait, "FUTURES", 40)
+    random = np.random.default_rng(1)
+    case = true_wait.draw_case("crowd", "states", random)
+    site = true_wait.fitted(case.usual, random)
+    assert site.learned.leeway < 0.05
+    assert true_wait.judged(true_wait.told_seconds(case.calls, site), case.waits)[0] < 2.5
