@@ -102,7 +102,7 @@ def _read(moment: Moment) -> tuple[_Groups, Stops]:
     scopes = {}
     # At most sites two of the three are the same classes.
     for ranks, count in dict(zip(every, before, strict=True)).items():
-        seen = read_exits(moment, ranks)
+        seen = moment.once(read_exits, ranks)
         scopes[ranks] = Scope(ranks, read_line(in_turn, ranks, count, *seen), *seen)
     level, queue, centre = (scopes[ranks] for ranks in every)
     caller = read_caller(in_turn, queue.line, level.exits, level.pace, elsewhere)

@@ -1,6 +1,5 @@
 """Features of the agents and their conversations. What a site does not report reads as zero."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +104,7 @@ def read_agents(moment: Moment) -> tuple[AgentFeatures, Crew]:
     if not moment.staff:
         crew = _no_crew(zero, zero, zero + 1, zero + 1)
         return AgentFeatures._make([zero] * (count - 2) + [zero + 1] * 2), crew
-    values = moment.per_agent(partial(_read_roster, is_shared=moment.queue != moment.centre))
+    values = moment.per_agent(_read_roster if moment.queue == moment.centre else _read_shared)
     crew = Crew._make(values[count:])
     return AgentFeatures._make(values[:count]), crew._replace(ages=np.asarray(crew.ages))
 
@@ -136,7 +135,11 @@ def read_conversations(
     )
 
 
-def _read_roster(roster: queue_agents.QueueAgents, is_shared: bool) -> tuple[Value, ...]:
+def _read_shared(roster: queue_agents.QueueAgents) -> tuple[Value, ...]:
+    return _read_roster(roster, is_shared=True)
+
+
+def _read_roster(roster: queue_agents.QueueAgents, is_shared: bool = False) -> tuple[Value, ...]:
     agents, working = count_agents(roster), roster.is_working
     on_call, ends = working & roster.is_on_call, agents.reports_ends
     idle_seconds = np.where(working & ~on_call, roster.idle_seconds, np.inf)
