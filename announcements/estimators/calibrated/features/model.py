@@ -45,7 +45,7 @@ _LONGEST_STAGE_SECONDS = 120.0
 _BACK = np.arange(LATEST)
 _RECENT = np.array([_BACK < 4, (_BACK >= 4) * 0.5 ** ((_BACK - 4) / 20)])
 _PATIENCE_SPAN_SECONDS = HISTORY_SECONDS - LOOKBACK_SECONDS - 0.001  # before the last answer
-_MOST_MISFIT, _MISFIT_OF_TWO_ORDERS = 4.0, 0.03
+_MOST_MISFIT, _MISFIT_OF_TWO_ORDERS = 4.0, 0.07
 
 
 class ModelWait(NamedTuple):
