@@ -66,7 +66,7 @@ def no_effect() -> None:
             comparison = Comparison(outcomes, _four_weeks(outcomes, seed))
             effects = (comparison.effect(1, METRICS[each]) for each in _JUDGED)
             alarms = [low > 0 or high < 0 for low, high in (e.bounds() for e in effects if e)]
-            found.append([np.mean(alarms), bool(harms(comparison, HOLD))])
+            found.append([float(np.mean(alarms)), float(bool(harms(comparison, HOLD)))])
         alarms_share, harms_share = np.mean(found, axis=0)
         print(f"{name}: false alarms {alarms_share:.1%}, alerts of harm {harms_share:.1%}")
 

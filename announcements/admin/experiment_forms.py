@@ -129,8 +129,8 @@ class PlanForm(forms.ModelForm):
     def clean(self) -> None:
         if not all([form.is_valid() for form in self.arm_forms]) or self.errors:  # noqa: C419
             raise forms.ValidationError("Please correct what is marked below.")
-        self.queues = list(self.cleaned_data["queues"])
-        check_start(self.instance.site, self.queues, self.cleaned_data["weeks"])
+        self.chosen_queues = list(self.cleaned_data["queues"])
+        check_start(self.instance.site, self.chosen_queues, self.cleaned_data["weeks"])
         self.arms = [Arm(name="As now")]
         self.arms += [form.arm for form in self.arm_forms if form.has_changed()]
         if len({arm.name.casefold() for arm in self.arms}) < len(self.arms):
@@ -139,7 +139,9 @@ class PlanForm(forms.ModelForm):
 
     def _check_arms_differ(self) -> None:
         setups = class_setups(LiveSite.of(self.instance.site)).values()
-        speaking = [s for s in setups if s.call_class.queue in self.queues and s.policy.enabled]
+        speaking = [
+            s for s in setups if s.call_class.queue in self.chosen_queues and s.policy.enabled
+        ]
         if not speaking:
             raise forms.ValidationError("Announcements are switched off in all of these queues.")
         heard: list[Any] = []

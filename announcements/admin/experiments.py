@@ -50,13 +50,13 @@ class ExperimentAdmin(ScopedAdmin):
             form = context["form"] = PlanForm(site, request.POST or None)
             if form.is_valid():
                 experiment = form.instance
-                found = prospects(experiment, form.queues, len(form.arms))
+                found = prospects(experiment, form.chosen_queues, len(form.arms))
                 seen = _fingerprint(request)
                 if request.POST.get("start") == seen:
                     experiment.started_by = request.user.get_username()
                     experiment.remarks = [f"Before the start: {each}" for each in found.warnings]
                     try:
-                        lifecycle.start(experiment, form.queues, form.arms)
+                        lifecycle.start(experiment, form.chosen_queues, form.arms)
                         return redirect(_PAGE, experiment.pk)
                     except ValidationError as error:
                         form.add_error(None, error)

@@ -121,7 +121,7 @@ def compose(
             waited_seconds=moment.waited_seconds if moment.is_holding else None,
             language=setup.wording.language,
             is_silent=setup.is_silent,
-            arm_id=setup.arm and setup.arm.pk,
+            arm_id=setup.arm.pk if setup.arm else None,
             arm=setup.arm.name if setup.arm else "",
             incumbent_seconds=incumbent_seconds,
             notice=notice,

@@ -55,7 +55,7 @@ class Interval(NamedTuple):
 
     value: float
     error: float
-    count: int
+    observations: int
 
     @classmethod
     def of(cls, value: float, residuals: Floats) -> "Interval":
@@ -66,12 +66,12 @@ class Interval(NamedTuple):
 
     def bounds(self, false_alarms: float = FALSE_ALARMS) -> tuple[float, float]:
         """For one look, at a time that was fixed beforehand."""
-        reach = self.error * float(stdtrit(max(self.count - 1, 1), 1 - false_alarms / 2))
+        reach = self.error * float(stdtrit(max(self.observations - 1, 1), 1 - false_alarms / 2))
         return self.value - reach, self.value + reach
 
     def sequential_bounds(self, false_alarms: float = FALSE_ALARMS) -> tuple[float, float]:
         """They hold however often one looks: Robbins's normal mixture (Howard and others, 2021)."""
-        share = _TIGHTEST_GROUPS / 8 / max(self.count, 1)
+        share = _TIGHTEST_GROUPS / 8 / max(self.observations, 1)
         z = math.sqrt((1 + share) * math.log((1 + 1 / share) / false_alarms**2))
         # As one look at the same level, so that Student's t allows for a rough variance.
         return self.bounds(max(math.erfc(z / math.sqrt(2)), 1e-15))
@@ -128,7 +128,7 @@ class Comparison:
             return None
         value, residuals = found
         batch = np.arange(self.groups) * min(_BATCHES, self.groups) // self.groups
-        return Interval.of(value, np.bincount(batch, residuals))
+        return Interval.of(value, np.bincount(batch, residuals).astype(float))
 
     def effect(self, arm: int, metric: Metric) -> Interval | None:
         """The arm's figure less the control's."""
@@ -145,12 +145,13 @@ class Comparison:
         return value, (part - value * whole) / total
 
     @cached_property
-    def _sums(self) -> tuple[Sums, Sums]:
-        """Each field is an array, by group and arm."""
+    def _sums(self) -> tuple[Any, Any]:
+        """`Sums` of all callers and of the brief. Each field is an array, by group and arm."""
         groups, group = np.unique(self._group, return_inverse=True)
         cell, early = group * len(self.arms) + self.arm, self.callers.held_seconds <= EARLY_SECONDS
         tables = np.zeros((2, len(groups) * len(self.arms), WIDTH))
-        for table, rows in zip(tables, (slice(None), early), strict=True):
+        chosen: tuple[Any, Any] = slice(None), early
+        for table, rows in zip(tables, chosen, strict=True):
             parts = Measure.split(self.callers[rows], cell[rows], self.quick_seconds)
             for key, measure in parts.items():
                 table[key] = measure.total

@@ -23,7 +23,7 @@ class HangUpRates(NamedTuple):
 def band_edges(since: Floats, until: Floats) -> Floats:
     """Round times, zero among them, that take in most of these stretches."""
     first, last = min(np.quantile(since, 0.1), 0), max(np.quantile(until, 0.98), 1)
-    place = min(_ROUND_SECONDS.searchsorted((last - first) / _BANDS), len(_ROUND_SECONDS) - 1)
+    place = min(int(_ROUND_SECONDS.searchsorted((last - first) / _BANDS)), len(_ROUND_SECONDS) - 1)
     step = float(_ROUND_SECONDS[place])
     return np.arange(np.floor(first / step), np.ceil(last / step) + 1) * step
 
