@@ -117,11 +117,6 @@ def outcomes_by_site(
     }
 
 
-def as_worked_out(outcomes: Outcomes) -> Outcomes:
-    """As if every figure had been spoken. As loaded, a caller on trial was told no figure."""
-    return outcomes.having(**{name: outcomes.extra[f"worked_out_{name}"] for name in _FIGURES})
-
-
 def _entries(
     sites: Sequence[Site], visits: Any, log: Q, fields: Sequence[str], never_queued: Span | None
 ) -> Any:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from django.db.models import Q
 
-from announcements.answering.outcome_store import as_worked_out, outcomes_by_site
+from announcements.answering.outcome_store import outcomes_by_site
 from announcements.health.verdicts import untrusted_spans
 from announcements.measures.outcomes import Outcomes, trusted
 from announcements.models.log import Status
@@ -32,7 +32,7 @@ def callers_of(
         rows = outcomes_by_site([site], calls, log, never_queued=span)[site.pk].firsts()
         # While the feed is down, every caller seems never to have joined.
         is_seen = trusted(rows.asked_at, rows.asked_at, untrusted_spans(site, span[0]))
-        rows = as_worked_out(rows)[is_seen | np.isfinite(rows.queued_at)]
+        rows = rows.as_worked_out()[is_seen | np.isfinite(rows.queued_at)]
         parts.append(replace(rows, extra={}))
         since = end
     return Outcomes.joined(parts)
