@@ -43,7 +43,7 @@ class Limits(NamedTuple):
         return cls(*near_model(inputs, leeway), floors, stops.stall + stops.pause > 0)
 
     def applied_to(self, logs: Floats) -> Floats:
-        floor = np.log(reduce(np.maximum, self.floors.values(), np.float64(1e-3)))
+        floor = np.log(np.maximum(reduce(np.maximum, self.floors.values()), 1e-3))
         return np.maximum(np.minimum(np.maximum(logs, self.least), self.most), floor)
 
     def deciding(self, knot: int, log_seconds: float) -> str:

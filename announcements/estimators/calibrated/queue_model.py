@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.estimators.calibrated.network import PROBITS
-from sites.records.calls import Floats
+from sites.records.calls import Floats, Mask
 from sites.state.marks import earlier_of, later_of
 from sites.state.moment import Value
 
@@ -77,7 +77,7 @@ def by_knot(value: Value) -> Value:
     return value[..., None] if isinstance(value, np.ndarray) else value
 
 
-def unevenness(seconds: Floats, is_known: Floats) -> tuple[Value, Value]:
+def unevenness(seconds: Floats, is_known: Mask) -> tuple[Value, Value]:
     """The sum over neighbours of ((a - b) / (a + b))², and their number.
 
     Its mean is 0 for equal times, and 1/3 for exponential ones. One odd time hardly moves it.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import log_ndtr, ndtr
 
-from announcements.estimators.calibrated.network import PROBITS
+from announcements.estimators.calibrated.network import PROBITS, Reals
 from announcements.estimators.calibrated.queue_model import (
     Demand,
     Service,
@@ -19,7 +19,7 @@ from announcements.estimators.calibrated.queue_model import (
     gamma_fractiles,
     mean_and_variance,
 )
-from sites.records.calls import Floats, Mask
+from sites.records.calls import Floats, Ints, Mask
 from sites.state.moment import Value
 
 # Calls are counted in bands of age, each 1.28 times as old as the last, from 4 s to an hour.
@@ -61,7 +61,7 @@ class Team(NamedTuple):
         return self.cycle_seconds / np.maximum(self.size, 0.5)
 
 
-def count_by_age(age_seconds: Floats, is_on_call: Mask) -> Floats:
+def count_by_age(age_seconds: Floats, is_on_call: Mask) -> Ints:
     """From a row for each agent, to a column for each band."""
     ages = np.maximum(age_seconds[is_on_call], _YOUNGEST_SECONDS)
     bands = np.minimum(_band(ages), _BANDS - 1)
@@ -121,7 +121,7 @@ def _band(seconds: Value) -> Value:
 
 
 @cache
-def _answers_table() -> Floats:
+def _answers_table() -> Reals:
     """By spread, gap, band of the mean talk time (from the last), time, and band of age."""
     edges = np.arange(0.0, _TIMES[-1] + 1.5 * _STEP, _STEP)
     ages = np.exp(_BAND_WIDTH * np.arange(1 - _BANDS, _BANDS))[:, None]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from announcements.estimators.calibrated import loss
 from announcements.estimators.calibrated.features import of_new_callers
 from announcements.estimators.calibrated.learner import Learner, untrained
-from announcements.estimators.calibrated.network import KNOTS, Network
+from announcements.estimators.calibrated.network import KNOTS, Network, Reals
 from sites.records.calls import Floats, Ints, Mask
 
 BATCH = 512
@@ -42,7 +42,7 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
     return learner.network()
 
 
-def widened(inputs: Floats) -> Floats:
+def widened(inputs: Reals) -> Reals:
     """Half precision as single. Looking each up is quicker than NumPy's conversion."""
     return _SINGLE.take(inputs.view(np.uint16)) if inputs.dtype == np.float16 else inputs
 

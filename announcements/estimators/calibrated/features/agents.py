@@ -165,10 +165,10 @@ def _read_roster(roster: queue_agents.QueueAgents, is_shared: bool = False) -> t
     )
     if not any_of(ends):
         return *values, *_no_crew(agents.working, agents.paused, *ratios)
-    return *values, *_read_crew(roster, is_shared, *ratios)
+    return *values, *_read_crew(roster, is_shared, ratios)
 
 
-def _read_crew(roster: queue_agents.QueueAgents, is_shared: bool, *staffing: Value) -> Crew:
+def _read_crew(roster: queue_agents.QueueAgents, is_shared: bool, staffing: list[Value]) -> Crew:
     agents, on_call, habits = count_agents(roster), roster.is_on_call, roster.habits
     # Where a pause follows every call, those on such a pause are at work too.
     is_pausing = (roster.duty == Duty.PAUSED.value) & ~on_call
@@ -181,7 +181,8 @@ def _read_crew(roster: queue_agents.QueueAgents, is_shared: bool, *staffing: Val
     return Crew(
         agents.working,
         agents.paused,
-        *staffing,
+        staffing_soon=staffing[0],
+        staffing_lately=staffing[1],
         is_known=agents.reports_ends,
         seats=count_chosen(at_work) * habits.calls_at_once,
         ages=count_by_age(roster.seconds_since_answer, at_work & on_call),

@@ -126,8 +126,10 @@ def _reckon(
     misfit = _misfit(team, crew, paced, demand) + 8.0 * later_of(loose_share - 0.02, 0.0)
     misfit = earlier_of(misfit + 4.0 * overlap + _MOST_MISFIT * (1 - is_known), _MOST_MISFIT)
     of_team = 1.0, team.stage_seconds, team.talk_spread, team.fixed_gap_seconds, loose_share
-    of_team = (value * is_known for value in (*of_team, overlap, team.wrapping_up))
-    return np.where(by_knot(is_known), by_team, seconds), ModelFeatures(*of_pace, misfit, *of_team)
+    known = (value * is_known for value in (*of_team, overlap, team.wrapping_up))
+    return np.where(by_knot(is_known), by_team, seconds), ModelFeatures._make(
+        (*of_pace, misfit, *known)
+    )
 
 
 def _misfit(team: Team, crew: Crew, paced: Service, demand: Demand) -> Value:
