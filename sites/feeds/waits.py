@@ -243,6 +243,8 @@ class CallTracker:
             self._find(caller, entered_at, unlisted, at)
             if self._is_back_unseen(caller, entered_at):
                 self._resume(caller.call_id, entered_at)
+                # The list may have overtaken the event of that return.
+                self._waits[caller.call_id].inferred = True
         for call_id in unlisted():
             if self._waits[call_id].entered_at < at - _SLACK_SECONDS:
                 self._end(call_id, self.heard_at, Cause.MISSED)

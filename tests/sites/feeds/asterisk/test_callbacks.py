@@ -100,8 +100,8 @@ def test_a_follower_that_missed_the_start_still_reports_under_the_first_id():
 
 
 def test_what_a_hangup_handler_says_again_counts_once():
-    reached = "60|b|q|NONE|HOLDCAST_REACHED|a"
-    waits = logged(*TAKEN, TAKEN[-1], reached, reached, "61|b|q|NONE|HOLDCAST_ABANDON|")
+    hung_up, reached = "9|a|q|NONE|HOLDCAST_ABANDON|", "60|b|q|NONE|HOLDCAST_REACHED|a"
+    waits = logged(*TAKEN, TAKEN[-1], hung_up, reached, reached, "61|b|q|NONE|HOLDCAST_ABANDON|")
     assert types(waits) == "queued callback reached abandoned"
 
 
@@ -156,3 +156,23 @@ def test_after_a_gap_asterisk_s_database_says_which_callbacks_are_over():
         ("a", "left"),
     ]
     assert not session.skipped
+
+
+@pytest.mark.parametrize("listed_wait", [40, None, 0], ids=["before", "while out", "after"])
+@pytest.mark.parametrize("overtaken", range(5))
+def test_a_roll_call_that_crosses_a_repeat_leaves_one_wait(listed_wait, overtaken):
+    """Asterisk sends its list at once, and its events from a backlog."""
+    caller = {"Uniqueid": "a", "Position": 2}
+    repeat = [
+        event(40.1, "QueueCallerAbandon", HoldTime=40, **caller),
+        event(40.1, "QueueCallerLeave", **caller),
+        note(40.2, "a", "HOLDCAST_AWAY"),
+        event(40.7, "QueueCallerJoin", **caller),
+    ]
+    entry = ami_message(Event="QueueEntry", Queue="sales", Wait=listed_wait, **caller)
+    repeat.insert(overtaken, COMPLETE if listed_wait is None else entry + COMPLETE)
+    waits = CallTracker()
+    session, _ = connect(waits, 0, event(0, "QueueCallerJoin", **caller))
+    session.receive(b"".join(repeat), START + 41)
+    session.receive(event(70, "AgentConnect", HoldTime=29, MemberName="kim", **caller), START + 70)
+    assert types(waits) == "queued answered"
