@@ -26,8 +26,8 @@ from benchmarks.harness.stack import Server, scratch_database
 from benchmarks.harness.trial import Trial
 from config import paths
 
-AGENTS, MAXLEN, REPEAT_SECONDS, TALK_SECONDS = 4, 16, 45, (15, 35)
-CALLS_PER_MINUTE, OUTAGE_SECONDS = 12, 20
+AGENTS, MAXLEN, REPEAT_SECONDS, TALK_SECONDS = 4, 16, 40, (15, 35)
+CALLS_PER_MINUTE, OUTAGE_SECONDS = 18, 20
 # What a phone does at each attempt: see pbx.conf.
 PHONES = ("111", "111", "111", "111", "211", "311", "411", "231", "342")
 
@@ -49,8 +49,10 @@ class ScriptedCaller:
         return self.seen[0].details[0]
 
     @property
-    def was_promised(self) -> bool:
-        return "holdcast/will-call-back" in self.heard
+    def took_callback(self) -> bool:
+        """A key that is pressed in the conversation is no request."""
+        pressed, talked = self.times("pressed"), self.times("talked")
+        return bool(pressed) and not (talked and talked[0] < pressed[0])
 
     @property
     def was_refused(self) -> bool:
@@ -80,8 +82,8 @@ def script_callers(minutes: float, seed: int) -> list[ScriptedCaller]:
     rng, callers, at = random.Random(seed), list[ScriptedCaller](), 0.0
     while (at := at + rng.expovariate(CALLS_PER_MINUTE / 60)) < minutes * 60:
         # During the offer, during it and hanging up at once, later from the queue, or never.
-        scripts = {"TAKES": 5}, {"TAKES": 2, "IS_HASTY": 1}, {"TAKES": 30}, {}, {"PATIENCE": 60}
-        script = rng.choices(scripts, (4, 1, 2, 4, 1))[0]
+        takers = {"TAKES": 5}, {"TAKES": 2, "IS_HASTY": 1}, {"TAKES": 30}
+        script = rng.choices([*takers, {}, {"PATIENCE": 60}], (4, 1, 2, 4, 1))[0]
         number = f"555{rng.choice(PHONES)}{len(callers):03}"
         callers.append(ScriptedCaller(number, at, rng.choice((7001, 7002, 7002, 7002)), script))
     return callers
@@ -176,21 +178,25 @@ def play(pbx: Pbx, server: Server, callers: list[ScriptedCaller]) -> int:
 
 
 def report(callers: list[ScriptedCaller]) -> None:
-    promised = [caller for caller in callers if caller.was_promised]
+    promised = [caller for caller in callers if caller.took_callback]
     rung = [caller for caller in promised if caller.times("rung")]
     timings = Counter[str]()
     for caller in rung:
         low, high = caller.window_seconds or (0, 0)
         seconds = caller.times("rung")[0] - caller.times("pressed")[0]
         verdict = "early" if seconds < low else "late" if seconds > high else "in the window"
-        timings[verdict if high else "heard no window"] += 1
-        print(f"  promised {low:3} to {high:3} s, rung after {seconds:3.0f} s: {caller.number}")
+        unheard = "hung up before the promise" if "IS_HASTY" in caller.script else "told no time"
+        timings[verdict if high else unheard] += 1
+        told = f"{low} to {high} s" if high else "no time"
+        print(f"  {caller.number}: promised {told}, rung after {seconds:.0f} s")
     holds = [c.times("talked")[0] - c.times("picked-up")[0] for c in rung if c.times("talked")]
     counts = {
         "callers": len(callers),
         "refused as full": sum(caller.was_refused for caller in callers),
         "hung up while holding": sum(bool(caller.times("gave-up")) for caller in callers),
-        "held until answered": sum(bool(c.times("talked")) and not c.was_promised for c in callers),
+        "held until answered": sum(
+            bool(c.times("talked")) and not c.took_callback for c in callers
+        ),
         "heard a repeat": sum(caller.heard.count("queue-holdtime") > 1 for caller in callers),
         "took a callback": len(promised),
         "attempts": sum(len(caller.times("rung")) for caller in callers),
@@ -216,7 +222,7 @@ def audit(trial: Trial, callers: list[ScriptedCaller]) -> None:
         recorded = visit.attempts, callback_result(visit.outcome, visit.latest_attempt)
         return bool(recorded == (len(caller.times("rung")), result))
 
-    promised = [caller for caller in callers if caller.was_promised]
+    promised = [caller for caller in callers if caller.took_callback]
     refused = [caller for caller in callers if caller.was_refused]
     admitted = [caller for caller in callers if not caller.was_refused]
     visits = Counter(trial.site.calls.values_list("call_id", flat=True))
@@ -224,10 +230,7 @@ def audit(trial: Trial, callers: list[ScriptedCaller]) -> None:
     check(
         "no other caller was dropped",
         admitted,
-        lambda c: c.was_promised or c.times("talked") or c.times("gave-up"),
-    )
-    check(
-        "a key took a callback", [c for c in callers if c.times("pressed")], lambda c: c in promised
+        lambda c: c.took_callback or c.times("talked") or c.times("gave-up"),
     )
     check(
         "rung just as often as needed",
@@ -249,7 +252,7 @@ def audit(trial: Trial, callers: list[ScriptedCaller]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=8, help="for which callers arrive")
+    parser.add_argument("--minutes", type=float, default=7, help="for which callers arrive")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--manager", action="store_true", help="follow it in place of the log")
     parser.add_argument("--sounds", type=Path, default=Path("/usr/share/asterisk/sounds/en"))
