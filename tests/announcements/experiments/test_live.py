@@ -141,7 +141,7 @@ def test_each_arm_corrects_only_its_own_figures(site, busy):
     row = logged("model")
     assert row.correction == 1
     for n in range(40):
-        busy.send([event(f"c{n}", "queued", 1000 + n), event(f"c{n}", "answered", 700)])
+        busy.send([event(f"c{n}", "queued", 1000 + n), event(f"c{n}", "answered", 940 - 12 * n)])
         row.pk, row.call_id, row.asked_at = None, f"c{n}", now - timedelta(seconds=1000 + n)
         row.estimate_seconds = row.announced_seconds = 30
         row.save()
