@@ -28,7 +28,7 @@ from simulations.engine.agents import serve
 from simulations.engine.callers import Arrivals, Callers, draw_callers, poisson_arrivals
 from simulations.scenario import Scenario
 from sites.records.agents import AgentEvent
-from sites.records.calls import Calls, Floats
+from sites.records.calls import Calls, Floats, Ints
 from sites.state.moment import QueueRules
 from sites.state.replay import Timeline
 
@@ -105,7 +105,7 @@ def _copy(callers: Callers) -> Callers:
 
 
 def _future(
-    scenario: Scenario, staff: Floats, callers: Callers, calls: Calls, random: Generator
+    scenario: Scenario, staff: Ints, callers: Callers, calls: Calls, random: Generator
 ) -> float:
     """The wait of the caller who comes at `NOW`. Rows of `callers` and `calls` are the same."""
     past = int(calls.queued_at.searchsorted(NOW))

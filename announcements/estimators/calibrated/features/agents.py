@@ -73,7 +73,7 @@ class Crew(NamedTuple):
     staffing_lately: Value
     is_known: Value  # the ends of calls are reported. If not, the rest are zero.
     seats: Value  # the calls that those at work can hold at once
-    ages: Floats
+    ages: Value
     wrapping_up: Value
     soonest_seconds: Value
     latest_seconds: Value
