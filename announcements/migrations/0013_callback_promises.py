@@ -196,11 +196,13 @@ class Migration(migrations.Migration):
         # An upgrade changes no offer that callers hear already.
         migrations.RunSQL(
             [
-                f"UPDATE announcements_{table} SET callback_says_time = false "
-                "WHERE callback_after_seconds IS NOT NULL"
-                for table in ("classwording", "defaultwording")
-            ]
-            + ["SET CONSTRAINTS ALL IMMEDIATE"],
+                *(
+                    f"UPDATE announcements_{table} SET callback_says_time = false "
+                    "WHERE callback_after_seconds IS NOT NULL"
+                    for table in ("classwording", "defaultwording")
+                ),
+                "SET CONSTRAINTS ALL IMMEDIATE",
+            ],
             migrations.RunSQL.noop,
         ),
     ]

@@ -83,12 +83,14 @@ def test_those_who_waited_longer_than_told_can_be_picked_out(centre_site, admini
         "only-rang": "Answered at once.",
         "gone-early": "Hung up after 30 s, before the time was up.",
         "told-nothing": "Answered after 8 min 20 s.",
-        "called-back": "Took a callback after 13 s, before the time was up.",
+        "called-back": "Took a callback after 13 s, before the time was up. No time was promised for "
+        "the callback. The caller was reached, after 1 attempt. That saved 8 min 7 s of hold.",
         "gone-on-time": "Hung up after 1 min: the time told was up.",
         "gone-shortly": "Hung up after 20 s.",
         "shortly": "Answered after 4 s.",
         "no-promise": "Answered after 1 min. “More than” promises no time, so it is not scored.",
-        "late-callback": "Took a callback after 1 min 30 s: 30 s longer than told.",
+        "late-callback": "Took a callback after 1 min 30 s: 30 s longer than told. No time was "
+        "promised for the callback. The caller was not reached.",
     }
     assert [row.call_id for row in listed(administrator, Announcement, late="yes")] == late
     assert [row.call_id for row in listed(administrator, Call, callback="yes")] == [

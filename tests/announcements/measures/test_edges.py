@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from announcements.answering.quantile_tracker import BANDS, Correction, Observations, track_of
+from announcements.answering.quantile_tracker import Correction, Observations, track_of
 from announcements.measures.findings import Group, Judgement, groups_of
 from announcements.measures.measure import ABANDONMENT, Measure
 from announcements.measures.outcomes import Exclusion, Outcomes, exclusions, trusted
@@ -105,7 +105,7 @@ def test_agents_are_advised_for_the_hour_of_the_hang_ups_and_not_the_busiest():
 
 def test_a_track_is_the_time_held_to_the_nearest_minute():
     held = np.array([0, 29.9, 30, 89.9, 90, 150, 210, 269.9, 270, 9000])
-    assert (track_of(1, held) - BANDS).tolist() == [0, 0, 1, 1, 2, 3, 4, 4, 5, 5]
+    assert (track_of(1, held) - track_of(1, 0)).tolist() == [0, 0, 1, 1, 2, 3, 4, 4, 5, 5]
 
 
 def test_the_correction_steps_by_the_root_of_the_callers_of_about_two_days():

@@ -1,13 +1,17 @@
 """Every route of the API, against every kind of caller."""
 
 import base64
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 from django.db import connection, connections
 from django.urls import get_resolver
+from django.utils import timezone
 from rest_framework.test import APIClient
 
+from announcements.experiments import lifecycle
+from announcements.experiments.analysis import analyse
+from announcements.models.experiments import Arm, Experiment
 from announcements.models.reports import Report
 from simulations.models import Study
 from sites.api.limits import KeyThrottle
@@ -15,7 +19,7 @@ from sites.models import ApiKey
 from sites.roles import Role, give_role
 from tests.support.api_client import SiteClient, event
 
-SCOPES = ("events", "announce", "reports", "status")
+SCOPES = ("events", "announce", "reports", "status", "control")
 ANY_KEY, OWN_KEY, SIGNATURE, PUBLIC = "any key", "any of the site's", "signature", "public"
 SITE = "sites/{site}"
 QUESTION = {"call_id": "x", "class": "A"}
@@ -35,6 +39,15 @@ ROUTES = [
     ("voicexml", "get", f"{SITE}/voicexml?call_id=x&class=A", None, "announce", 200),
     ("status", "get", f"{SITE}/status", None, "status", 200),
     ("routing", "post", f"{SITE}/routing", QUESTION, "announce", 200),
+    ("callbacks", "get", f"{SITE}/callbacks", None, "announce", 200),
+    ("claim_callbacks", "post", f"{SITE}/callbacks/claim", {"dialler": "a"}, "announce", 200),
+    ("notice", "get", f"{SITE}/notice", None, "control", 200),
+    ("notice", "post", f"{SITE}/notice", {"text": "Cards are down."}, "control", 200),
+    ("notice", "delete", f"{SITE}/notice", None, "control", 200),
+    ("webhook", "post", f"{SITE}/webhooks/genesys", {"detail": {}}, "events", 200),
+    ("experiments", "get", f"{SITE}/experiments", None, "reports", 200),
+    ("experiment", "get", f"{SITE}/experiments/7", None, "reports", 200),
+    ("experiment_file", "get", f"{SITE}/experiments/7/files/effects.csv", None, "reports", 200),
     ("reports", "get", f"{SITE}/reports", None, "reports", 200),
     ("reports", "post", f"{SITE}/reports", {"first_day": "2024-05-02"}, "reports", 202),
     ("report", "get", f"{SITE}/reports/2024-05-01.html", None, "reports", 200),
@@ -47,6 +60,7 @@ ROUTES = [
         (f"twilio-{hook}", "get", f"{SITE}/twilio/{hook}?CallSid=x", None, SIGNATURE, 403)
         for hook in ("wait", "dequeue", "action", "serve")
     ),
+    ("twilio-callback", "post", f"{SITE}/twilio/callback", {}, SIGNATURE, 403),
     ("twilio-taskrouter", "post", f"{SITE}/twilio/taskrouter", {}, SIGNATURE, 403),
 ]
 
@@ -60,6 +74,10 @@ def content(site):
     order = {"name": "table3", "scenario": None}
     study = Study.objects.create(pk=7, site=site, name="table3", order=order, status="done")
     study.files.create(name="results.csv", content=b"value")
+    plan = Experiment(pk=7, site=site, name="Test", main_measure="hold_seconds", weeks=1)
+    plan.started_at = timezone.now() - timedelta(weeks=2)
+    lifecycle.start(plan, site.queues.all(), [Arm(name="As now"), Arm(name="90", gamma=0.9)])
+    analyse(plan, timezone.now())
 
 
 @pytest.fixture

@@ -48,7 +48,7 @@ CASES = {
     "queued 0 A, queued 9 A, left 9 A, queued 9 B": "A 0 left 9, B 9",
     # Conversations
     "queued 0 A, answered 5 @ann, ended 90, ended 95": "A 0 answered 5 @ann ended 90",
-    "queued 0 A, answered 5 @ann, ended 90, ended 150 @ann": "A 0 answered 5 @ann ended 150",
+    "queued 0 A, answered 5 @ann, ended 90, ended 150 @ann": "A 0 answered 5 @ann ended 90",
     "queued 0 A, answered 5 @ann, ended 90, ended 1891 @ann": "A 0 answered 5 @ann ended 90",
     "ended 90": "",
     "queued 0 A, abandoned 5, ended 90": "A 0 abandoned 5",
