@@ -110,7 +110,7 @@ class FinderForm(forms.Form):
             rows = rows.filter(call_class__queue=queue)
         before = rows.filter(**{f"{field}__gte": start, f"{field}__lt": at}).order_by(f"-{field}")
         after = rows.filter(**{f"{field}__gte": at, f"{field}__lt": end}).order_by(field)
-        both = *before[:MOST_FOUND], *after[:MOST_FOUND]
+        both = *before[:MOST_FOUND], *(after[:MOST_FOUND] if at < end else ())
         return sorted(both, key=lambda row: abs(getattr(row, field) - at))[:MOST_FOUND]
 
 

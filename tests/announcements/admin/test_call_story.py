@@ -83,8 +83,8 @@ def test_those_who_waited_longer_than_told_can_be_picked_out(centre_site, admini
         "only-rang": "Answered at once.",
         "gone-early": "Hung up after 30 s, before the time was up.",
         "told-nothing": "Answered after 8 min 20 s.",
-        "called-back": "Took a callback after 13 s, before the time was up. No time was promised for "
-        "the callback. The caller was reached, after 1 attempt. That saved 8 min 7 s of hold.",
+        "called-back": "Took a callback after 13 s, before the time was up. No time was promised "
+        "for the callback. The caller was reached, after 1 attempt. That saved 8 min 7 s of hold.",
         "gone-on-time": "Hung up after 1 min: the time told was up.",
         "gone-shortly": "Hung up after 20 s.",
         "shortly": "Answered after 4 s.",

@@ -28,10 +28,11 @@ from announcements.policies.trials import set_trial
 from sites.background.jobs import run_job
 from sites.models import Job, Site
 from sites.records.calls import Calls
-from sites.records.events import Outcome
+from sites.records.events import Event, Outcome
 from sites.roles import Role
 from sites.store import cache, retention
 from sites.store.cache import LiveSite
+from sites.store.call_events import record_events
 from sites.store.imports import import_calls
 from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 from tests.support.users import client_of, make_user, policy_of, text
@@ -141,7 +142,10 @@ def test_each_arm_corrects_only_its_own_figures(site, busy):
     row = logged("model")
     assert row.correction == 1
     for n in range(40):
-        busy.send([event(f"c{n}", "queued", 1000 + n), event(f"c{n}", "answered", 940 - 12 * n)])
+        # As history: sent live, events this late could be taken for a backlog, and teach nothing.
+        steps = ("queued", 1000 + n), ("answered", 940 - 12 * n)
+        events = [Event(f"c{n}", kind, now.timestamp() - ago, "A") for kind, ago in steps]
+        record_events(site, events, live=False)
         row.pk, row.call_id, row.asked_at = None, f"c{n}", now - timedelta(seconds=1000 + n)
         row.estimate_seconds = row.announced_seconds = 30
         row.save()

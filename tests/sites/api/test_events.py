@@ -3,6 +3,7 @@ import time
 
 import pytest
 from django.db import ProgrammingError, connection, transaction
+from django.utils import timezone
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -155,7 +156,8 @@ def test_an_answer_before_a_stored_arrival_is_refused(api):
     assert "before the call's arrival" in api.post_events([event("a", "answered", 60)]).text
 
 
-def test_two_answered_visits_may_come_in_reverse(api, site):
+def test_two_answered_visits_may_come_in_reverse(api, site, time_machine):
+    time_machine.move_to(timezone.now(), tick=False)
     steps = [("queued", 400), ("answered", 390), ("queued", 100), ("answered", 70)]
     for kind, ago in reversed(steps):
         api.send([event("a", kind, ago)])
