@@ -11,7 +11,7 @@ from sites.figures import counted
 from sites.models import Site
 from sites.store.directory import Directory
 
-_COLUMNS = {
+COLUMNS = {
     "queued_at": "Joined the queue at",
     "answered_at": "Answered at",
     "ended_at": "Ended at",
@@ -27,8 +27,16 @@ _COLUMNS = {
     "ended_date": "Date of the end",
     "callback_at": "Took a callback at",
     "incumbent_seconds": "Wait that the phone system announced",
+    "abandon_wait": "Wait before hanging up",
+    "direction": "Direction (inbound or outbound)",
+    "menu_time": "Time in the voice menu",
 }
-_OUTCOMES = [("answered", "Answered"), ("abandoned", "Hung up"), ("left", "Left in another way")]
+_OUTCOMES = [
+    ("answered", "Answered"),
+    ("abandoned", "Hung up"),
+    ("left", "Left in another way"),
+    ("ignored", "Never queued: leave out"),
+]
 _UNSETTLED = ("", "Choose…")
 _LEAVE_OUT, _READ, _AS_QUEUE, _AS_CLASS = "out", "read", "queue:", "class:"
 _TITLES = {"queue": "Queues", "class": "Classes", "outcome": "Outcomes"}
@@ -54,7 +62,7 @@ class UploadChoices:
         self.words = {kind: list(seen.words.get(kind, ())) for kind in _TITLES}
         holds = {header: name for name, header in seen.columns.items()}
         for place, header in self._headers():
-            choices = [("", "Not used"), *_COLUMNS.items()]
+            choices = [("", "Not used"), *COLUMNS.items()]
             self._add(f"column_{place}", header, choices, holds.get(header, ""))
         offers = {"queue": self._for_queue, "class": self._for_class, "outcome": self._for_outcome}
         for kind, words in self.words.items():

@@ -1,6 +1,5 @@
 """The files of an upload, and the reader's options that settle ambiguous ones."""
 
-import re
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
@@ -11,8 +10,9 @@ from django.utils.safestring import SafeString
 from unfold import widgets
 
 from sites.admin.upload_choices import UploadChoices
+from sites.admin.upload_words import reworded
 from sites.feeds.errors import FeedError
-from sites.feeds.history.options import DATE_ORDERS, ReadOptions
+from sites.feeds.history.options import DATE_ORDERS, DURATION_UNITS, ReadOptions
 from sites.feeds.history.survey import Survey
 from sites.models.uploads import Upload
 from sites.store.uploads import MAX_UPLOAD_MEGABYTES
@@ -86,13 +86,19 @@ class ReadingForm(forms.ModelForm):
         "Settles dates such as 01/02/2024.",
         [("", "Work it out from the file"), *((order, order) for order in DATE_ORDERS)],
     )
+    duration_unit = _choice(
+        "Duration unit",
+        "Of waits and talk times that are plain numbers, unless their header names one.",
+        [("", "Seconds, if that fits"), *((unit, unit.capitalize()) for unit in DURATION_UNITS)],
+    )
     column = _LinesField("Columns", "One a line, such as queued_at=Arrival time.")
     queue = _LinesField("Queues", "If the file holds several: those of this site, one a line.")
     queue_map = _LinesField("Queue names", "The file's word, then yours, such as 600=sales.")
     class_map = _LinesField("Class names", "The file's word, then yours, such as vip=A.")
     default_class = _text("Default class", "Of calls that have none.")
     outcome_map = _LinesField(
-        "Outcomes", "The file's word, then answered, abandoned or left, such as HANG=abandoned."
+        "Outcomes",
+        "The file's word, then answered, abandoned, left or ignored, such as HANG=abandoned.",
     )
     encoding = _text("Encoding", "Of text that is not Unicode, such as cp1252.")
     sheet = _text("Sheet", "Of a workbook that has several.")
@@ -149,12 +155,5 @@ class UploadForm(ReadingForm):
 
 
 def in_form_words(message: str) -> str:
-    """The reader's messages name its command-line flags. Here those are fields."""
-
-    def label(flag: re.Match[str]) -> str:
-        field = ReadingForm.declared_fields.get(flag[1].replace("-", "_"))
-        return f"“{field.label}”" if field else flag[0]
-
-    message = re.sub(r" Name it with --column[^.]*\.| \(--(outcome|class)-map [^)]*\)", "", message)
-    message = message.replace("as answered_at", "as “Answered at”")
-    return re.sub(r"--([a-z][a-z-]*)(?: \w+=HEADER)?", label, message)
+    fields = ReadingForm.declared_fields
+    return reworded(message, {name: str(field.label) for name, field in fields.items()})

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import dropwhile
+from itertools import compress, dropwhile
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sites.feeds.calls_file.columns import Columns
 from sites.feeds.calls_file.headers import says_utc
+from sites.feeds.calls_file.screening import REASON, Screen
 from sites.feeds.files.labels import Labels, tidy
 from sites.feeds.files.sources import Row, Source
 from sites.feeds.files.times.stamps import Kind, is_time, parse_stamps, why_unreadable
@@ -77,7 +78,8 @@ class _Misfits:
     def as_call(self, line: int, cells: list[str]) -> list[str]:
         """A cell for each header, or none if the row is no call."""
         width, arrival = len(self.columns.headers), self.columns.places["queued_at"]
-        has_time = arrival < len(cells) and is_time(cells[arrival])
+        end = self.columns.places.get("ended_at", arrival)  # all that a call in the menu may have
+        has_time = any(place < len(cells) and is_time(cells[place]) for place in (arrival, end))
         if not has_time and self._is_no_call(line, _filled(cells)):
             return []
         for number, remark in self.remarks:
@@ -91,7 +93,8 @@ class _Misfits:
     def finish(self) -> None:
         for line, cells in self.remarks[:1]:
             footer = quoted(" ".join(cells))
-            self.reading.note(f"{self.name}, line {line}: took {footer} for a footer.")
+            more = f" and {len(self.remarks) - 1:,} more" * (len(self.remarks) > 1)
+            self.reading.note(f"{self.name}, line {line}{more}: took {footer} for a footer.")
 
     def _is_no_call(self, line: int, filled: list[str]) -> bool:
         if _RULE.fullmatch("".join(filled)) or filled[0].startswith("# "):
@@ -121,6 +124,12 @@ class _Gatherer:
             return
         width = len(self.columns.headers)
         texts = {field: cells[place::width] for field, place in self.columns.places.items()}
+        keep = Screen(texts, self.columns.header, self.reading).queue_calls()
+        texts = {field: column for field, column in texts.items() if not field.startswith(REASON)}
+        if not keep.all():
+            texts = {field: list(compress(column, keep)) for field, column in texts.items()}
+            if not (lines := list(compress(lines, keep))):
+                return
         values = {field: self._parse(field, column) for field, column in texts.items()}
         keep = self._are_wanted(texts.get("queue"), len(lines))
         for field in filter(is_time_field, values):

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from sites.feeds.calls_file.contents import could_hold
 from sites.feeds.calls_file.headers import CALLERS, FLAGS, NAMES, bare, plain
 from sites.feeds.calls_file.missing import explain, lacks
-from sites.feeds.calls_file.outcomes import NO, YES
+from sites.feeds.calls_file.outcomes import NO, YES, stated_outcome
+from sites.feeds.calls_file.screening import REASON, are_directions, direction_of
+from sites.feeds.calls_file.vocabulary import concepts, means, split_words, tier_of
 from sites.feeds.errors import FeedError
 from sites.feeds.files.labels import is_null
 from sites.feeds.files.sources import Row, Source
@@ -49,7 +52,7 @@ def find_columns(source: Source, given: Mapping[str, str], survey: Survey | None
         places = matcher.match(given)
     finally:
         if survey:
-            shown = {name: place for name, place in matcher.places.items() if name != DIRECT}
+            shown = {name: place for name, place in matcher.places.items() if name in NAMES}
             survey.see_table(headers, sample, shown, places is not None)
     return Columns(line, headers, places, _callers(headers, rows, places))
 
@@ -68,7 +71,7 @@ def _header_row(name: str, rows: list[Row], given: Mapping[str, str]) -> Row:
 
     def fit(row: Row) -> tuple[int, int]:
         filled = [cell for cell in row[1] if cell.strip()]
-        return sum(bare(cell) in _KNOWN or plain(cell) in wanted for cell in filled), len(filled)
+        return sum(_is_known(cell) or plain(cell) in wanted for cell in filled), len(filled)
 
     if not any(cell.strip() for _, cells in rows for cell in cells):
         raise NoCallsHeaderError(f"{name} is empty.")
@@ -81,6 +84,14 @@ def _header_row(name: str, rows: list[Row], given: Mapping[str, str]) -> Row:
             "call_id,class,queued_at,answered_at,ended_at."
         )
     return best
+
+
+def _is_known(header: str) -> bool:
+    if bare(header) in _KNOWN:
+        return True
+    # One word, such as Inbound or Waiting, is as often a cell.
+    is_phrase = len(concepts(header)) > 1
+    return is_phrase and any(means(field, header) for field in NAMES)
 
 
 class _Matcher:
@@ -96,8 +107,10 @@ class _Matcher:
         for field in NAMES:
             if field not in given and field not in self.places and self._is_needed(field):
                 self._take_named(field)
+        self._take_by_words(given)
         self._sort_out_dates(given)
         self._require()
+        self._take_screens(given)
         self._take_direct_answers()
         return self.places
 
@@ -111,20 +124,101 @@ class _Matcher:
         self._take(field, exact or alike)
 
     def _take_flag(self, is_wanted: bool) -> None:
-        self.flags = [
-            place
-            for names in FLAGS.values()
-            for place in self._free(names)
-            if (values := set(map(plain, self._values(place)))) - {"0"} and values <= YES | NO
-        ]
+        usual = [place for names in FLAGS.values() for place in self._free(names)]
+        self.flags = list(filter(self._is_flag, usual))
         if is_wanted and self.flags and not self._free(NAMES["outcome"][0]):
             self.places["outcome"] = self.flags[0]
+
+    def _is_flag(self, place: int) -> bool:
+        values = set(map(plain, self._values(place)))
+        return bool(values - {"0"}) and values <= YES | NO
+
+    def _take_by_words(self, given: Mapping[str, str]) -> None:
+        """Fills what the usual names left open, without displacing what suffices."""
+        has = self.places
+        dated = {field.replace("_date", "_at") for field in has}
+        is_enough = not any(lacks(dated))
+        has_waits = "wait" in has and bool({"outcome", "talk"} & {*has})
+        # A site has stored ids that were made for want of a column. Others would double its calls.
+        settled = {*given, "direction", "menu_time", *["call_id"] * is_enough}
+        settled |= {"answered_at"} if has_waits else set()
+        if "queued_at" in has and "queued_at" not in given:
+            self._prefer_joining()
+        if "answered_at" in has or (is_enough and "talk" in has):
+            settled.add("outcome")
+        if "outcome" not in has and "outcome" not in settled:
+            flags = (p for word in FLAGS for p in self._unused() if means(word, self.headers[p]))
+            if (place := next(filter(self._is_flag, flags), None)) is not None:
+                has["outcome"] = place
+        for field in NAMES:
+            if field not in has and field not in settled and self._is_needed(field):
+                self._take_meant(field)
+        if "answered_at" in has and "ended_at" not in has and "wait" not in given:
+            self._take_wait()
+
+    def _prefer_joining(self) -> None:
+        """A call's start includes its time in the voice menu."""
+        is_joining = tier_of("queued_at", self.headers[self.places["queued_at"]]) == 0
+        if not is_joining and len(better := self._meant("queued_at", 0)) == 1:
+            self.places["queued_at"] = better[0]
+
+    def _take_meant(self, field: str) -> None:
+        if places := self._meant(field):
+            is_vital = field in ("queued_at", "answered_at", "wait") and any(lacks(self.places))
+            if len(places) == 1 or is_vital or self._is_detail(field):
+                self._take(field, places if is_vital else places[:1])
+
+    def _meant(self, field: str, least_sure: int = 9) -> list[int]:
+        """The unused columns whose words say it most surely, and whose cells agree."""
+        tiers = {
+            place: tier
+            for place in self._unused()
+            if (tier := tier_of(field, self.headers[place])) is not None
+            and tier <= least_sure
+            and self._suits(field, place)
+        }
+        return [place for place, tier in tiers.items() if tier == min(tiers.values())]
+
+    def _suits(self, field: str, place: int) -> bool:
+        said, cells = concepts(self.headers[place]), self._values(place)
+        if field.endswith("_date"):
+            time = self.places.get(field.replace("_date", "_at"))
+            return time is not None and not self._has_dates(time) and could_hold(field, cells)
+        if field == "outcome":  # a status may be the agent's note of what the call was about
+            is_only_way = not {"answered_at", "ended_at", "talk"} & {*self.places}
+            return is_only_way or {stated_outcome(c, "", {}) > 0 for c in set(cells)} == {True}
+        if field == "direction":
+            return "direction" in said or self._is_flag(place) or any(map(direction_of, cells))
+        if field == "queue" and ("in" in split_words(self.headers[place]) or self._is_flag(place)):
+            return False
+        if field == "call_id":
+            return "call" in said
+        if field in ("wait", "talk") and not said & {"wait", "talk", "time", "length", "total"}:
+            return False  # a bare Queue or Service may be a number that names one
+        return could_hold(field, cells) or (not cells and field == "abandon_wait")
+
+    def _take_screens(self, given: Mapping[str, str]) -> None:
+        """The columns that tell queue calls from others."""
+        if "direction" not in given and "direction" not in self.places:
+            shown = (p for p in self._unused() if are_directions(self._values(p), self.headers[p]))
+            if places := self._meant("direction") or list(islice(shown, 1)):
+                self.places["direction"] = places[0]
+        if "menu_time" not in given and "wait" in self.places:
+            self._take_meant("menu_time")
+        for place in self._unused():
+            if means("reason", self.headers[place]):
+                self.places[f"{REASON}_{place}"] = place
+
+    def _unused(self) -> list[int]:
+        return [place for place in range(len(self.headers)) if place not in self.places.values()]
 
     def _is_needed(self, field: str) -> bool:
         """Waits and talk times stand in for times of day; beside those they add nothing."""
         if field == "talk" and "answered_at" in self.places:
             ends = self.headers[self.places["ended_at"]] if "ended_at" in self.places else ""
             return not ends or "abandon" in plain(ends)
+        if field == "abandon_wait":
+            return "ended_at" not in self.places
         return field != "wait" or "answered_at" not in self.places
 
     def _is_detail(self, field: str) -> bool:
@@ -137,6 +231,8 @@ class _Matcher:
             tiers = [tiers[0], {"queuetime"}]
         for names in [{plain(field)}, *tiers]:
             if places := [place for place in self._free(names) if place not in self.flags]:
+                if len(places) > 1 and field.endswith("_at"):
+                    places = [p for p in places if could_hold(field, self._values(p))] or places
                 self._take(field, places[:1] if self._is_detail(field) else places)
                 return
 
@@ -151,7 +247,7 @@ class _Matcher:
             raise FeedError(
                 f"{self.where}: {rivals} could each be {field}. "
                 f"Pick one with --column {field}=HEADER, or rename the other.",
-                options=[("--column", f"{field}={self.headers[places[0]].strip()}")],
+                options=[("--column", f"{field}=HEADER")],
             )
         self.places[field] = places[0]
 
@@ -166,9 +262,8 @@ class _Matcher:
         if "answered_at" in self.places and "ended_at" not in self.places:
             self._take_wait()
         if found := list(lacks(self.places)):
-            free = (p for p in range(len(self.headers)) if p not in self.places.values())
             lines, options = explain(
-                found, {self.headers[p].strip(): self._values(p) for p in free}
+                found, {self.headers[p].strip(): self._values(p) for p in self._unused()}
             )
             message = "\n".join([f"{self.where}: {self._found()}.", *lines])
             raise NoCallsHeaderError(message, options=options)
@@ -184,6 +279,8 @@ class _Matcher:
     def _take_wait(self) -> None:
         if "wait" not in self.places:
             self._take_named("wait")
+        if "wait" not in self.places:
+            self._take_meant("wait")
 
     def _free(self, names: set[str]) -> list[int]:
         return [

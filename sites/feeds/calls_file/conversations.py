@@ -7,10 +7,10 @@ import numpy as np
 
 from sites.feeds.calls_file.cells import Cells
 from sites.feeds.calls_file.columns import Columns
-from sites.feeds.calls_file.headers import unit_seconds
+from sites.feeds.calls_file.units import Durations
 from sites.feeds.calls_file.verdicts import Verdicts
 from sites.feeds.files.labels import is_null, tidy
-from sites.feeds.files.times.durations import UNREADABLE, parse_durations
+from sites.feeds.files.times.durations import UNREADABLE
 from sites.feeds.history.visits import Visits
 from sites.records.agents import MAX_AGENT_LENGTH
 from sites.records.calls import MAX_INCUMBENT_SECONDS, NO_AGENT, Floats, Mask
@@ -46,7 +46,7 @@ def add_ends(
         verdicts.note(f"{header} was taken for the end of the wait, not of the conversation")
         ends[:] = np.nan
     if "talk" in columns and (is_missing := is_answered & np.isnan(ends)).any():
-        ends[is_missing] = (visits.exited_at + _talk_seconds(cells, columns))[is_missing]
+        ends[is_missing] = (visits.exited_at + _talk_seconds(cells, columns, verdicts))[is_missing]
     is_unlikely: Mask = ends - visits.exited_at >= MAX_TALK_SECONDS
     is_unlikely |= ends > verdicts.reading.options.not_after
     verdicts.note(
@@ -60,8 +60,7 @@ def add_incumbents(visits: Visits, cells: Cells, columns: Columns, verdicts: Ver
     if (field := "incumbent_seconds") not in columns:
         return
     header = columns.header(field)
-    texts, codes, unit = cells.texts[field], cells.values.pop(field), unit_seconds(header)
-    seconds = parse_durations(texts, codes, unit, lambda how: verdicts.note(f"in {header}, {how}"))
+    seconds = Durations(cells, columns, verdicts).seconds(field)
     is_usable = (seconds >= 0) & (seconds <= MAX_INCUMBENT_SECONDS)
     remark = f"{header} is not a wait of 0 seconds to a day, and was left out"
     verdicts.note(remark, ~is_usable & ~np.isnan(seconds))
@@ -73,7 +72,6 @@ def _are_ends_of_waits(talk_seconds: Floats) -> bool:
     return len(known) >= 20 and bool((known <= _ROUNDING_SECONDS).mean() > 0.9)
 
 
-def _talk_seconds(cells: Cells, columns: Columns) -> Floats:
-    unit = unit_seconds(columns.header("talk"))
-    seconds = parse_durations(cells.texts["talk"], cells.values["talk"], unit, lambda remark: None)
+def _talk_seconds(cells: Cells, columns: Columns, verdicts: Verdicts) -> Floats:
+    seconds = Durations(cells, columns, verdicts).seconds("talk", noting=False)
     return np.where(seconds == UNREADABLE, np.nan, seconds)

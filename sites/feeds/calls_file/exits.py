@@ -6,11 +6,13 @@ import numpy as np
 
 from sites.feeds.calls_file.cells import Cells
 from sites.feeds.calls_file.columns import Columns
-from sites.feeds.calls_file.headers import unit_seconds
 from sites.feeds.calls_file.moments import Moments
-from sites.feeds.calls_file.outcomes import UNSTATED, stated_outcome
+from sites.feeds.calls_file.outcomes import NO, UNSTATED, flag_of, stated_outcome
+from sites.feeds.calls_file.screening import NEVER_QUEUED
+from sites.feeds.calls_file.units import Durations
 from sites.feeds.calls_file.verdicts import Verdicts
-from sites.feeds.files.times.durations import UNREADABLE, parse_durations
+from sites.feeds.files.labels import is_null
+from sites.feeds.files.times.durations import UNREADABLE
 from sites.feeds.history.reading import WordFault, quoted
 from sites.feeds.history.survey import MOST_WORDS
 from sites.records.calls import Floats, Ints, Mask
@@ -25,9 +27,11 @@ class Exits:
         self, cells: Cells, columns: Columns, moments: Moments, verdicts: Verdicts
     ) -> None:
         self.cells, self.columns, self.moments, self.verdicts = cells, columns, moments, verdicts
+        self.durations = Durations(cells, columns, verdicts)
 
     def read(self) -> tuple[Floats, Ints]:
         """Each call's `exited_at` and `Outcome`."""
+        self.durations.check_unit(self.moments.ended_at - self.moments.queued_at)
         stated = self._stated()
         by = self._by_answer_time if "answered_at" in self.columns else self._by_wait
         exited_at, is_answered = by(stated)
@@ -44,24 +48,58 @@ class Exits:
             (stated > 0) & ((stated == Outcome.ANSWERED) != is_answered),
             lambda row: (
                 f"{self._cell('outcome', row)} contradicts {self.columns.header('answered_at')} "
-                "(--column outcome= ignores that column)"
+                "(check which of the two tells of an agent's answer)"
             ),
         )
         if "ended_at" not in self.columns:
-            ended_at = queued_at + self._durations("wait")
+            ended_at = queued_at + self._waits(is_answered)
         return np.where(is_answered, answered_at, ended_at), is_answered
 
     def _by_wait(self, stated: Ints) -> tuple[Floats, Mask]:
         queued_at, ended_at = self.moments.queued_at, self.moments.ended_at
-        waited_until = queued_at + self._durations("wait")
-        is_answered = self._answered(stated, waited_until)
+        waits = self._durations("wait")
+        if "outcome" in self.columns and flag_of(self.columns.header("outcome")):
+            self._complete_flag(stated, waits)
+        is_answered = self._answered(stated, queued_at + waits)
+        waited_until = queued_at + self._waits(is_answered, waits)
         self.verdicts.reject(
             is_answered & np.isnan(waited_until), f"{self.columns.header('wait')} is empty"
         )
         # Some exports give a time to answer, and write none or 0 for callers who gave up.
         if (waited_until > queued_at)[~is_answered].any():
+            was_in_menu = self.durations.seconds("menu_time", noting=False) > 0
+            unqueued = was_in_menu & ~is_answered & ~(waited_until > queued_at)
+            self.verdicts.leave_out(unqueued, NEVER_QUEUED)
             return np.where(np.isnan(waited_until), ended_at, waited_until), is_answered
         return np.where(is_answered, waited_until, ended_at), is_answered
+
+    def _waits(self, is_answered: Mask, waits: Floats | None = None) -> Floats:
+        """Some exports keep the waits of those who gave up in a column of their own."""
+        waits = self._durations("wait") if waits is None else waits
+        if "abandon_wait" not in self.columns:
+            return waits
+        own = self.durations.seconds("abandon_wait")
+        return np.where(~is_answered & ~(waits > 0) & np.isfinite(own), own, waits)
+
+    def _complete_flag(self, stated: Ints, waits: Floats) -> None:
+        """Some exports write only a flag's yes. And not to have abandoned is not to be answered."""
+        is_abandoned = flag_of(self.columns.header("outcome")) == Outcome.ABANDONED
+        is_blank = np.zeros(len(stated), bool)
+        if not NO & {text.strip().casefold() for text in self.cells.texts["outcome"]}:
+            is_blank = stated == UNSTATED
+            stated[is_blank] = Outcome.ANSWERED if is_abandoned else Outcome.ABANDONED
+        has_talk = self.durations.seconds("talk", noting=False) > 0
+        if not (is_abandoned and has_talk.any()):
+            return
+        is_silent = (stated == Outcome.ANSWERED) & ~has_talk
+        if "agent" in self.columns:
+            is_nobody = np.array(list(map(is_null, self.cells.texts["agent"])))
+            is_silent &= is_nobody[self.cells.values["agent"]]
+        else:
+            is_silent &= is_blank | np.isnan(waits)
+        self.verdicts.leave_out(is_silent & ~(waits > 0), NEVER_QUEUED)
+        self.verdicts.note("neither abandoned nor talked, so left in another way", is_silent)
+        stated[is_silent] = Outcome.LEFT
 
     def _answered(self, stated: Ints, waited_until: Floats) -> Mask:
         if "outcome" in self.columns:
@@ -89,7 +127,7 @@ class Exits:
         faults = {
             code: WordFault(
                 f"{self.columns.header('outcome')} {quoted(texts[code])} is no outcome that we "
-                "know (--outcome-map VALUE=answered, abandoned or left)",
+                "know (--outcome-map VALUE=answered, abandoned, left or ignored)",
                 ("--outcome-map", f"{texts[code].strip()}=OUTCOME"),
             )
             for code in unknown[:MOST_WORDS]
@@ -131,13 +169,7 @@ class Exits:
         return np.array(meanings, np.int8)[codes]
 
     def _durations(self, field: str) -> Floats:
-        header = self.columns.header(field)
-        seconds = parse_durations(
-            self.cells.texts[field],
-            self.cells.values[field],
-            unit_seconds(header),
-            lambda remark: self.verdicts.note(f"in {header}, {remark}"),
-        )
+        seconds = self.durations.seconds(field)
         is_unreadable = seconds == UNREADABLE
         self.verdicts.reject(is_unreadable, lambda row: f"{self._cell(field, row)} is no duration")
         return np.where(is_unreadable, np.nan, seconds)

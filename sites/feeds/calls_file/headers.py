@@ -1,6 +1,12 @@
-"""The names that exports give their columns. Case, spaces and punctuation do not count."""
+"""The usual names of columns. Case, spaces and punctuation do not count.
+
+Other headers are known by their words, in `vocabulary`. A usual name wins over those, so that a
+file is read from the same columns by every release.
+"""
 
 import re
+
+from sites.feeds.calls_file.vocabulary import split_words, stated_unit_seconds
 
 _STEMS = {
     # Joining the queue comes first: a call's start includes its time in the voice menu.
@@ -81,6 +87,9 @@ NAMES: dict[str, list[set[str]]] = {
         _forms("calloutcome result callresult"),
         _forms("disposition status callstatus"),
     ],
+    "abandon_wait": [],
+    "direction": [],
+    "menu_time": [],
 }
 # Columns of yes or no, which bear the same names as columns of times.
 FLAGS = {
@@ -100,34 +109,26 @@ CALLERS = _forms(
     "caller callerid callernumber callingnumber callingparty ani cli clid from src phone"
     " phonenumber customernumber"
 )
-_UNITS = {
-    **dict.fromkeys(("milliseconds", "millis", "msec", "ms"), 0.001),
-    **dict.fromkeys(("minutes", "mins", "min"), 60.0),
-    **dict.fromkeys(("hours", "hrs"), 3600.0),
-    **dict.fromkeys(("seconds", "secs", "sec", "s"), 1.0),
-}
-_REMARKS = {*_UNITS, "utc", "gmt", "local", "in"}
+_REMARKS = _forms(
+    "milliseconds millis msec ms minutes mins min hours hrs seconds secs sec s utc gmt local in"
+)
 
 
 def plain(header: str) -> str:
-    return "".join(_words(header))
+    return "".join(split_words(header))
 
 
 def bare(header: str) -> str:
     """Without remarks such as (seconds) or _utc."""
-    words = _words(re.sub(r"(?<=\S)\s*[(\[].*", "", header))
+    words = split_words(re.sub(r"(?<=\S)\s*[(\[].*", "", header))
     while len(words) > 1 and words[-1] in _REMARKS:
         words.pop()
     return "".join(words)
 
 
 def unit_seconds(header: str) -> float:
-    return next((_UNITS[word] for word in _words(header) if word in _UNITS), 1.0)
+    return stated_unit_seconds(header) or 1.0
 
 
 def says_utc(header: str) -> bool:
-    return _words(header)[-1:] in (["utc"], ["gmt"])
-
-
-def _words(header: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    return split_words(header)[-1:] in (["utc"], ["gmt"])

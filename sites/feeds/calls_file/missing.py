@@ -3,12 +3,19 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from sites.feeds.files.times.durations import UNREADABLE, parse_durations
-from sites.feeds.files.times.stamps import NO_DATE, Kind, parse_stamps
+from sites.feeds.calls_file.contents import could_hold
+from sites.feeds.calls_file.headers import plain
+from sites.feeds.calls_file.outcomes import NO, YES
+from sites.feeds.calls_file.vocabulary import mentioned
 from sites.feeds.history.reading import listed, quoted
 
+# Words that show a header to hold something else.
+_CONTRARY = {
+    "queued_at": {"answer", "end", "abandon", "callback"},
+    "ended_at": {"answer", "start", "enter", "queued"},
+    "wait": {"talk", "service", "handle", "menu", "id", "number", "agent", "priority", "announced"},
+    "outcome": {"queue", "agent", "class", "priority", "skill", "direction", "name"},
+}
 _MOST_OUTCOME_WORDS = 8
 
 
@@ -23,7 +30,7 @@ def lacks(has: Collection[str]) -> Iterator[Lack]:
         yield Lack("when each call queued", ("queued_at",))
     if "answered_at" not in has and "wait" not in has:
         yield Lack("when each was answered", ("wait", "answered_at"))
-    if "answered_at" in has and "ended_at" not in has and "wait" not in has:
+    if "answered_at" in has and not {"ended_at", "wait", "abandon_wait"} & {*has}:
         yield Lack("when callers gave up", ("ended_at", "wait"))
     if not {"answered_at", "ended_at", "outcome", "talk"} & {*has}:
         hint = " If every call was answered, name the end of the wait as answered_at."
@@ -36,25 +43,26 @@ def explain(
     """A line for each, and the options to try. `free` are the first cells of the unused columns."""
     lines, options = [], []
     for lack in found:
-        fitting = [header for header, cells in free.items() if _could_hold(lack.fields[0], cells)]
+        field = lack.fields[0]
+        fitting = [header for header, cells in free.items() if _fits(field, header, cells)]
         could = f" It could be {listed(map(quoted, fitting), 5)}." if fitting else ""
         fix = " or ".join(f"{field}=HEADER" for field in lack.fields)
         lines.append(f"No column says {lack.what}. Name it with --column {fix}.{could}{lack.hint}")
-        header = fitting[0] if len(fitting) == 1 else "HEADER"
-        options.append(("--column", f"{lack.fields[0]}={header}"))
+        # Cells cannot tell a wait from another number, so only the user may pick one.
+        is_sure = field == "queued_at" and len(fitting) == 1
+        options.append(("--column", f"{field}={fitting[0] if is_sure else 'HEADER'}"))
     return lines, options
 
 
-def _could_hold(field: str, cells: Sequence[str]) -> bool:
-    if not cells:
+def _fits(field: str, header: str, cells: Sequence[str]) -> bool:
+    said = mentioned(header)
+    if said & _CONTRARY[field] or not could_hold(field, cells):
         return False
-    stamps = parse_stamps(cells)
-    are_times = bool(((stamps["kind"] > Kind.DATE_ONLY) & (stamps["date"] != NO_DATE)).all())
-    if field.endswith("_at"):
-        return are_times
-    seconds = parse_durations(cells, np.arange(len(cells)), 1.0, lambda remark: None)
-    if field == "wait":
-        return bool(seconds.max() < 12 * 3600)
-    words = set(cells)
-    is_text = bool((seconds == UNREADABLE).all()) and not stamps["kind"].any()
-    return 1 < len(words) <= _MOST_OUTCOME_WORDS and (is_text or words == {"0", "1"})
+    if field == "wait":  # a bare Duration is that of the whole call
+        return not said or bool(said & {"wait", "queue", "queued", "queueing", "delay", "answer"})
+    if field != "outcome":
+        return True
+    words = set(map(plain, cells))
+    if words <= YES | NO:  # which could answer any question
+        return bool(said & {"answer", "abandon", "missed", "handled"})
+    return 1 < len(words) <= _MOST_OUTCOME_WORDS and not any(word[:1].isdigit() for word in words)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sites.feeds.calls_file.cells import Cells, is_time_field
 from sites.feeds.calls_file.columns import DIRECT, Columns
+from sites.feeds.calls_file.screening import NEVER_QUEUED
 from sites.feeds.calls_file.verdicts import Verdicts
 from sites.feeds.files.times.dates import midnights, refuse_swapped_dates, settle_date_order
 from sites.feeds.files.times.stamps import DAY_SECONDS, NO_DATE, Kind, Stamps, is_zero_clock
@@ -118,7 +119,7 @@ class _Reader:
         if (answers := self.stamps.pop(DIRECT, self.stamps.get("answered_at"))) is not None:
             arrivals[never_queued] = answers[never_queued]
             unanswered = never_queued & (arrivals["kind"] == Kind.EMPTY)
-            self.verdicts.leave_out(unanswered, "neither queued nor answered, and left out")
+            self.verdicts.leave_out(unanswered, NEVER_QUEUED)
 
     def _date_order(self, dotted: bool) -> str:
         arrivals = self.stamps.get("queued_date", self.stamps["queued_at"])

@@ -1,13 +1,15 @@
 """The words that exports use for how a wait ended."""
 
+import re
 from collections.abc import Mapping
 
 from sites.feeds.calls_file.headers import FLAGS, bare, plain
+from sites.feeds.calls_file.vocabulary import means
 from sites.feeds.errors import FeedError
 from sites.feeds.files.labels import is_null
 from sites.records.events import OUTCOMES, Outcome
 
-UNSTATED, UNKNOWN = -1, -2
+UNSTATED, UNKNOWN, IGNORED = -1, -2, -3
 YES = {"1", "true", "t", "yes", "y"}
 NO = {"0", "false", "f", "no", "n"}
 
@@ -15,33 +17,42 @@ _WORDS = {
     word: outcome
     for outcome, words in {
         Outcome.ANSWERED: "answered answer agent handled connected connect served completed"
-        " completeagent completecaller bridged",
+        " completeagent completecaller bridged abandonedonhold",
         Outcome.ABANDONED: "abandoned abandon aband hang hangup hungup missed unanswered noanswer"
         " notanswered lost cancel canceled cancelled",
         Outcome.LEFT: "left timeout timedout overflow overflowed callback voicemail dequeued"
-        " exitwithtimeout exitwithkey exitempty",
+        " exitwithtimeout exitwithkey exitempty abandonedinvoicemail",
     }.items()
     for word in words.split()
 }
+_PADDING = re.compile(r"^(inbound|incoming)?(call)?|(call|inqueue|byagent)$")
 
 
 def stated_outcome(text: str, header: str, outcome_map: Mapping[str, str]) -> int:
-    """An `Outcome`, UNSTATED or UNKNOWN. Under a header such as Abandoned, a yes says so."""
+    """An `Outcome`, UNSTATED, UNKNOWN or IGNORED. Under Abandoned, say, a yes says so."""
     if (text := text.strip()) in outcome_map:
         return _mapped(outcome_map[text])
     if is_null(text):
         return UNSTATED
     word = plain(text)
-    flagged = (outcome for outcome, names in FLAGS.items() if bare(header) in names)
-    on_yes = _WORDS.get(next(flagged, bare(header).removeprefix("is").removeprefix("was")))
+    on_yes = flag_of(header)
     if on_yes and word in YES:
         return on_yes
     if on_yes and word in NO:
         return Outcome.ABANDONED if on_yes is Outcome.ANSWERED else Outcome.ANSWERED
-    return _WORDS.get(word, UNKNOWN)
+    return _WORDS.get(word) or _WORDS.get(_PADDING.sub("", word), UNKNOWN)
 
 
-def _mapped(name: str) -> Outcome:
+def flag_of(header: str) -> Outcome | None:
+    """What a yes means under this header."""
+    name = bare(header)
+    flagged = (word for word, names in FLAGS.items() if name in names or means(word, header))
+    return _WORDS.get(next(flagged, name.removeprefix("is").removeprefix("was")))
+
+
+def _mapped(name: str) -> int:
+    if name == "ignored":
+        return IGNORED
     if name not in OUTCOMES:
-        raise FeedError(f"--outcome-map takes answered, abandoned or left, not {name!r}.")
+        raise FeedError(f"--outcome-map takes answered, abandoned, left or ignored, not {name!r}.")
     return OUTCOMES[name]

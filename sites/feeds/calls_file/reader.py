@@ -45,6 +45,12 @@ def _describe(name: str, columns: Columns, reading: Reading) -> None:
     if reading.options.queues and "queue" not in columns:
         raise FeedError(f"{name} has no column for --queue. Name it with --column queue=HEADER.")
     taken = (f"{field} from {quoted(columns.header(field))}" for field in NAMES if field in columns)
+    unit = reading.options.duration_unit
+    if (
+        unit
+        and (sentence := f"Durations with no unit were read as {unit}.") not in reading.understood
+    ):
+        reading.understood.append(sentence)
     if (sentence := f"Read {', '.join(taken)}; --column changes that.") not in reading.understood:
         reading.understood.append(sentence)
 

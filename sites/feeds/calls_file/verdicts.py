@@ -30,7 +30,8 @@ class Verdicts:
                 self.good &= ~rows
 
     def leave_out(self, rows: Mask, remark: str) -> None:
-        self.note(remark, rows)
+        """`remark` follows the count, as in "3 that never reached a queue"."""
+        self.reading.leave_out(int((rows & self.good).sum()), remark)
         self.good &= ~rows
 
     def note(self, remark: str, rows: Mask | None = None) -> None:

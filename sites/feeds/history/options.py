@@ -12,6 +12,7 @@ from sites.feeds.errors import FeedError
 from sites.feeds.staff import agent_secret
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
+DURATION_UNITS = {"milliseconds": 0.001, "seconds": 1.0, "minutes": 60.0}  # each in seconds
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class ReadOptions:
     queue_classes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     agent_secret: str = field(default="", repr=False)  # if given, agents' names are hashed with it
     queue_map: Mapping[str, str] = field(default_factory=dict)  # the file's queue: the site's
+    duration_unit: str = ""  # one of DURATION_UNITS, for plain numbers whose header names none
 
     @property
     def names(self) -> list[str]:
@@ -68,6 +70,7 @@ class ReadOptions:
             all_queues=bool(options.get("all_queues")),
             agent_secret=agent_secret() if options.get("hash_agents") else "",
             queue_map=_pairs("--queue-map", options.get("queue_map") or ()),
+            duration_unit=_duration_unit(options.get("duration_unit") or ""),
         )
 
 
@@ -102,7 +105,7 @@ def add_read_arguments(parser: ArgumentParser, *, classes: bool = True) -> None:
         "--outcome-map",
         action="append",
         metavar="VALUE=OUTCOME",
-        help="what a value of the outcome column means: answered, abandoned or left",
+        help="what a value of the outcome column means: answered, abandoned, left or ignored",
     )
     add(
         "--hash-agents",
@@ -110,6 +113,11 @@ def add_read_arguments(parser: ArgumentParser, *, classes: bool = True) -> None:
         help="keep a hash, keyed by HOLDCAST_AGENT_SECRET, in place of each agent's name",
     )
     add("--whole-minutes", action="store_true", help="accept times that have no seconds")
+    add(
+        "--duration-unit",
+        choices=tuple(DURATION_UNITS),
+        help="of waits and talk times that are plain numbers (default: seconds)",
+    )
     add("--date-order", choices=DATE_ORDERS, help="settles dates such as 01/02/2024")
     add("--encoding", help="of text that is not Unicode, such as cp1252")
     add("--sheet", metavar="NAME", help="of a workbook")
@@ -128,6 +136,12 @@ def _zone(name: str) -> tzinfo:
         return ZoneInfo(name) if name else UTC
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise FeedError(f"--timezone {name!r} is unknown. Give a name like Europe/Paris.") from None
+
+
+def _duration_unit(name: str) -> str:
+    if name and name not in DURATION_UNITS:
+        raise FeedError(f"--duration-unit takes {', '.join(DURATION_UNITS)}; not {name!r}.")
+    return name
 
 
 def _encoding(name: str) -> str:

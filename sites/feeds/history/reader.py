@@ -66,7 +66,8 @@ def read_history(
     `progress` is told the share read so far, from 0 to 1. `survey` is filled in, even on an error.
     """
     try:
-        return _read(paths, Reading(options, survey), progress)
+        # A page's choice of queues may be one that was remembered, and that nobody sees.
+        return _read(paths, Reading(options, survey), progress, survey is not None)
     except SeveralQueuesError as several:
         if not options.busiest_queue:
             raise
@@ -90,7 +91,10 @@ def first_headers(paths: Sequence[str | Path], options: ReadOptions) -> list[str
 
 
 def _read(
-    paths: Sequence[str | Path], reading: Reading, progress: Callable[[float], None] | None
+    paths: Sequence[str | Path],
+    reading: Reading,
+    progress: Callable[[float], None] | None,
+    warns_of_unread_queues: bool = False,
 ) -> History:
     found = [(Path(path), files_at(Path(path))) for path in paths]
     files = _Files(reading, _Progress(sum(len(within) for _, within in found), progress))
@@ -100,9 +104,14 @@ def _read(
     reading.check_queues()
     if not files.visits:
         reading.check_bad_rows(good_rows=0)
-        raise FeedError(f"There are no calls in {listed(Path(path).name for path in paths)}.")
+        names = listed(Path(path).name for path in paths)
+        raise FeedError(f"There are no calls in {names}. {reading.left_out}".strip())
     calls = merge(files.visits, reading)
     reading.check_bad_rows(len(calls))
+    if reading.has_unread_queues and warns_of_unread_queues:
+        reading.doubts.append(reading.left_out)
+    elif reading.left_out:
+        reading.note(reading.left_out)
     if secret := reading.options.agent_secret:
         calls = _with_hashed_agents(calls, cache(partial(hashed, secret)))
     if progress:

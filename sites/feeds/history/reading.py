@@ -16,6 +16,8 @@ from sites.records.agents import AgentEvent
 LISTED_BAD_ROWS = 20
 # More bad rows than this are a file misread, not a few slips.
 MAX_BAD_ROWS, MAX_BAD_SHARE = 100, 0.1
+_FEW_BAD_ROWS = 2
+_MISREAD = "Check the columns, the unit of durations and the time zone."
 
 
 class SeveralQueuesError(FeedError):
@@ -44,6 +46,8 @@ class Reading:
         self._bad_count = self._rows_of_bad_words = 0
         self._bad_words: dict[WordFault, tuple[str, int]] = {}  # first place, and rows
         self._queues: Counter[str] = Counter()
+        self._left_out: Counter[str] = Counter()
+        self.has_unread_queues = False
         self._picked = {tidy(queue).casefold() for queue in options.queues}
         self._queue_class = {name.casefold(): to for name, to in options.class_map.items()}
         self._queue_names = {name.casefold(): to for name, to in options.queue_map.items()}
@@ -52,6 +56,17 @@ class Reading:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def leave_out(self, rows: int, why: str) -> None:
+        """For rows that are sound, but not wanted. `why` follows their count."""
+        self._left_out[why] += rows
+
+    @property
+    def left_out(self) -> str:
+        """A sentence that counts them. Empty if there are none."""
+        counts = +self._left_out
+        parts = listed(f"{rows:,} {why}" for why, rows in counts.most_common())
+        return f"Left out {counted(counts.total(), 'row')}: {parts}." if counts else ""
 
     def bad_row(self, name: str, line: int, cause: str) -> None:
         """The reader skips the row and goes on. Whether that is an error is decided at the end."""
@@ -71,7 +86,10 @@ class Reading:
         """Counts the calls, whether or not they are wanted."""
         self._queues[queue] += calls
         self.survey.count("queue", [(queue, calls)])
-        return not self._picked or queue.casefold() in self._picked
+        if is_unwanted := bool(self._picked) and queue.casefold() not in self._picked:
+            self.has_unread_queues = True
+            self.leave_out(calls, f"of the queue {quoted(queue or '(blank)')}")
+        return not is_unwanted
 
     def queue_of(self, queue: str) -> str:
         """Empty where the wanted queues are read as one line."""
@@ -118,13 +136,24 @@ class Reading:
             for fault, (where, total) in self._bad_words.items()
         ]
         options = [fault.option for fault in self._bad_words]
+        others = count - self._rows_of_bad_words
+        # So many share a cause, such as all long waits, and the rest would give a false picture.
+        is_pattern = others > max(_FEW_BAD_ROWS, MAX_BAD_SHARE * (count + good_rows))
         if not good_rows or count > max(MAX_BAD_ROWS, MAX_BAD_SHARE * (count + good_rows)):
             advice = f"That is too many to skip, against {counted(good_rows, 'good call')}."
         elif not self.options.skip_bad_rows:
             advice = "Correct the file, or go on without such rows with --skip-bad-rows."
-            options += [("--skip-bad-rows", "")] * (count > self._rows_of_bad_words)
+            if is_pattern:
+                advice = f"That is many, against {counted(good_rows, 'good call')}. {_MISREAD}"
+            elif not others and count > _FEW_BAD_ROWS:
+                advice = "Say what each of those words means, or correct the file."
+            options += [("--skip-bad-rows", "")] * (bool(others) and not is_pattern)
         else:
             self.notes += [f"Skipped {counted(count, 'bad row')}:", *rows]
+            if count > max(_FEW_BAD_ROWS, MAX_BAD_SHARE * (count + good_rows)):
+                self.doubts.append(
+                    f"{count:,} of {count + good_rows:,} rows were skipped. {_MISREAD}"
+                )
             return
         lines = [f"{counted(count, 'row')} cannot be used:", *rows, advice]
         raise FeedError("\n".join(lines), options=options)

@@ -62,10 +62,13 @@ def read_events(sources: Sequence[Source], reading: Reading) -> Iterator[Event]:
         )
         made: Counter[str] = Counter()
         for legs in calls:
+            unused = {leg for leg in legs if leg.to not in queues}
             for place, leg in enumerate(legs):
                 if leg.to in queues and reading.wants(_name(leg.to)):
                     onward = _onward(leg, islice(legs, place + 1, None))
+                    unused -= {onward}
                     yield from _visit(leg, onward, queues, made, reading)
+            reading.leave_out(len(unused), "of menus, missed rings and calls outside the queues")
 
 
 def _places(cells: Sequence[str]) -> dict[str, int]:

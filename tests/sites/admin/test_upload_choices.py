@@ -99,3 +99,22 @@ def test_two_columns_cannot_hold_the_same_thing(administrator, site):
     assert "“Wann” is that already" in choose(
         administrator, page, "_import", Wann="queued_at", Dauer="queued_at"
     )
+
+
+def test_rows_that_a_remembered_choice_leaves_out_are_counted_in_a_warning(administrator, centre):
+    page = upload(administrator, centre, export(18), _preview="").url
+    choose(administrator, page, "_preview", **COLUMNS)
+    choose(administrator, page, "_import", **WORDS, **{"600": "queue:sales", "601": "out"})
+    page = upload(administrator, centre, export(19)).url
+    finish()
+    assert "Warning: Left out 6 rows: 6 of the queue" in text(administrator.get(page))
+    assert centre.calls.count() == 12
+
+
+def test_milliseconds_are_settled_on_the_page(administrator, site):
+    content = b"start,wait,talk\n2025-03-18 09:00:00,6000,190204\n"
+    page = upload(administrator, site, content, _preview="").url
+    finish()
+    assert "Say which unit it has with “Duration unit”" in text(administrator.get(page))
+    previewed = choose(administrator, page, "_preview", **{"Duration unit": "milliseconds"})
+    assert "typical wait of 6 s" in previewed

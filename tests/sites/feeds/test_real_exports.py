@@ -49,6 +49,24 @@ def test_the_reference_files_give_their_expected_results(shared):
             assert calls.queued_at[0] == at(case["earliest_queued_at"])
 
 
+@pytest.mark.parametrize(
+    ("name", "left_out"),
+    [
+        ("aircall-with-outbound.csv", "Left out 8 rows: 7 outbound, 1 that never reached a queue."),
+        ("five9-call-log.csv", "Left out 6 rows: 6 outbound."),
+    ],
+)
+def test_the_reference_files_count_what_they_leave_out(shared, name, left_out):
+    assert left_out in read_history([shared / "files" / name], ReadOptions()).notes
+
+
+def test_the_advice_on_the_reference_file_in_milliseconds_is_its_unit(shared):
+    options = ReadOptions(whole_minutes=True, skip_bad_rows=True)
+    with pytest.raises(FeedError) as error:
+        read_history([shared / "files/genesys-milliseconds.csv"], options)
+    assert error.value.options == (("--duration-unit", "milliseconds"),)
+
+
 def test_3cx_legs_with_an_overflow_a_missed_ring_and_voicemail(read):
     history = read(
         LEGS + "13/03/2025 09:00:00,555,IVR (702),answered,00:00:00,00:00:10\n"
@@ -162,9 +180,10 @@ def test_two_refusals_settle_a_foreign_file(site, tmp_path):
     )
     first = refused(tmp_path, text, "--timezone", "Europe/Berlin")
     assert first.count("No column says") == 3
+    assert "It could be 'Dauer'" in first
     assert first.replace("\\\n    ", "").endswith(
         f"holdcast import_calls main '{tmp_path}/my calls.csv' --timezone Europe/Berlin "
-        "--column queued_at=Wann --column wait=Dauer --column outcome=HEADER"
+        "--column queued_at=Wann --column wait=HEADER --column outcome=HEADER"
     )
     columns = ("queued_at=Wann", "wait=Dauer", "outcome=Ende", "class=Art")
     second = refused(tmp_path, text, *(f"--column={each}" for each in columns))

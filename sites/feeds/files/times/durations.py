@@ -14,6 +14,7 @@ UNREADABLE = np.inf
 _DECIMAL = r"\d+(?:[.,]\d+)?"
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d\d?)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,'\s]\d{3}")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+")
 _GROUPED_WITH_DECIMALS = re.compile(r"(\d{1,3})([.,'\s])(\d{3}(?!\2)[.,]\d+)")
 # Access and old spreadsheets put their day zero before a duration.
 _CLOCK = re.compile(r"(?:1899-12-3[01] |0 days )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
@@ -29,7 +30,9 @@ def parse_durations(
 ) -> Floats:
     """Seconds for each of `codes`, which index `texts`. NaN is empty."""
     texts = [text.strip() for text in texts]
-    if _has_thousands_marks(texts, codes):
+    if unit_seconds < 1 and _are_whole(texts):
+        texts = [re.sub(r"\D", "", text) if _THOUSANDS.fullmatch(text) else text for text in texts]
+    elif _has_thousands_marks(texts, codes):
         note("numbers such as 1,234 were read as thousands")
         texts = [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in texts]
     if any(text.count(":") == 1 for text in texts):
@@ -46,6 +49,8 @@ def _seconds(text: str, unit_seconds: float) -> float:
         text = grouped[1] + grouped[3]
     if _NUMBER.fullmatch(text):
         return _number(text) * unit_seconds
+    if text.endswith("ms") and _NUMBER.fullmatch(number := text[:-2].strip()):
+        return _number(number) / 1000
     if is_null(text):
         return np.nan
     parts = _CLOCK.fullmatch(text) or _WORDS.fullmatch(text)
@@ -57,6 +62,11 @@ def _seconds(text: str, unit_seconds: float) -> float:
 
 def _number(text: str) -> float:
     return float(text.replace(",", "."))
+
+
+def _are_whole(texts: list[str]) -> bool:
+    """8,000 ms is eight seconds, unless the column also has the likes of 8000,000."""
+    return not any(re.fullmatch(r"\d{4,}[.,]\d+|\d+[.,]\d\d?", text) for text in texts)
 
 
 def _has_thousands_marks(texts: list[str], codes: Ints) -> bool:

@@ -1,0 +1,213 @@
+"""Headers by their words, units, rows that are no queue calls, and advice that is safe to take."""
+
+from itertools import permutations
+
+import pytest
+
+from sites.feeds.calls_file.vocabulary import means
+from sites.feeds.errors import FeedError
+from tests.sites.feeds.calls_file.conftest import at, visits
+
+DAY = "2025-03-18 09"
+BOTH = [(30, "answered"), (40, "abandoned")]
+
+
+def table(headers, *rows):
+    """Each row begins with an arrival, a minute after the last."""
+    lines = (f"{DAY}:{number:02}:00,{row}\n" for number, row in enumerate(rows))
+    return f"{headers}\n{''.join(lines)}"
+
+
+def waits(history):
+    return [visit[3:] for visit in visits(history)]
+
+
+def advice(read, text, flags=""):
+    with pytest.raises(FeedError) as error:
+        read(text, flags=flags)
+    return str(error.value), dict(error.value.options), error.value.options
+
+
+@pytest.mark.parametrize(
+    ("field", "phrase"),
+    [
+        ("queued_at", "call entered queue time"),
+        ("answered_at", "agent answered timestamp"),
+        ("ended_at", "call ended at"),
+        ("wait", "total queue wait seconds"),
+        ("talk", "talk duration ms"),
+        ("queue", "queue name"),
+    ],
+)
+def test_a_header_means_the_same_in_any_order_case_and_joining(field, phrase):
+    for words in permutations(phrase.split()):
+        for joiner in ("", " ", "_", "-", "."):
+            for case in (str.lower, str.upper, str.title):
+                assert means(field, header := joiner.join(map(case, words))), header
+
+
+@pytest.mark.parametrize("header", ["Average wait", "Min wait", "Hold time", "Estimated wait time"])
+def test_other_words_make_another_thing(header):
+    assert not means("wait", header)
+
+
+@pytest.mark.parametrize(
+    ("headers", "answered", "abandoned"),
+    [
+        ("call_started,call_answered,call_ended", f"{DAY}:00:30,{DAY}:05:00", f",{DAY}:01:40"),
+        ("STARTEDCALL,AnsweredCallTime,end of call", "9:00:30,9:05:00", ",9:01:40"),
+        ("Time Entered Queue,seconds_waited,Was Call Answered", "30,Y", "40,N"),
+        ("start,MINUTESWAITED,result of call", "0.5,Answered", "0.666667,Abandoned in queue"),
+        ("start,Time to Answer,Time to Abandon,Status", "30,,answered", ",40,abandoned"),
+        ("start,wait,Answered", "30,1", "40,"),
+        ("TIMESTAMP,CALL TIME,wait,Abandoned", "00:05:00,30,", "00:00:50,40,1"),
+    ],
+)
+def test_a_file_is_read_by_its_headers_words(read, headers, answered, abandoned):
+    assert waits(read(table(headers, answered, abandoned))) == BOTH
+
+
+def test_joining_the_queue_is_preferred_to_the_start_however_it_is_worded(read):
+    history = read(table("Start,Call Queued Time,wait,outcome", f"{DAY}:00:20,30,answered"))
+    assert history.calls.queued_at[0] == at(f"{DAY}:00:20")
+
+
+def test_words_displace_nothing_in_a_file_that_the_usual_names_settle(read):
+    usual = read(table("start,wait,outcome", "30,answered"))
+    more = table("start,wait,outcome,Call Connected At,ID of call", f"30,answered,{DAY}:00:01,7")
+    assert visits(read(more)) == visits(usual)
+
+
+@pytest.mark.parametrize(
+    ("header", "inbound", "outbound"),
+    [
+        ("direction", "inbound", "outbound"),
+        ("CallDirection", "IN", "OUT"),
+        ("Type of call", "Incoming", "Outgoing"),
+        ("CALL TYPE", "Inbound", "Manual"),
+        ("is_outbound", "false", "true"),
+        ("Richtung", "eingehend", "ausgehend"),
+    ],
+)
+def test_any_number_of_outbound_rows_is_left_out_and_counted(read, header, inbound, outbound):
+    text = table(f"start,wait,outcome,queue,{header}", f"30,answered,Help,{inbound}")
+    text += f"{DAY}:30:00,,Sale made,,{outbound}\n" * 5000
+    history = read(text + f"{DAY}:40:00,40,abandoned,Help,{inbound}\n")
+    assert (waits(history), history.doubts) == (BOTH, ())
+    assert "Left out 5,000 rows: 5,000 outbound." in history.notes
+
+
+def test_a_direction_can_be_ignored_and_an_unknown_one_is_told(read, refusal):
+    text = table("start,wait,outcome,direction", "30,answered,internal", "40,abandoned,sideways")
+    assert waits(read(text, flags="--column direction=")) == BOTH
+    assert "'sideways' is no direction" in read(text).doubts[0]
+    assert "Left out 2 rows" in refusal(text.replace("sideways", "outbound"))
+
+
+def test_a_type_that_is_no_direction_leaves_nothing_out(read):
+    text = table("start,wait,outcome,type", "30,answered,Internal", "40,abandoned,IN")
+    assert waits(read(text)) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("headers", "answered", "abandoned", "in_menu"),
+    [
+        (
+            "wait_time,talk_time,completion_status",
+            *("30,99,completed", "40,0,abandoned_in_queue", "0,0,abandoned_in_ivr"),
+        ),
+        ("wait,status", "30,Completed", "40,Abandoned In Queue", "12,Abandoned In IVR"),
+        ("wait,answered,missed_call_reason", "30,Yes,", "40,No,", "0,No,out_of_opening_hours"),
+        ("wait,answered,time in ivr", "30,Yes,9", "40,No,9", "0,No,9"),
+        ("wait,answered,queue", "30,Yes,Help", "40,No,Help", ",No,"),
+        ("wait,talk,abandoned", "30,99,", "40,,1", "0,,"),
+        ("Total Queue,Total Handle,Abandoned", "30,99,NO", "40,,YES", ",,NO"),
+    ],
+)
+def test_a_call_that_ended_in_the_menu_is_left_out(read, headers, answered, abandoned, in_menu):
+    history = read(table(f"start,{headers}", answered, abandoned, in_menu))
+    assert waits(history) == BOTH
+    assert "Left out 1 row: 1 that never reached a queue." in history.notes
+
+
+def test_a_call_with_an_end_but_no_arrival_never_queued(read):
+    text = table("queued_at,answered_at,ended_at", f"{DAY}:00:30,") + f",,{DAY}:07:00\n"
+    assert "Left out 1 row: 1 that never reached a queue." in read(text).notes
+
+
+def test_those_who_gave_up_are_kept_where_only_answers_have_a_wait(read):
+    headers = "start,time to answer,outcome,end,ivr time,end reason"
+    rows = f"30,answered,{DAY}:09:00,5,IVR survey", f"0,abandoned,{DAY}:01:40,5,"
+    assert waits(read(table(headers, *rows))) == BOTH
+
+
+def test_a_way_in_through_the_menu_is_no_end_in_it(read):
+    text = table("start,wait,outcome,call type", "30,answered,IVR", "40,abandoned,IVR")
+    assert waits(read(text)) == BOTH
+
+
+def test_not_to_abandon_is_not_to_be_answered(read):
+    text = table("start,wait,talk,agent,abandoned", "30,99,Kim,", "40,,,1", "50,,,")
+    assert waits(read(text)) == [*BOTH, (50, "left")]
+
+
+def test_an_outcome_can_be_ignored_and_other_queues_are_counted(read):
+    text = table("start,wait,outcome,queue", "30,answered,a", "5,Ansage,a", "9,answered,b")
+    history = read(text, flags="--outcome-map Ansage=ignored --queue a")
+    assert history.notes == (
+        "Left out 2 rows: 1 with an outcome that is to be ignored, 1 of the queue 'b'.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "answered", "abandoned"),
+    [
+        ("wait", "milliseconds", "30000", "40000"),
+        ("wait", "milliseconds", '"30,000"', '"40,000"'),
+        ("wait", "milliseconds", "0:00:30", "40000 ms"),
+        ("wait", "minutes", "0.5", "0.666667"),
+        ("wait (s)", "milliseconds", "30", "40"),
+    ],
+)
+def test_the_unit_is_that_of_plain_numbers(read, header, unit, answered, abandoned):
+    text = table(f"start,{header},outcome", f"{answered},answered", f"{abandoned},abandoned")
+    assert waits(read(text, flags=f"--duration-unit {unit}")) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("headers", "rows"),
+    [
+        ("wait,outcome", ["3021,answered", "2417,answered", "51234,abandoned"]),
+        ("wait,outcome", ["3000,answered", "1000,answered", "2000,abandoned"]),
+        ("wait,talk", ["812,190204", "2417,73204", "3021,0"]),
+        ("wait,outcome,end", [f"2417,answered,{DAY}:05:00", f"3021,abandoned,{DAY}:01:03"]),
+        ("answered_at,talk,wait", [f"{DAY}:00:30,40123,30017"]),
+    ],
+)
+@pytest.mark.parametrize("flags", ["", "--skip-bad-rows"])
+def test_milliseconds_are_never_read_as_seconds(read, headers, rows, flags):
+    text = table(f"start,{headers}", *rows)
+    assert advice(read, text, flags)[1] == {"--duration-unit": "milliseconds"}
+    assert len(read(text, flags="--duration-unit milliseconds").calls) == len(rows)
+
+
+def test_long_waits_are_read_and_doubted_only_if_nothing_confirms_them(read):
+    assert read(table("start,wait,talk", "1501,200", "1702,0")).doubts == ()
+    text = table("start,wait,outcome", "1501,answered", "1702,abandoned")
+    assert "If it is in milliseconds" in read(text).doubts[0]
+    assert read(text, flags="--duration-unit seconds").doubts == ()
+
+
+def test_advice_offers_no_column_that_only_looks_right(read):
+    text = table("start,Duration,Hold time,meets_standard", "95,0,TRUE", "260,12,FALSE")
+    message, _, options = advice(read, text)
+    assert options == (("--column", "wait=HEADER"), ("--column", "outcome=HEADER"))
+    assert "It could be 'Duration'" not in message
+    assert "It could be 'meets_standard'" not in message
+
+
+def test_skipping_is_not_advised_for_rows_that_share_a_cause(read):
+    text = table("start,wait,outcome", *["30,answered"] * 9, *[",abandoned"] * 3)
+    message, options, _ = advice(read, text)
+    assert ("--skip-bad-rows" in message, options) == (False, {})
+    assert "3 of 12 rows were skipped" in read(text, flags="--skip-bad-rows").doubts[0]
