@@ -7,7 +7,7 @@ from itertools import islice
 from sites.feeds.calls_file.contents import could_hold
 from sites.feeds.calls_file.headers import CALLERS, FLAGS, NAMES, bare, plain
 from sites.feeds.calls_file.missing import explain, lacks
-from sites.feeds.calls_file.outcomes import NO, YES, stated_outcome
+from sites.feeds.calls_file.outcomes import NO, YES, stated_outcome, word_of
 from sites.feeds.calls_file.screening import REASON, are_directions, direction_of
 from sites.feeds.calls_file.vocabulary import concepts, means, split_words, tier_of
 from sites.feeds.errors import FeedError
@@ -98,6 +98,7 @@ class _Matcher:
     def __init__(self, where: str, headers: list[str], sample: list[list[str]]) -> None:
         self.where, self.headers, self.sample = where, headers, sample
         self.places: dict[str, int] = {}
+        self.was_enough = False  # the usual names alone would read the file
 
     def match(self, given: Mapping[str, str]) -> dict[str, int]:
         for field, header in given.items():
@@ -130,14 +131,17 @@ class _Matcher:
             self.places["outcome"] = self.flags[0]
 
     def _is_flag(self, place: int) -> bool:
-        values = set(map(plain, self._values(place)))
+        values = set(map(word_of, self._values(place)))
         return bool(values - {"0"}) and values <= YES | NO
+
+    def _varies(self, place: int) -> bool:
+        return len({row[place] for row in self.sample if place < len(row)}) > 1
 
     def _take_by_words(self, given: Mapping[str, str]) -> None:
         """Fills what the usual names left open, without displacing what suffices."""
         has = self.places
         dated = {field.replace("_date", "_at") for field in has}
-        is_enough = not any(lacks(dated))
+        is_enough = self.was_enough = not any(lacks(dated))
         has_waits = "wait" in has and bool({"outcome", "talk"} & {*has})
         # A site has stored ids that were made for want of a column. Others would double its calls.
         settled = {*given, "direction", "menu_time", *["call_id"] * is_enough}
@@ -148,7 +152,8 @@ class _Matcher:
             settled.add("outcome")
         if "outcome" not in has and "outcome" not in settled:
             flags = (p for word in FLAGS for p in self._unused() if means(word, self.headers[p]))
-            if (place := next(filter(self._is_flag, flags), None)) is not None:
+            telling = (p for p in flags if self._is_flag(p) and (self._varies(p) or not is_enough))
+            if (place := next(telling, None)) is not None:
                 has["outcome"] = place
         for field in NAMES:
             if field not in has and field not in settled and self._is_needed(field):
@@ -189,13 +194,18 @@ class _Matcher:
             return is_only_way or {stated_outcome(c, "", {}) > 0 for c in set(cells)} == {True}
         if field == "direction":
             return "direction" in said or self._is_flag(place) or any(map(direction_of, cells))
-        if field == "queue" and ("in" in split_words(self.headers[place]) or self._is_flag(place)):
-            return False
+        if field in ("queue", "class"):
+            # Made ids depend on these, so a column that tells no calls apart stays unread.
+            is_idle = self.was_enough and "call_id" not in self.places and not self._varies(place)
+            if is_idle or self._is_flag(place) or "in" in split_words(self.headers[place]):
+                return False
         if field == "call_id":
             return "call" in said
         if field in ("wait", "talk") and not said & {"wait", "talk", "time", "length", "total"}:
             return False  # a bare Queue or Service may be a number that names one
-        return could_hold(field, cells) or (not cells and field == "abandon_wait")
+        return could_hold(field, cells) or (
+            not cells and (field == "abandon_wait" or not self.sample)
+        )
 
     def _take_screens(self, given: Mapping[str, str]) -> None:
         """The columns that tell queue calls from others."""

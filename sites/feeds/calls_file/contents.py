@@ -1,5 +1,6 @@
 """What a column's first cells could be. Alike headers, such as Queue time, hold unlike things."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from sites.feeds.files.times.stamps import NO_DATE, Kind, parse_stamps
 from sites.records.calls import Floats
 
 _MOST = 0.8  # a few cells may be titles, totals or slips
+_THOUSANDS_MARK = re.compile(r"(?<=\d)[,'\s](?=\d{3}\b)")
 _CLOCK_SECONDS = 3600.0  # 0:01:23 is a duration, and 9:01:23 a time of day
 
 
@@ -34,4 +36,5 @@ def are_times(cells: Sequence[str]) -> bool:
 
 
 def seconds_of(cells: Sequence[str]) -> Floats:
+    cells = [_THOUSANDS_MARK.sub("", cell) for cell in cells]
     return parse_durations(cells, np.arange(len(cells)), 1.0, lambda remark: None)

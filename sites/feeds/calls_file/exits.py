@@ -7,7 +7,7 @@ import numpy as np
 from sites.feeds.calls_file.cells import Cells
 from sites.feeds.calls_file.columns import Columns
 from sites.feeds.calls_file.moments import Moments
-from sites.feeds.calls_file.outcomes import NO, UNSTATED, flag_of, stated_outcome
+from sites.feeds.calls_file.outcomes import NO, UNSTATED, flag_of, stated_outcome, word_of
 from sites.feeds.calls_file.screening import NEVER_QUEUED
 from sites.feeds.calls_file.units import Durations
 from sites.feeds.calls_file.verdicts import Verdicts
@@ -85,7 +85,7 @@ class Exits:
         """Some exports write only a flag's yes. And not to have abandoned is not to be answered."""
         is_abandoned = flag_of(self.columns.header("outcome")) == Outcome.ABANDONED
         is_blank = np.zeros(len(stated), bool)
-        if not NO & {text.strip().casefold() for text in self.cells.texts["outcome"]}:
+        if not NO & set(map(word_of, self.cells.texts["outcome"])):
             is_blank = stated == UNSTATED
             stated[is_blank] = Outcome.ANSWERED if is_abandoned else Outcome.ABANDONED
         has_talk = self.durations.seconds("talk", noting=False) > 0

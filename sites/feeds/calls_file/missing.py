@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from sites.feeds.calls_file.contents import could_hold
-from sites.feeds.calls_file.headers import plain
-from sites.feeds.calls_file.outcomes import NO, YES
+from sites.feeds.calls_file.outcomes import NO, YES, word_of
 from sites.feeds.calls_file.vocabulary import mentioned
 from sites.feeds.history.reading import listed, quoted
 
@@ -62,7 +61,7 @@ def _fits(field: str, header: str, cells: Sequence[str]) -> bool:
         return not said or bool(said & {"wait", "queue", "queued", "queueing", "delay", "answer"})
     if field != "outcome":
         return True
-    words = set(map(plain, cells))
+    words = set(map(word_of, cells))
     if words <= YES | NO:  # which could answer any question
         return bool(said & {"answer", "abandon", "missed", "handled"})
     return 1 < len(words) <= _MOST_OUTCOME_WORDS and not any(word[:1].isdigit() for word in words)

@@ -34,13 +34,18 @@ def stated_outcome(text: str, header: str, outcome_map: Mapping[str, str]) -> in
         return _mapped(outcome_map[text])
     if is_null(text):
         return UNSTATED
-    word = plain(text)
+    word = word_of(text)
     on_yes = flag_of(header)
     if on_yes and word in YES:
         return on_yes
     if on_yes and word in NO:
         return Outcome.ABANDONED if on_yes is Outcome.ANSWERED else Outcome.ANSWERED
     return _WORDS.get(word) or _WORDS.get(_PADDING.sub("", word), UNKNOWN)
+
+
+def word_of(cell: str) -> str:
+    """A table that has passed through pandas writes a flag as 1.0."""
+    return plain(re.sub(r"^\s*([01])[.,]0+\s*$", r"\1", cell))
 
 
 def flag_of(header: str) -> Outcome | None:

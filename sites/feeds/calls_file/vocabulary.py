@@ -65,7 +65,7 @@ _HOW_LONG = "time? length? total? caller?"
 _PHRASES = {
     "call_id": ["id unique?"],
     "class": ["class name? caller? priority?", "priority name? caller?"],
-    "queue": ["queue name?", "queue id, queue number, skill group? name?"],
+    "queue": ["queue name?", "queue id, skill group? name?"],
     "queued_at": [
         f"queued {_WHEN}, queue enter {_WHEN}, queue start {_WHEN}",
         f"enter {_WHEN}",

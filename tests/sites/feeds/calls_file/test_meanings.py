@@ -60,6 +60,7 @@ def test_other_words_make_another_thing(header):
         ("start,MINUTESWAITED,result of call", "0.5,Answered", "0.666667,Abandoned in queue"),
         ("start,Time to Answer,Time to Abandon,Status", "30,,answered", ",40,abandoned"),
         ("start,wait,Answered", "30,1", "40,"),
+        ("start,wait,Abandoned", "30.0,", "40.0,1.0"),
         ("TIMESTAMP,CALL TIME,wait,Abandoned", "00:05:00,30,", "00:00:50,40,1"),
     ],
 )
@@ -75,6 +76,8 @@ def test_joining_the_queue_is_preferred_to_the_start_however_it_is_worded(read):
 def test_words_displace_nothing_in_a_file_that_the_usual_names_settle(read):
     usual = read(table("start,wait,outcome", "30,answered"))
     more = table("start,wait,outcome,Call Connected At,ID of call", f"30,answered,{DAY}:00:01,7")
+    assert visits(read(more)) == visits(usual)
+    more = table("start,wait,outcome,Call Queue,Priority Call", "30,answered,Help,Y")
     assert visits(read(more)) == visits(usual)
 
 
@@ -165,6 +168,7 @@ def test_an_outcome_can_be_ignored_and_other_queues_are_counted(read):
         ("wait", "milliseconds", "30000", "40000"),
         ("wait", "milliseconds", '"30,000"', '"40,000"'),
         ("wait", "milliseconds", "0:00:30", "40000 ms"),
+        ("Total Queue", "milliseconds", "30 000", "40 000"),
         ("wait", "minutes", "0.5", "0.666667"),
         ("wait (s)", "milliseconds", "30", "40"),
     ],
