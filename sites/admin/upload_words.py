@@ -25,7 +25,7 @@ _REWORDED = {
     r"--column (\w+) names": r"\1 was set to",
     r"--column \w+=HEADER": "“Columns”",
     r"Give --date-order day-first or --date-order month-first": "Choose a “Date order”",
-    r"\(--date-order ([a-z-]+)\)": r"(\1)",
+    r"\(--date-order ([a-z-]+)\)": r"(“Date order” \1)",
     r"\bgive (?=--)": "set ",
     r"needs a --timezone": "needs a time zone",
 }
