@@ -29,7 +29,7 @@ def job_status(job: Job) -> str:
 
 @admin.display(description="result")
 def job_result(job: Job) -> str:
-    return Truncator(job.error or job.message).chars(120)
+    return Truncator(in_form_words(job.error or job.message)).chars(120)
 
 
 @admin.register(Job)

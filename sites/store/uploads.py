@@ -73,13 +73,15 @@ def _import_upload(job: Job) -> str:
 def _reading(upload: Upload) -> Iterator[tuple[list[Path], ReadOptions, Survey]]:
     """Keeps what was seen of the files, whatever comes of it."""
     survey, is_first_try = Survey(), not upload.result
-    upload.result = {"notes": []}
+    queues = [name.casefold() for name in upload.site.queues.values_list("name", flat=True)]
+    upload.result = {"notes": [], "site_queues": queues}
     try:
         with tempfile.TemporaryDirectory() as folder:
             paths = list(_write_files(upload, Path(folder)))
             if is_first_try and (earlier := _last_alike(upload, paths)):
                 upload.options = earlier.options | upload.options
                 upload.result["notes"] = [f"The choices made for {earlier} were used again."]
+                _read_added_queues(upload, earlier, paths)
             yield paths, _read_options(upload), survey
     except FeedError as error:
         upload.result["error"] = str(error)
@@ -104,6 +106,22 @@ def _last_alike(upload: Upload, paths: Sequence[Path]) -> Upload | None:
         if earlier.survey.get("headers") == first_headers(paths, options):
             return earlier
     return None
+
+
+def _read_added_queues(upload: Upload, earlier: Upload, paths: Sequence[Path]) -> None:
+    """A queue that the site has gained since it was left out is wanted after all."""
+    picked = upload.options.get("queue")
+    added = {*upload.result["site_queues"]} - {*earlier.result.get("site_queues", ()), ""}
+    if not (picked and added and picked == earlier.options.get("queue")):
+        return
+    with suppress(FeedError):
+        read_for_site(upload.site, paths, _read_options(upload), survey=(survey := Survey()))
+    added -= {name.casefold() for name in picked}
+    if found := [name for name in survey.words.get("queue", ()) if name.casefold() in added]:
+        upload.options["queue"] = [*picked, *found]
+        upload.result["notes"] += [
+            f"The site now has the queue “{n}”, so it was read." for n in found
+        ]
 
 
 def _entry(upload: Upload) -> Import:
