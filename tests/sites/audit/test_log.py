@@ -209,7 +209,8 @@ def test_others_read_only_the_settings_that_they_can_see(site, other_site, super
     rows = downloaded(supervisor)
     assert {row["site"] for row in rows} == {"main"}
     kinds = {row["subject"].partition(" “")[0] for row in rows}
-    assert kinds == {"Policy", "Wording", "Opening hours", "Closure"}
+    settings = {"Policy", "Wording", "Opening hours", "Closure", "Trial", "Experiment"}
+    assert kinds == {*settings, "Notice to main"}
 
 
 def test_filters_and_the_download_agree(site, other_site, administrator):
