@@ -103,7 +103,7 @@ def read_line(
         moment.count(Mark.QUEUED, ranks, larger(served_up_to + s, 0.0)) for s in (0.5, -0.5)
     )
     came_since = larger(with_it - (pace.since_answer < LOOKBACK_SECONDS), after_it)
-    unpassed = smaller(came_since, waiting)
+    unpassed = smaller(larger(came_since, 0), waiting)
     standstill = smaller(larger(longest * (unpassed > 0), held), pace.since_answer)
 
     def paced(seconds: Value, answers: Value) -> Value:

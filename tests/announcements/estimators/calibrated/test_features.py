@@ -7,6 +7,7 @@ from announcements.estimators.calibrated.calibration import prior
 from announcements.estimators.calibrated.features import FEATURES, column, inputs, reading
 from simulations.centres.drawn import random_centre
 from sites.records.agents import AgentEvent
+from sites.records.calls import Calls
 from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.live import LiveTimeline, LiveVisit
@@ -250,3 +251,8 @@ def test_the_rates_of_the_queue_model_are_those_of_the_calls():
     }
     found = {name: reading(seen, f"model.{name}") for name in expected}
     assert found == pytest.approx(expected, rel=0.02, abs=1e-6)
+
+
+def test_calls_that_come_and_are_answered_in_the_same_second_give_finite_inputs():
+    rows = [("", 0, 100 + n // 3, 100 + n // 3, Outcome.ANSWERED) for n in range(9)]
+    assert np.isfinite(inputs(Timeline(Calls.from_rows("A", rows), RULES).on_arrival(0))).all()
