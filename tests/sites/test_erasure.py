@@ -124,11 +124,19 @@ def test_an_id_can_be_only_in_a_column_that_erasure_knows():
     assert suspects == set()
 
 
+class WithClosures(pickle.Pickler):
+    def reducer_override(self, value):
+        if "<locals>" not in getattr(value, "__qualname__", ""):
+            return NotImplemented
+        return list, (), None, (cell.cell_contents for cell in value.__closure__ or ())
+
+
 @pytest.mark.parametrize(("flag", "identifier"), [("--call", CALL), ("--agent", AGENT)])
 def test_a_web_process_forgets_it_at_its_next_request(site, api, flag, identifier):
     def is_in_memory():
         api.ask("next")
-        return identifier.encode() in pickle.dumps(vars(cache._memories[site.pk].calls))
+        WithClosures(memory := io.BytesIO()).dump(vars(cache._memories[site.pk].calls))
+        return identifier.encode() in memory.getvalue()
 
     handled(api, CALL, AGENT)
     assert is_in_memory()
