@@ -3,7 +3,7 @@ from django.utils import timezone
 from sites.audit import log  # noqa: F401
 from sites.background import heartbeats  # noqa: F401 (they hold tasks too)
 from sites.background.jobs import every, resend_lost_jobs
-from sites.models import Site
+from sites.models import CacheEntry, Site
 from sites.store import (
     snapshots,
     undo,  # noqa: F401
@@ -22,3 +22,9 @@ def take_snapshots() -> None:
 @every(seconds=15, name="sites.tasks.sweep_jobs")
 def sweep_jobs() -> None:
     resend_lost_jobs()
+
+
+@every(seconds=3600, name="sites.tasks.prune_cache")
+def prune_cache() -> None:
+    """Django would leave expired entries until the table is full."""
+    CacheEntry.objects.filter(expires__lt=timezone.now()).delete()

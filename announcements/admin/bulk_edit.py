@@ -1,10 +1,11 @@
 """Pages that spread a setting to other sites or to many classes, showing first what they do."""
 
 from typing import Any
+from urllib.parse import urlencode
 
 from django import forms
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect
 from django.urls import reverse
 
@@ -74,12 +75,14 @@ class OneWordingForm(forms.Form):
 def copy_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
     require(kinds := changeable_kinds(request))
     site = required_site(request)
-    data = request.GET if "review" in request.GET else None
+    data = _choices(request, "site") if request.POST or "review" in request.GET else None
+    form = CopyForm(data, Site.objects.visible_to(request.user), site, kinds)
+    source = form.cleaned_data["site"] if form.is_valid() else site
     return _review_then_apply(
         model_admin,
         request,
-        CopyForm(data, Site.objects.visible_to(request.user), site, kinds),
-        Author.of(request.user, copied_from=str(site)),
+        form,
+        Author.of(request.user, copied_from=str(source)),
         title="Copy to other sites",
         intro="The site's default is copied, and each class's setting goes to the class of the "
         "same name in the queue of the same name. A site with one queue gives to all queues. You "
@@ -90,7 +93,7 @@ def copy_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
 
 def one_wording_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponse:
     require(WORDING in changeable_kinds(request))
-    form = OneWordingForm(request.GET, ClassWording.objects.visible_to(request.user))
+    form = OneWordingForm(_choices(request, "rows"), ClassWording.objects.visible_to(request.user))
     count = len(form.cleaned_data["rows"]) if form.is_valid() else 0
     return _review_then_apply(
         model_admin,
@@ -103,6 +106,11 @@ def one_wording_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResp
     )
 
 
+def _choices(request: HttpRequest, field_name: str) -> QueryDict:
+    """As they stood on the page when its button was pressed, or else as its address has them."""
+    return request.POST if field_name in request.POST else request.GET
+
+
 def _review_then_apply(
     model_admin: ScopedAdmin,
     request: HttpRequest,
@@ -110,8 +118,12 @@ def _review_then_apply(
     author: Author,
     **context: str,
 ) -> HttpResponse:
+    if "review" in request.POST:
+        query = {name: request.POST.getlist(name) for name in [*form.fields, "review"]}
+        return redirect(f"{request.path}?{urlencode(query, doseq=True)}")
     plan = form.plan() if form.is_valid() else {}
-    if request.method == "POST" and plan and carry_out_as_read(request, plan, author):
+    cause = "Your choices, or the settings, are no longer those that you reviewed."
+    if request.method == "POST" and plan and carry_out_as_read(request, plan, author, cause):
         return redirect(context["back"])
     reviews = review(plan)
     return model_admin.page(

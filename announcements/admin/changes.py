@@ -55,14 +55,18 @@ def changeable_kinds(request: HttpRequest) -> list[SettingKind]:
     return [kind for kind in (POLICY, WORDING) if request.user.has_perm(kind.permission)]
 
 
-def carry_out_as_read(request: HttpRequest, plan: Plan, author: Author) -> bool:
+def carry_out_as_read(
+    request: HttpRequest,
+    plan: Plan,
+    author: Author,
+    stale_cause: str = "Somebody saved a change after you opened the page.",
+) -> bool:
     """With a message that says how it went."""
     done = "reverted" if author.is_revert else "changed"
     try:
         count = len(carry_out(plan, request.POST.get("seen", ""), author))
     except StalePlan:
-        cause = "Somebody saved a change after you opened the page. Read it again."
-        messages.error(request, f"Nothing was {done}. {cause}")
+        messages.error(request, f"Nothing was {done}. {stale_cause} Read it again.")
         return False
     settings = "1 setting was" if count == 1 else f"{count} settings were"
     messages.success(request, f"{settings} {done}. The next announcement follows suit.")

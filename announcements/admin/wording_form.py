@@ -1,7 +1,6 @@
 """The wording settings in a supervisor's units: "90s", "5m" and percentages."""
 
 import re
-from hashlib import sha256
 from typing import Any
 
 from django import forms
@@ -126,12 +125,9 @@ class WordingForm(forms.ModelForm):
         widget=UnfoldBooleanWidget,
         help_text="Ends the warning that some are in another language.",
     )
-    loaded = forms.CharField(widget=forms.HiddenInput, required=False)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.stored = sha256(repr(self.instance.as_wording()).encode()).hexdigest()
-        self.initial["loaded"] = self.stored
         for name, sentence in stock_placeholders(self.instance.language).items():
             if name in self.fields:
                 self.fields[name].widget.attrs["placeholder"] = sentence
@@ -141,12 +137,6 @@ class WordingForm(forms.ModelForm):
         for name in _STANDARD_IF_EMPTY:
             if self.cleaned_data.get(name, 0) is None:
                 self.cleaned_data[name] = getattr(Wording, name)
-        if self.cleaned_data.get("loaded") not in ("", None, self.stored):
-            self.data = {**dict(self.data.items()), "loaded": self.stored}
-            raise forms.ValidationError(
-                "Somebody else changed this wording while you were editing it. "
-                "Save again to replace their version, or reopen the page to see it."
-            )
         self.instance.foreign_sentences = self._foreign_sentences()
 
     def _foreign_sentences(self) -> dict[str, str]:

@@ -1,14 +1,17 @@
 """What every admin page of a site's rows is built on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import cache, cached_property
 from inspect import getmembers
 from typing import Any
+from zlib import crc32
 
-from django.contrib import admin
+from django.contrib import admin, messages
+from django.contrib.admin.utils import unquote
 from django.contrib.admin.widgets import RelatedFieldWidgetWrapper
 from django.core.paginator import Paginator
+from django.db import transaction
 from django.db.models import DateTimeField, ForeignKey, Model, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -19,8 +22,10 @@ from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
 from sites.admin.permissions import nobody, require
+from sites.admin.stale_edits import stale_checked
 from sites.audit.log import record
 from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
+from sites.background.locks import Lock, lock_until_commit
 from sites.models import CallClass, Queue, Site
 from sites.models.audit import Topic
 from sites.models.scoping import site_of, site_steps
@@ -120,10 +125,13 @@ class AuditedAdmin(ModelAdmin):
     With `watched`, every save and deletion of the model or an inline's is recorded, with the values
     before and after, wherever it is made. Turn it off for a model that workers write. Then only
     what this page does is recorded.
+
+    Its change form, with any inlines, refuses an edit that was made on stale values.
     """
 
     watched = True
     audit_topic = Topic.SETTING
+    change_form_before_template = "admin/holdcast/loaded.html"
 
     def __init__(self, model: type[Model], admin_site: admin.AdminSite) -> None:
         super().__init__(model, admin_site)
@@ -136,6 +144,32 @@ class AuditedAdmin(ModelAdmin):
         wrap = self.admin_site.admin_view
         own = [path(one.route, wrap(one), name=one.route_name.format(self=self)) for one in views]
         return own + super().get_urls()
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        form = super().get_form(request, obj, *args, **kwargs)
+        return stale_checked(form) if obj else form
+
+    def get_formsets_with_inlines(self, request: HttpRequest, obj: Any = None) -> Iterator[Any]:
+        for formset, inline in super().get_formsets_with_inlines(request, obj):
+            formset.form = stale_checked(formset.form)  # the class is new each time
+            yield formset, inline
+
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        if request.method != "POST" or object_id is None:
+            return super().changeform_view(request, object_id, *args, **kwargs)
+        with transaction.atomic():
+            # Or two saves at once would each find the row as their page had it.
+            lock_until_commit(Lock.ADMIN_EDIT, crc32(f"{self.opts.label} {object_id}".encode()))
+            row = self.get_object(request, unquote(object_id))
+            # A row's state may close it to everyone, as when an upload has been imported.
+            is_closed = row and not self.has_change_permission(request, row)
+            if is_closed and self.has_change_permission(request):
+                news = f"This {self.opts.verbose_name} was dealt with after you opened the page"
+                messages.warning(request, f"{news}, so nothing more was done. Here it is now.")
+                return redirect(request.get_full_path())
+            return super().changeform_view(request, object_id, *args, **kwargs)
 
     def log_addition(self, request: HttpRequest, obj: Model, message: Any) -> Any:
         self._record(ADDED, obj)

@@ -18,6 +18,7 @@ class Lock(IntEnum):
     REFIT = 3
     ROUTING_TARGET = 5
     TWILIO_CALL = 6
+    ADMIN_EDIT = 20
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The admin's one door: every page goes through `admin_view`, and each password through `login`."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 from allauth.account.utils import perform_login
@@ -16,6 +16,7 @@ from django.views.decorators.cache import never_cache
 from unfold.sites import UnfoldAdminSite
 
 from sites.login.sessions import has_ended, lacks_second_factor
+from sites.repeated_forms import carry_out_once
 
 View = Callable[..., HttpResponse]
 
@@ -55,7 +56,7 @@ class HoldcastAdminSite(UnfoldAdminSite):
 
 
 def held_to_login_rules(view: View) -> View:
-    """`view` itself turns away whoever is not logged in."""
+    """`view` itself turns away whoever is not logged in. Its forms are carried out once."""
 
     @wraps(view)
     def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -64,6 +65,8 @@ def held_to_login_rules(view: View) -> View:
                 auth.logout(request)
             elif lacks_second_factor(request) and not _is_before_second_factor(request):
                 return redirect("mfa_activate_totp")
+            elif request.user.is_staff:
+                return carry_out_once(request, partial(view, request, *args, **kwargs))
         return view(request, *args, **kwargs)
 
     return guarded

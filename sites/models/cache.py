@@ -4,7 +4,7 @@ from django.db import models
 
 
 class CacheEntry(models.Model):
-    """All web processes must agree on which login codes were used, and how many were wrong."""
+    """What all web processes must agree on, such as which login codes and forms were used."""
 
     cache_key = models.CharField(max_length=255, primary_key=True)
     value = models.TextField()
