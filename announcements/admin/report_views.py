@@ -5,6 +5,7 @@ from typing import Any
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.http.response import HttpResponseBase
+from django.template.loader import render_to_string
 
 from announcements.models.reports import Report
 from announcements.reports import all_sites
@@ -54,10 +55,24 @@ def all_sites_view(request: HttpRequest, extension: str) -> HttpResponse:
         return HttpResponseBadRequest(form.errors.as_text(), "text/plain; charset=utf-8")
     summary = all_sites.summary_of_sites(sites, form.period)
     response = file_response(all_sites.as_file(summary, extension))
-    waiting = all_sites.reports_of(sites, form.period).filter(status=Report.Status.PENDING)
-    if extension == "html" and waiting.exists():
-        response["Refresh"] = "5"
+    if extension == "html":
+        statuses = list(all_sites.reports_of(sites, form.period).values_list("status", flat=True))
+        picker = _day_picker(request, sites, form.period, len(statuses) < len(sites))
+        response.content = response.text.replace("</header>", f"</header>{picker}", 1)
+        if Report.Status.PENDING in statuses:
+            response["Refresh"] = "5"
     return response
+
+
+def _day_picker(
+    request: HttpRequest, sites: list[Site], period: Period, lacks_reports: bool
+) -> str:
+    """It also says why the page opened on a day that is not yesterday at some of the sites."""
+    wanted = max(map(today, sites)) - DAY
+    unfinished = [s for s in sites if today(s) <= wanted and "first_day" not in request.GET]
+    context = {"period": period, "wanted": wanted, "unfinished": unfinished}
+    template = "admin/holdcast/all_sites_picker.html"
+    return render_to_string(template, context | {"lacks_reports": lacks_reports})
 
 
 def call_rows_view(model_admin: ScopedAdmin, request: HttpRequest) -> HttpResponseBase:

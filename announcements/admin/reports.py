@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import Model, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Case, F, Model, OuterRef, Q, QuerySet, Subquery, Value, When
 from django.db.models.lookups import IsNull
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -26,7 +26,7 @@ from announcements.reports import mail
 from announcements.reports.downloads import MEDIA_TYPES, as_response
 from announcements.reports.orders import check_request, request_report, request_reports
 from announcements.reports.overview.figures import REPLAYED
-from announcements.reports.periods import Period
+from announcements.reports.periods import DAY, Period
 from announcements.reports.rendering.findings import only
 from sites.admin.base import ScopedAdmin, visible_sites
 from sites.admin.permissions import nobody, routed
@@ -52,8 +52,10 @@ class _ReaderAdmin(ScopedAdmin):
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """The site, which may be left empty for all of the user's."""
-        kwargs |= {"required": not visible_sites(request), "empty_label": ALL_MY_SITES}
-        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+        kwargs["required"] = not visible_sites(request)
+        field = super().formfield_for_foreignkey(db_field, request, **kwargs)
+        field.empty_label = ALL_MY_SITES  # as an argument, Unfold would replace it
+        return field
 
     def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         """Our forms check against the user who asks."""
@@ -272,6 +274,15 @@ class SubscriptionAdmin(_ReaderAdmin):
         tried = tried.alias(lacks_site=IsNull(OuterRef("site"), True)).filter(
             Q(all_sites=False, report__site=OuterRef("site")) | Q(all_sites=True, lacks_site=True)
         )
+        frequency = Case(
+            When(report__first_day=F("report__last_day"), then=Value(Subscription.Frequency.DAILY)),
+            When(
+                report__first_day=F("report__last_day") - 6 * DAY,
+                report__last_day__iso_week_day=7,
+                then=Value(Subscription.Frequency.WEEKLY),
+            ),
+        )
+        tried = tried.alias(frequency=frequency).filter(frequency=OuterRef("frequency"))
         latest = tried.order_by("-pk")[:1]
         own = Subscription.objects.filter(user=request.user.pk).filter(
             Q(site=None) | Q(site__in=visible_sites(request))

@@ -1,5 +1,6 @@
 """A report as a mail: its opening in the body, and its files attached."""
 
+import re
 from typing import Any
 
 from django.conf import settings
@@ -17,6 +18,9 @@ from announcements.reports.rendering.narration import Narration
 from sites.models import Site
 
 _ATTACHED = ("html", "xlsx")
+# Of our own pages, where all of a user's text is escaped.
+_RELATIVE_LINK = re.compile(r'<a href="(/[^"]*)">(.*?)</a>')
+_RELATIVE_LINK_BAR = re.compile(r'<nav [^>]*><a href="/.*?</nav>')
 
 
 def report_message(report: Report, user: Any) -> EmailMultiAlternatives:
@@ -32,17 +36,35 @@ def all_sites_message(period: Period, user: Any) -> EmailMultiAlternatives:
     return _message(f"{all_sites.SUBJECT}, {period_name(*map(str, period))}", summary, files, user)
 
 
+def _without_dead_links(file: File) -> File:
+    """A page that was built with no public address has links that work only on the server."""
+    if file.media_type != "text/html":
+        return file
+    page = file.content.decode()
+    if settings.PUBLIC_URL:
+        page = page.replace('<a href="/', f'<a href="{settings.PUBLIC_URL}/')
+    else:
+        page = _RELATIVE_LINK.sub(_in_words, _RELATIVE_LINK_BAR.sub("", page))
+    return file._replace(content=page.encode())
+
+
+def _in_words(link: re.Match[str]) -> str:
+    return f"{link[2]} in the admin." if link[2].startswith("Open ") else link[2]
+
+
 def _message(title: str, opening: Summary, files: list[File], user: Any) -> EmailMultiAlternatives:
     narration = Narration(opening)
     closing = ["The full report is attached, as a page and as a spreadsheet."]
     if settings.PUBLIC_URL:
         page = address("announcements_subscription_changelist")
         closing.append(f"Change what you are mailed: {page}")
+    else:
+        closing.append("To change what you are mailed, open Reports by mail in the admin.")
     message = EmailMultiAlternatives(
         subject=" ".join(f"Holdcast report: {title}".split()),
         body="\n\n".join([*paragraphs(narration), *closing]) + "\n",
         to=[user.email],
-        attachments=files,
+        attachments=[_without_dead_links(file) for file in files],
         headers={"Auto-Submitted": "auto-generated"},
     )
     message.attach_alternative(as_mail_html(narration, title, closing), "text/html")
