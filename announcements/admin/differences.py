@@ -47,7 +47,7 @@ def author_of(change: Any) -> str:
 def _side(kind: SettingKind, own: SettingChoice, other: SettingChoice) -> str:
     lines = ["Follows the default" if own.follows else "Its own"] * (own.follows != other.follows)
     if kind is POLICY:
-        lines.append(str(Terms(**own.values)))
+        lines.append(Terms(**own.values).in_words)
     elif kind is TRIAL:
         lines.append("On trial" if own.values["on_trial"] else "Live")
     else:

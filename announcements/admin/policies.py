@@ -206,7 +206,7 @@ def _save(request: HttpRequest, site: Site, edits: dict[PolicyForm, Edit]) -> bo
 def _confirm(request: HttpRequest, changes: list[PolicyChange]) -> None:
     subjects: dict[str, list[str]] = {}
     for change in changes:
-        now = f"{'follows the default, ' * change.follows_after}{change.new_terms}"
+        now = f"{'follows the default, ' * change.follows_after}{change.new_terms.in_words}"
         subjects.setdefault(now, []).append(change.subject)
     for now, names in subjects.items():
         messages.success(request, f"{_some(names)}: now {now}. The next announcement uses it.")

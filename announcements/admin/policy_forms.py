@@ -108,4 +108,5 @@ def conflict_text(current: Policy | DefaultPolicy) -> str:
     else:
         last = current.changes.first()
     who = last.username if last and last.new_terms == current.terms else "Somebody"
-    return f"{who} changed this policy after you opened the page. It is now {current.terms}."
+    now = current.terms.in_words
+    return f"{who} changed this policy after you opened the page. It is now {now}."

@@ -48,6 +48,14 @@ class Terms(NamedTuple):
         return f"α {self.alpha:g}, β {self.beta:g} (γ {self.gamma:.3g}), {self.estimator}{off}"
 
     @property
+    def in_words(self) -> str:
+        """Leads with the share, as the page of policies writes it."""
+        percent = round(100 * self.gamma, 1)
+        share = f"{percent:g} in 100" if percent % 10 else f"{percent / 10:g} in 10"
+        share = {0.0: "almost none", 100.0: "almost all"}.get(percent, share)
+        return f"{share} answered within the time told: {self}"
+
+    @property
     def gamma(self) -> float:
         return fractile(self.alpha, self.beta)
 

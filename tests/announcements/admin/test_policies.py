@@ -119,3 +119,13 @@ def test_an_analyst_reads_policies_but_neither_saves_nor_reverts(site, analyst, 
     assert "Save policies" not in text(analyst.get(POLICIES))
     assert analyst.post(POLICIES, policy_form(site, A={"alpha": 2})).status_code == 403
     assert analyst.post(revert_address()).status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("alpha", "share"), [(9, "9 in 10"), (3, "75 in 100"), (2, "66.7 in 100"), (19, "95 in 100")]
+)
+def test_the_history_gives_each_policy_as_a_share(site, supervisor, alpha, share):
+    supervisor.post(POLICIES, policy_form(site, A={"alpha": alpha}))
+    page = text(supervisor.get("/admin/announcements/policychange/"))
+    assert "8 in 10 answered within the time told" in page
+    assert f"{share} answered within the time told" in page
