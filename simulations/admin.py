@@ -17,7 +17,7 @@ from simulations.forms import StudyForm
 from simulations.models import Study
 from simulations.runner import orders
 from simulations.runner.completion import end_study
-from simulations.studies.options import CUSTOM, StudyOptions
+from simulations.studies.options import CUSTOM, OWN_SUBJECTS, StudyOptions
 from sites.admin.base import ScopedAdmin, chosen_site
 from sites.admin.permissions import nobody, require, routed
 from sites.models import Site
@@ -27,6 +27,23 @@ _FILES = {"report.html": "Report", "results.csv": "CSV", "scenario.json": "Scena
 _LABELS = {"done": "success", "running": "info", "queued": "info", "failed": "danger"}
 
 
+class _SubjectFilter(admin.SimpleListFilter):
+    """With no choice made, the paper's studies are folded away if there are any others."""
+
+    title, parameter_name = "subject", "about"
+    folded = 0
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("own", "Your own centre"), ("paper", "The paper's")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Study]) -> QuerySet[Study]:
+        own, paper = queryset.filter(name__in=OWN_SUBJECTS), queryset.exclude(name__in=OWN_SUBJECTS)
+        if self.value() is None and own.exists():
+            self.folded = paper.count()
+            return own
+        return {"own": own, "paper": paper}.get(self.value() or "", queryset)
+
+
 @admin.register(Study)
 class StudyAdmin(ScopedAdmin):
     watched = False
@@ -34,7 +51,8 @@ class StudyAdmin(ScopedAdmin):
     intro = "Simulations that show where the estimates hold, and what other volumes would bring."
     empty_text = "Start a study: your own centre with a what-if, or one of the paper's tables."
     list_display = ["__str__", "site", "state", "options", "created_at", "started_by", "results"]
-    list_filter = ["site", "status"]
+    list_filter = ["site", "status", _SubjectFilter]
+    change_list_template = "admin/simulations/studies.html"
     has_change_permission = nobody
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Study]:

@@ -15,6 +15,7 @@ from simulations.studies.options import (
     FITTED,
     MAX_REPLICATIONS,
     MAX_SEED,
+    OWN_SUBJECTS,
     SUBJECTS,
     StudyOptions,
 )
@@ -32,6 +33,10 @@ _EXAMPLE = Scenario(
 _OWN_CENTRE = ("volume", "staffing", "replications")
 # The page hides the other options, so whatever they hold must not count.
 _OPTIONS = {CUSTOM: ("scenario", *_OWN_CENTRE), FITTED: ("service_seconds", *_OWN_CENTRE)}
+_SUBJECT_GROUPS = {
+    "Your own centre": {name: SUBJECTS[name] for name in OWN_SUBJECTS},
+    "The paper's studies": {n: title for n, title in SUBJECTS.items() if n not in OWN_SUBJECTS},
+}
 
 
 def _factor(label: str, help_text: str) -> forms.FloatField:
@@ -43,7 +48,7 @@ def _factor(label: str, help_text: str) -> forms.FloatField:
 
 class StudyForm(forms.Form):
     site = forms.ModelChoiceField(Site.objects.none(), empty_label=None)
-    name = forms.ChoiceField(label="Study", choices=list(SUBJECTS.items()))
+    name = forms.ChoiceField(label="Study", choices=_SUBJECT_GROUPS)
     scenario = forms.CharField(
         initial=_EXAMPLE.as_json(),
         widget=forms.Textarea({"rows": 16, "spellcheck": "false"}),

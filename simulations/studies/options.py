@@ -14,6 +14,7 @@ from simulations.studies.presets.own_centre import observed_cells, own_centre
 from sites.records.calls import Calls
 
 CUSTOM, FITTED = "custom", "fitted"
+OWN_SUBJECTS = (FITTED, CUSTOM)  # the others repeat the paper
 SUBJECTS = {
     FITTED: "This centre, fitted from its history",
     CUSTOM: "A scenario of your own",

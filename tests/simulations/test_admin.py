@@ -48,3 +48,17 @@ def test_the_list_s_queries_do_not_grow_with_its_rows(analyst, site, django_asse
         start_study(site, StudyOptions(name="table1"), site.members.get())
     with django_assert_max_num_queries(15):
         assert text(analyst.get(STUDIES)).count("Table 1") >= 30
+
+
+def test_the_list_leads_with_one_s_own_centre_and_folds_the_paper_s(site, administrator):
+    def listed(query=""):
+        page = administrator.get(STUDIES + query)
+        names = [study.name for study in page.context["cl"].result_list]
+        return names, "Show the paper's studies (1)" in page.text
+
+    order = {"quick": True, "seed": 1, "volume": 1, "staffing": 1, "scenario": None}
+    site.studies.create(name="table3", order=order)
+    assert listed() == (["table3"], False)
+    site.studies.create(name="fitted", order=order)
+    assert listed() == (["fitted"], True)
+    assert listed("?about=paper") == (["table3"], False)
