@@ -16,10 +16,9 @@ from announcements.models.experiments import Experiment
 from announcements.models.log import Status
 from announcements.models.reports import Report
 from sites.admin.formats import duration
-from sites.background.heartbeats import silent_queues
+from sites.background.heartbeats import SCHEDULE_LATE_AFTER, silent_queues
 from sites.models import ApiKey, Call, Feed, Job, RateSnapshot, Site
 
-_SNAPSHOTS_LATE = timedelta(minutes=3)
 _FAILURES_SHOWN = timedelta(days=1)
 _UPGRADE_SHOWN = timedelta(days=14)
 _WORKERS = {
@@ -72,7 +71,7 @@ def service_notices(sites: list[Any], now: datetime) -> Iterator[Notice]:
         text = f"{subject} down, which holds up {waiting}."
         yield Notice("danger", f"{text} Callers still hear their waits.")
     latest = max((site.snapshot_at for site in sites if site.snapshot_at), default=now)
-    if "celery" not in down and now - latest > _SNAPSHOTS_LATE:
+    if "celery" not in down and now - latest > SCHEDULE_LATE_AFTER:
         yield Notice(
             "danger",
             f"No scheduled work has run for {duration((now - latest).total_seconds())}: the "

@@ -15,6 +15,7 @@ from announcements.admin.board_lines import BoardRow
 from announcements.admin.incidents import lasting_notices
 from announcements.board.quarter_hours import with_counts
 from config import __version__
+from sites.background.heartbeats import SCHEDULE_LATE_AFTER, last_scheduled_work
 from sites.models import Site
 
 REFRESH_SECONDS = 10
@@ -49,6 +50,8 @@ def _tiles(site_ids: list[int], now: datetime) -> str:
     sites = list(with_counts(Site.objects.filter(pk__in=site_ids)))
     context: dict[str, Any] = {"now": now, "is_simulated": any(s.is_simulated for s in sites)}
     context["incident_notices"] = lasting_notices(site_ids)
+    late = now - (last_scheduled_work(Site.objects.filter(pk__in=site_ids)) or now)
+    context["late_seconds"] = late.total_seconds() if late > SCHEDULE_LATE_AFTER else None
     if len(sites) == 1:
         context["panel"] = panel = site_panel(sites[0], now)
         lines = list(panel.lines)

@@ -4,23 +4,32 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from celery.signals import worker_ready
 from django.db import Error, connection
+from django.db.models import Max, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Now
 
+from sites.models import RateSnapshot, Site
 from sites.models.heartbeats import Heartbeat
 
 QUEUES = ("celery", "jobs", "studies")
 SILENT_AFTER = timedelta(seconds=60)
+SCHEDULE_LATE_AFTER = timedelta(minutes=3)
 _EVERY_SECONDS = 15
 
 
 def silent_queues() -> list[str]:
     alive = Heartbeat.objects.filter(at__gt=Now() - SILENT_AFTER).values_list("queue", flat=True)
     return [queue for queue in QUEUES if queue not in alive]
+
+
+def last_scheduled_work(sites: QuerySet[Site]) -> datetime | None:
+    """The scheduler has no heartbeat, but it has a snapshot of each site taken every minute."""
+    latest = RateSnapshot.objects.filter(site=OuterRef("pk")).order_by("-at").values("at")[:1]
+    return sites.aggregate(at=Max(Subquery(latest)))["at"]
 
 
 def record_heartbeat(queues: Iterable[str]) -> None:

@@ -1,5 +1,9 @@
+import re
+
 from django import template
 from django.contrib.auth.models import User
+from django.utils.html import escape
+from django.utils.safestring import mark_safe
 
 from sites.admin import formats
 
@@ -13,6 +17,12 @@ register.filter(formats.percent)
 def with_main_landmark(frame: str) -> str:
     """Unfold's frame has none, and no block by which to add one."""
     return frame.replace('<div id="main"', '<div id="main" role="main"', 1)
+
+
+@register.filter
+def breakable(name: str) -> str:
+    """Lets a name such as `customer_service_en/VIP` wrap between its parts."""
+    return mark_safe(re.sub(r"(?<=[_/.])", "<wbr>", escape(name)))
 
 
 @register.simple_tag

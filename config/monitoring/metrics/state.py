@@ -17,7 +17,12 @@ from announcements.health.problems import Code
 from announcements.health.verdicts import problems_by_site
 from announcements.models import Announcement
 from announcements.models.reports import Report
-from sites.background.heartbeats import QUEUES, silent_queues
+from sites.background.heartbeats import (
+    QUEUES,
+    SCHEDULE_LATE_AFTER,
+    last_scheduled_work,
+    silent_queues,
+)
 from sites.models import ApiKey, CallEvent, Job, Site
 
 RECENT = timedelta(minutes=5)
@@ -41,6 +46,7 @@ def collect(now: datetime) -> list[Metric]:
         *_jobs(now),
         _keys(now),
         _workers(),
+        _scheduler(now),
     ]
 
 
@@ -131,6 +137,13 @@ def _workers() -> Metric:
     silent = silent_queues()
     rows = ((queue, queue not in silent) for queue in QUEUES)
     return gauge("worker_up", "Whether the queue had a worker in the last minute.", ["queue"], rows)
+
+
+def _scheduler(now: datetime) -> Metric:
+    last = last_scheduled_work(Site.objects.all())
+    is_up = now - last <= SCHEDULE_LATE_AFTER if last else not Site.objects.exists()
+    meaning = "Whether scheduled work has run in the last three minutes."
+    return gauge("scheduler_up", meaning, [], [[is_up]])
 
 
 def _jobs(now: datetime) -> Iterator[Metric]:
