@@ -70,9 +70,9 @@ class OpeningHoursAdmin(ScopedAdmin):
         if request.method == "POST":  # or two first saves could each make a row
             Site.objects.select_for_update(no_key=True).get(pk=site.pk)
         row, initial = _row_to_edit(site, chosen_queue(request, site))
-        if "remove" in request.POST:
+        form: Any = HoursForm(request.POST or None, instance=row, initial=initial)
+        if "remove" in request.POST and not form.stale_fields():
             return self._remove(request, row)
-        form = HoursForm(request.POST or None, instance=row, initial=initial)
         if form.is_valid():
             form.save()
             messages.success(request, "The hours are saved. They hold from the next call.")

@@ -6,12 +6,14 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
+from sites.admin.stale_edits import stale_checked
 from sites.models import Closure, OpeningHours, Site
 from sites.models.hours import WEEKDAYS, validate_day
 from sites.records.public_holidays import PublicHolidays, countries, regions
 from sites.records.spans import parse_day
 
 
+@stale_checked
 class HoursForm(forms.ModelForm):
     country = forms.ChoiceField(label="Public holidays of", required=False)
     region = forms.ChoiceField(required=False, help_text="For its own holidays too.")
