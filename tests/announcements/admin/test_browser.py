@@ -84,7 +84,7 @@ def test_a_supervisor_watches_tunes_explains_and_reverts(log_in, site, api):
     api.send(waiting_calls(3, "B"))
     expect(waiting).to_have_text("3")
     if datetime.now(UTC).timestamp() % 86400 > 300:  # else those callers were yesterday's
-        expect(page.get_by_text("75% answered in the time told")).to_be_visible()
+        expect(page.get_by_text("In time, estimated: 75%")).to_be_visible()
         assert charts.evaluate("(canvas) => Chart.getChart(canvas).data.datasets.length") == 2
     look(page, "board")
 
