@@ -1,7 +1,7 @@
 """Plays a demo centre's calls into its site, as a phone system and an IVR would."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
@@ -15,6 +15,7 @@ from simulations.demo.experiment import add_experiment
 from simulations.engine.agent_loop import UNANSWERED_SECONDS
 from simulations.history_split import split_at
 from sites.models import Site
+from sites.records.agents import AgentEvent
 from sites.records.calls import Calls
 from sites.records.events import Event, Outcome
 from sites.store.agents import record_agent_events
@@ -49,9 +50,9 @@ def play(site: Site, centre: DemoCentre, since: float, until: float) -> None:
         _, calls = split_at(recent, since)
         with transaction.atomic():
             if events := [e for e in (*calls.events(), *_attempts(calls)) if since <= e.at < end]:
-                record_events(site, events)
+                record_events(site, events, now=_on_time(events))
             if changes := [event for event in calls.agent_events if event.at < end]:
-                record_agent_events(site, changes)
+                record_agent_events(site, changes, now=_on_time(changes))
             _announce(site, calls[(calls.queued_at >= since) & (calls.wait_seconds > 0)])
             _promise(site, calls[calls.took_callback], since, end)
         since = end
@@ -72,6 +73,11 @@ def play_live() -> None:
         for centre, site in playing.items():
             play(site, centre, since, until)
         since = until
+
+
+def _on_time(events: Sequence[Event | AgentEvent]) -> datetime:
+    """When a phone system would have sent them. Any later, they would be a backlog."""
+    return datetime.fromtimestamp(max(event.at for event in events), UTC)
 
 
 def _import_until(site: Site, calls: Calls, until: float) -> None:

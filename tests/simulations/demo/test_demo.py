@@ -5,6 +5,7 @@ import pytest
 from django.contrib.auth.models import User
 
 from announcements.callbacks.totals import report_rows
+from announcements.health.verdicts import feed_problems
 from announcements.models import Announcement
 from config.paths import SetupError
 from simulations.demo import seed_data, traffic
@@ -40,6 +41,14 @@ def test_playing_in_pieces_stores_each_call_once_and_nothing_ahead_of_time(demo_
     exits = [at if at < now else float("inf") for day in true for at in day.exited_at]
     assert calls.exited_at == pytest.approx(exits, abs=1e-5, rel=0)
     assert Announcement.objects.count() == len(exits) > 30
+
+
+def test_playing_the_past_is_no_backlog(demo_site, time_machine):
+    time_machine.move_to(MIDNIGHT + 12 * 3600)
+    traffic.play(demo_site, CENTRE, MIDNIGHT + 10 * 3600, MIDNIGHT + 12 * 3600)
+    assert feed_problems(demo_site) == []
+    assert not demo_site.feed_problems.exists()
+    assert set(demo_site.announcements.values_list("status", flat=True)) == {"estimate"}
 
 
 def test_a_later_run_fills_the_gap_and_ends_the_calls_left_waiting(demo_site, monkeypatch):
