@@ -44,6 +44,7 @@ _LONGEST_STAGE_SECONDS = 120.0
 # Weights of the latest four answers, and of the earlier ones.
 _BACK = np.arange(LATEST)
 _RECENT = np.array([_BACK < 4, (_BACK >= 4) * 0.5 ** ((_BACK - 4) / 20)])
+_MANY_ANSWERS = 150  # in a quarter of an hour
 _PATIENCE_SPAN_SECONDS = HISTORY_SECONDS - LOOKBACK_SECONDS - 0.001  # before the last answer
 _MOST_MISFIT, _MISFIT_OF_TWO_ORDERS = 4.0, 0.07
 
@@ -113,18 +114,21 @@ def _reckon(
     demand, paced = _demand(moment, scope, ahead), _paced_service(moment, scope, crew)
     # A standstill is more time for the same answers.
     evidence = paced.dispersion / paced.doubt
+    paced, steadiness = _steadied(paced, scope.exits, crew)
+    # With one class and so well known a pace, the model needs to know nothing of the agents.
+    pace_misfit = _MOST_MISFIT * (1.0 - steadiness * (len(moment.centre) == 1))
     slowed = paced.stage_seconds + scope.line.standstill / (2.0 * evidence + 2.0)
     mean, variance = mean_and_variance(demand, paced._replace(stage_seconds=slowed))
     seconds, zero = gamma_fractiles(mean, variance), mean * 0.0
     of_pace = mean, paced.stage_seconds, evidence, paced.dispersion, 1.0 / demand.losses_per_second
     if not any_of(is_known := crew.is_known):
-        return seconds, ModelFeatures(*of_pace, zero + _MOST_MISFIT, *[zero] * 7)
+        return seconds, ModelFeatures(*of_pace, zero + pace_misfit, *[zero] * 7)
     overlap = _overlap(moment, crew)
     team = _team(moment, scope.ranks, crew, overlap)
     by_team = wait_fractiles(team, demand._replace(ahead=ahead + overlap * elsewhere))
     loose_share = team.loose_gap_seconds / team.cycle_seconds
     misfit = _misfit(team, crew, paced, demand) + 8.0 * later_of(loose_share - 0.02, 0.0)
-    misfit = earlier_of(misfit + 4.0 * overlap + _MOST_MISFIT * (1 - is_known), _MOST_MISFIT)
+    misfit = np.where(is_known, earlier_of(misfit + 4.0 * overlap, _MOST_MISFIT), pace_misfit)
     of_team = 1.0, team.stage_seconds, team.talk_spread, team.fixed_gap_seconds, loose_share
     known = (value * is_known for value in (*of_team, overlap, team.wrapping_up))
     return np.where(by_knot(is_known), by_team, seconds), ModelFeatures._make(
@@ -192,6 +196,23 @@ def _paced_service(moment: Moment, scope: Scope, crew: Crew) -> Service:
     trust = surprise / (surprise + 25.0)
     evidence = count + 1.0 + trust * (latest - count)
     return Service(usual * (lately / usual) ** trust, dispersion, dispersion / evidence)
+
+
+def _steadied(paced: Service, exits: ExitFeatures, crew: Crew) -> tuple[Service, Value]:
+    """A large centre whose line has stood for a quarter of an hour has shown its pace far better.
+
+    That pace holds unless the latest answers differ by more than chance. Also gives its weight.
+    """
+    answers = exits.answered_in_15_minutes + 0.5
+    has_stood = (exits.delayed_in_15_minutes >= 0.98 * answers) & (exits.answered_in_hour > answers)
+    if not any_of(has_stood):
+        return paced, 0.0
+    change = np.log(LONG_SECONDS / answers / crew.staffing_soon / paced.stage_seconds)
+    weight = earlier_of(later_of(answers / _MANY_ANSWERS - 1.0, 0.0), 1.0) * has_stood
+    weight *= earlier_of(later_of(5.0 - abs(change) / paced.doubt**0.5, 0.0), 1.0)
+    dispersion = paced.dispersion + weight * (1.0 - paced.dispersion)
+    doubt = paced.doubt + weight * (1.0 / answers - paced.doubt)
+    return Service(paced.stage_seconds * np.exp(weight * change), dispersion, doubt), weight
 
 
 def _overlap(moment: Moment, crew: Crew) -> Value:
