@@ -21,6 +21,7 @@ from announcements.board.lines import Place, class_lines, places_of
 from announcements.board.marks import Standing
 from announcements.board.quarter_hours import count_for_page, judgement, midnight, stored_measures
 from announcements.callbacks.totals import backlogs
+from announcements.evaluation.refits import REFIT_JOB
 from announcements.health.problems import Problem, quoted
 from announcements.health.verdicts import feed_problems
 from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Level
@@ -163,7 +164,7 @@ class Inspection:
             for report in unready
             if report.status == Report.Status.FAILED
         ]
-        refits = self.site.jobs.filter(kind="refit").exclude(status__in=Job.UNFINISHED)
+        refits = self.site.jobs.filter(kind=REFIT_JOB).exclude(status__in=Job.UNFINISHED)
         if (refit := refits.order_by("pk").last()) and refit.status == Job.Status.FAILED:
             cause = quoted(refit.error)
             failed.append(f"The refit failed, so the last calibration stays in use: {cause}")
