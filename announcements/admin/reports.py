@@ -270,7 +270,7 @@ class SubscriptionAdmin(_ReaderAdmin):
     empty_text = "Add a subscription to get a report each night or each week, on one site or all."
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
-        tried = Delivery.objects.filter(user=OuterRef("user"), attempts__gt=0)
+        tried = Delivery.objects.filter(user=OuterRef("user"), on_request=False, attempts__gt=0)
         tried = tried.alias(lacks_site=IsNull(OuterRef("site"), True)).filter(
             Q(all_sites=False, report__site=OuterRef("site")) | Q(all_sites=True, lacks_site=True)
         )

@@ -117,11 +117,15 @@ class Delivery(OutboxMessage):
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
     # Of all the user's sites. `report` then gives the days, and the site whose job sends it.
     all_sites = models.BooleanField(default=False, db_default=False)
+    # By "Mail to me", and so no subscription's.
+    on_request = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         verbose_name_plural = "deliveries"
         constraints = [
-            models.UniqueConstraint(fields=["report", "user", "all_sites"], name="delivery_once")
+            models.UniqueConstraint(
+                fields=["report", "user", "all_sites", "on_request"], name="delivery_once"
+            )
         ]
 
     def __str__(self) -> str:

@@ -75,14 +75,14 @@ def _owe_once(report: Report, subscription: Subscription) -> None:
 
 
 def request_mail(report: Report, user: Any) -> None:
-    _owe(report, user.pk)
+    _owe(report, user.pk, on_request=True)
     start_job(report.site, MAIL_JOB)
 
 
-def _owe(report: Report, user_id: int) -> None:
+def _owe(report: Report, user_id: int, on_request: bool = False) -> None:
     afresh = {"due_at": timezone.now(), "attempts": 0, "error": "", "sent_at": None}
     Delivery.objects.update_or_create(
-        report=report, user_id=user_id, all_sites=False, defaults=afresh
+        report=report, user_id=user_id, all_sites=False, on_request=on_request, defaults=afresh
     )
 
 

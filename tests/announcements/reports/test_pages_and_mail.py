@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 
 from announcements.models.reports import Delivery, Report, Subscription
+from announcements.reports.mail import request_mail
 from announcements.reports.messages import all_sites_message, report_message
 from announcements.reports.orders import request_report
 from announcements.reports.periods import Period
@@ -44,6 +45,18 @@ def test_last_mail_is_the_subscription_s_own(site, analyst, pages):
     both = {"daily": "day", "weekly": "week"}
     assert last_mails_after("2025-03-03", "2025-03-09", "week") == both
     assert last_mails_after("2025-02-01", "2025-02-28", "month") == both
+
+
+@pytest.mark.parametrize("was_mailed", [False, True])
+def test_mail_to_me_leaves_a_subscription_s_last_mail_alone(site, analyst, pages, was_mailed):
+    Subscription.objects.create(site=site, user=analyst)
+    report = Report.objects.create(site=site, first_day="2025-03-09", last_day="2025-03-09")
+    if was_mailed:
+        Delivery.objects.create(report=report, user=analyst, attempts=1, error="own", due_at=None)
+    request_mail(report, analyst)
+    assert Delivery.objects.exclude(due_at=None).update(attempts=1, error="asked for") == 1
+    (row,) = pages.get(SUBSCRIBE.removesuffix("add/")).context["cl"].result_list
+    assert row.error == ("own" if was_mailed else None)
 
 
 def test_the_page_of_all_sites_says_why_it_opens_on_an_earlier_day(clock, request):
