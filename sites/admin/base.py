@@ -21,7 +21,7 @@ from django.utils import timezone
 from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
-from sites.admin.permissions import nobody, require
+from sites.admin.permissions import RowGoneError, nobody, require
 from sites.admin.stale_edits import stale_checked
 from sites.audit.log import record
 from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
@@ -63,7 +63,14 @@ def chosen_queue(request: HttpRequest, site: Site) -> Queue | None:
         return None
     if queue := next((each for each in site.queues.all() if str(each.pk) == pk), None):
         return queue
-    raise Http404("This site has no such queue.")
+    raise _not_found(Queue, pk)
+
+
+def _not_found(model: Any, pk: Any) -> Http404:
+    name = model._meta.verbose_name
+    if str(pk).isdecimal() and not model._base_manager.filter(pk=int(pk)).exists():
+        return RowGoneError(f"This {name} has already been removed, so nothing more was done.")
+    return Http404(f"None of your sites has this {name}.")
 
 
 def board_address(site: Site) -> str:
@@ -199,10 +206,14 @@ class AuditedAdmin(ModelAdmin):
         request.current_app = self.admin_site.name
         return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
 
-    def visible_object(self, request: HttpRequest, object_id: Any) -> Any:
-        row = self.get_object(request, str(object_id))
+    def visible_object(self, request: HttpRequest, object_id: Any, model: Any = None) -> Any:
+        """Of this page's model, unless another is given."""
+        if model:
+            row = model.objects.visible_to(request.user).filter(pk=object_id).first()
+        else:
+            row, model = self.get_object(request, str(object_id)), self.model
         if row is None:
-            raise Http404(f"None of your sites has this {self.opts.verbose_name}.")
+            raise _not_found(model, object_id)
         return row
 
 

@@ -1,29 +1,37 @@
 """The pages on which a supervisor sets when a site and its queues are open."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.contrib import admin, messages
+from django.core.paginator import Paginator
 from django.db import transaction
+from django.db.models import Q
 from django.forms import model_to_dict
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.decorators import method_decorator
 from django.views.decorators.http import require_POST
 
 from sites.admin.base import ScopedAdmin, chosen_queue, chosen_site, required_site, visible_sites
-from sites.admin.hours_calendar import coming_days, state_now, week_lines
-from sites.admin.hours_forms import ClosureForm, HoursForm
+from sites.admin.hours_calendar import cautions, coming_days, state_now, week_in_words, week_lines
+from sites.admin.hours_forms import LONGEST_TEXT, ClosureForm, DayReading, HoursForm
 from sites.admin.permissions import nobody, require, routed
 from sites.models import Closure, OpeningHours, Queue, Site
+from sites.records.hours import ALL_DAY
+from sites.records.spans import day_in_words, names_whole_week
+
+_CLOSURES_A_PAGE = 20
 
 
 class QueueLine(NamedTuple):
     queue: Queue
     week: list[tuple[str, str]]  # empty if it has no hours of its own
     state: str
+    cautions: Sequence[str] = ()
 
 
 def hours_address(site: Site) -> str:
@@ -47,8 +55,7 @@ class OpeningHoursAdmin(ScopedAdmin):
             return self.page(request, template, title="Opening hours")
         form = ClosureForm(site, request.POST if adding else None)
         if form.is_valid():
-            closure = form.save()
-            messages.success(request, f"The closure is saved: {closure}.")
+            _add_closure(request, form.instance)
             return redirect(hours_address(site))
         if adding:
             messages.error(request, "The closure was not saved. Correct the values marked below.")
@@ -61,21 +68,28 @@ class OpeningHoursAdmin(ScopedAdmin):
             form=form,
             may_change=may_change,
             **_overview(site, chosen_queue(request, site), timezone.now()),
+            **_closures(request, site),
         )
 
     @routed("week/", "hours_week", needs="change")
     @transaction.atomic
     def week_view(self, request: HttpRequest) -> HttpResponse:
         site = required_site(request)
-        if request.method == "POST":  # or two first saves could each make a row
-            Site.objects.select_for_update(no_key=True).get(pk=site.pk)
+        if request.method == "POST":
+            _take_turn(site)
         row, initial = _row_to_edit(site, chosen_queue(request, site))
         form: Any = HoursForm(request.POST or None, instance=row, initial=initial)
-        if "remove" in request.POST and not form.stale_fields():
+        if "remove" in request.POST and not (row.pk and form.stale_fields()):
             return self._remove(request, row)
         if form.is_valid():
             form.save()
-            messages.success(request, "The hours are saved. They hold from the next call.")
+            saved = "The hours are saved. They hold from the next call."
+            messages.success(request, f"{saved} {week_in_words(row)}.")
+            if {*row.week} != {ALL_DAY} and any(
+                names_whole_week(f.value() or "") for f in form.days
+            ):
+                only = "“24/7” was read as all day on its own day only."
+                messages.warning(request, f"{only} To be always open, write it on every day.")
             return redirect(hours_address(site) + f"&queue={row.queue_id}" * bool(row.queue))
         if form.is_bound:
             messages.error(request, "Nothing was saved. Correct the values marked below.")
@@ -94,10 +108,16 @@ class OpeningHoursAdmin(ScopedAdmin):
         form.initial["worked_holidays"] = picked.getlist("worked_holidays")
         return render(request, "admin/hours/holidays.html", {"form": form, "site": site})
 
+    @routed("reading/", "hours_reading", needs="change")
+    def reading_view(self, request: HttpRequest) -> HttpResponse:
+        """Says back one day's hours while they are typed."""
+        reading = DayReading.of("".join(request.GET.dict().values())[:LONGEST_TEXT])
+        return render(request, "admin/hours/reading.html", {"reading": reading})
+
     @routed("closure/<int:pk>/", "hours_reopen", needs="change")
     @method_decorator(require_POST)
     def reopen_view(self, request: HttpRequest, pk: int) -> HttpResponse:
-        closure = get_object_or_404(Closure.objects.visible_to(request.user), pk=pk)
+        closure = self.visible_object(request, pk, Closure)
         closure.delete()
         messages.success(request, f"The closure is removed: {closure}.")
         return redirect(hours_address(closure.site))
@@ -105,9 +125,35 @@ class OpeningHoursAdmin(ScopedAdmin):
     def _remove(self, request: HttpRequest, row: OpeningHours) -> HttpResponse:
         if row.pk:
             row.delete()
-        was = "; ".join(map(": ".join, week_lines(row)))
-        messages.success(request, f"The hours of {row} are removed. They were: {was}.")
+            was = week_in_words(row)
+            messages.success(request, f"The hours of {row} are removed. They were: {was}.")
+        else:
+            messages.info(request, f"The hours of {row} had already been removed.")
         return redirect(hours_address(row.site))
+
+
+def _take_turn(site: Site) -> None:
+    """Until the commit. Or two supervisors could each find no row, and each make one."""
+    Site.objects.select_for_update(no_key=True).get(pk=site.pk)
+
+
+@transaction.atomic
+def _add_closure(request: HttpRequest, closure: Closure) -> None:
+    _take_turn(closure.site)
+    what = model_to_dict(closure, ["queue", "first_day", "from_time", "last_day", "until_time"])
+    if closure.site.closures.filter(**what).exists():
+        messages.info(request, f"There is already a closure for {closure}, so none was added.")
+        return
+    closure.save()
+    days = (closure.last_day - closure.first_day).days + 1
+    said = f"The closure is saved: {closure}" + f" ({days:,} days)" * (days > 1)
+    said += f", for queue {closure.queue}." if closure.queue else "."
+    if closure.is_over:
+        messages.success(request, f"{said} It is listed under “Past closures”.")
+    elif closure.has_begun:
+        messages.warning(request, f"{said} Callers hear from now on that you are closed.")
+    else:
+        messages.success(request, said)
 
 
 def _row_to_edit(site: Site, queue: Queue | None) -> tuple[OpeningHours, dict[str, Any]]:
@@ -121,18 +167,34 @@ def _row_to_edit(site: Site, queue: Queue | None) -> tuple[OpeningHours, dict[st
 
 
 def _overview(site: Site, shown: Queue | None, now: datetime) -> dict[str, Any]:
-    weeks = {row.queue_id: list(week_lines(row)) for row in site.opening_hours.all()}
+    rows, today = site.opening_hours.all(), now.astimezone(site.zone).date()
+    weeks = {row.queue_id: list(week_lines(row, day_in_words)) for row in rows}
+    doubts = {row.queue_id: cautions(row, today) for row in rows}
     timetable = site.hours.of(shown.name) if shown else site.hours.default
-    closures = site.closures.filter(last_day__gte=now.astimezone(site.zone).date())
     queues = [
-        QueueLine(queue, weeks.get(queue.pk, []), state_now(site.hours.of(queue.name), now))
+        QueueLine(
+            queue,
+            weeks.get(queue.pk, []),
+            state_now(site.hours.of(queue.name), now),
+            [each for each in doubts.get(queue.pk, []) if each not in doubts.get(None, [])],
+        )
         for queue in site.queues.all()
     ]
     return {
         "week": weeks.get(None),
+        "cautions": doubts.get(None),
         "state": state_now(site.hours.default, now),
         "queues": queues if queues[1:] or site.hours.by_queue else [],
         "shown": shown,
         "days": coming_days(timetable, now) if timetable else [],
-        "closures": closures.select_related("queue"),
+    }
+
+
+def _closures(request: HttpRequest, site: Site) -> dict[str, Any]:
+    now, every = timezone.localtime(timezone=site.zone), site.closures.select_related("queue")
+    is_over = Q(last_day__lt=now.date()) | Q(last_day=now.date(), until_time__lte=now.time())
+    lists = {"closures": every.exclude(is_over), "past": every.filter(is_over).reverse()}
+    return {
+        name: Paginator(rows, _CLOSURES_A_PAGE).get_page(request.GET.get(name))
+        for name, rows in lists.items()
     }

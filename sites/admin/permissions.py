@@ -4,12 +4,18 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
-from django.http import HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
 from unfold.admin import ModelAdmin
 
 View = Callable[..., HttpResponseBase]
+
+
+class RowGoneError(Http404):
+    """The row exists for nobody. A button on a page that was drawn earlier may still name it."""
 
 
 def require(is_permitted: object) -> None:
@@ -29,7 +35,13 @@ def routed(route: str, name: str, needs: str = "view") -> Callable[[View], View]
         @wraps(view)
         def guarded(self: ModelAdmin, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
             require(getattr(self, f"has_{needs}_permission")(request))
-            return view(self, request, *args, **kwargs)
+            try:
+                return view(self, request, *args, **kwargs)
+            except RowGoneError as error:
+                if request.method != "POST":
+                    raise
+                messages.info(request, str(error))
+                return redirect(f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist")
 
         vars(guarded).update(route=route, route_name=name)
         return guarded

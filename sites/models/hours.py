@@ -6,15 +6,17 @@ from typing import Any
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils import timezone
 
 from sites.models.scoping import ScopedModel
 from sites.models.sites import Queue, Site, restamp_site
 from sites.records import hours
 from sites.records.public_holidays import PublicHolidays, countries, regions
-from sites.records.spans import format_day, parse_day
+from sites.records.spans import UnclearHoursError, format_day, parse_day
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _YEARS = range(2000, 2100)
+_LAST_MINUTE = time(23, 59)  # a browser offers no 24:00, so this stands for it
 
 
 def validate_day(text: str) -> None:
@@ -81,7 +83,13 @@ class OpeningHours(ScopedModel):
 
     @property
     def week(self) -> tuple[hours.Day, ...]:
-        return tuple(parse_day(getattr(self, name)) for name in WEEKDAYS)
+        return tuple(map(self.day, WEEKDAYS))
+
+    def day(self, name: str) -> hours.Day:
+        try:
+            return parse_day(getattr(self, name))
+        except UnclearHoursError as error:  # it went round `save`, and callers must be answered
+            return error.readings[0]
 
 
 class Closure(ScopedModel):
@@ -112,13 +120,27 @@ class Closure(ScopedModel):
         if odd := [name for name, day in days.items() if day and day.year not in _YEARS]:
             raise ValidationError({odd[0]: "Give a year from 2000 to 2099."})
         if all(days.values()) and self.period.ends <= self.period.starts:
-            field = "last_day" if self.last_day < self.first_day else "until_time"
-            raise ValidationError({field: "The closure must end after it starts."})
+            fault = "The closure must end after it starts."
+            if self.last_day < self.first_day:
+                raise ValidationError({"last_day": fault})
+            raise ValidationError({"until_time": f"{fault} For a night, give the last day too."})
+
+    @property
+    def is_over(self) -> bool:
+        return self.period.ends <= self._clock_now()
+
+    @property
+    def has_begun(self) -> bool:
+        return self.period.starts <= self._clock_now()
+
+    def _clock_now(self) -> datetime:
+        return timezone.localtime(timezone=self.site.zone).replace(tzinfo=None)
 
     @property
     def period(self) -> hours.Closure:
-        ends = datetime.combine(self.last_day, self.until_time or time())
+        until = None if self.until_time and self.until_time >= _LAST_MINUTE else self.until_time
+        ends = datetime.combine(self.last_day, until or time())
         return hours.Closure(
             datetime.combine(self.first_day, self.from_time or time()),
-            ends + timedelta(days=self.until_time is None),
+            ends + timedelta(days=until is None),
         )

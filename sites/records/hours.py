@@ -5,7 +5,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import Any, NamedTuple
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,12 +15,14 @@ from sites.records.calls import Calls, Floats, Mask
 from sites.records.events import Outcome
 
 DAY_MINUTES = 1440
+_DAY = timedelta(days=1)
 _DAY_SECONDS = 86400
 _HORIZON_DAYS = 400  # how far ahead the next opening is sought
 _MOST_REMEMBERED_DAYS = 2000
 
 # From one instant until another, in seconds since 1970.
 Period = tuple[float, float]
+_When = TypeVar("_When", float, datetime)
 
 
 class Span(NamedTuple):
@@ -73,22 +77,34 @@ class Timetable:
         """`at` itself while open. None if the queue stays closed for over a year."""
         if self.is_open(at):
             return at
-        for day in range(_HORIZON_DAYS):
-            openings = self._edges_near(at + day * _DAY_SECONDS)[::2]
+        seen = at
+        while seen < at + _HORIZON_DAYS * _DAY_SECONDS:
+            openings = self._edges_near(seen)[::2]
             if (index := bisect_right(openings, at)) < len(openings):
                 return openings[index]
+            clock = self._clock(seen)
+            if closures := self.closures_between(clock, clock):
+                seen = max(seen, self.instant(closures[0][1]) - _DAY_SECONDS)  # all in one step
+            seen += _DAY_SECONDS
         return None
+
+    def closures_between(self, since: datetime, until: datetime) -> list[tuple[datetime, datetime]]:
+        """In order, by the site's clock. Those that touch are joined."""
+        first = bisect_right(self._closed, since, key=itemgetter(1))
+        return self._closed[first : bisect_left(self._closed, until, key=itemgetter(0))]
+
+    @cached_property
+    def _closed(self) -> list[tuple[datetime, datetime]]:
+        return _joined(self.closures)
 
     def open_periods(self, since: float, until: float) -> list[Period]:
         """In order, cut to the given bounds. No two touch."""
         first, last = (datetime.fromtimestamp(at, self.zone).date() for at in (since, until))
         days = (first + timedelta(number) for number in range(-1, (last - first).days + 1))
         periods = _joined(period for day in days for period in self._periods_of(day))
-        cuts = [(-math.inf, since), (until, math.inf)]
-        cuts += [(self.instant(starts), self.instant(ends)) for starts, ends in self.closures]
-        for cut in cuts:
-            periods = list(_without(periods, cut))
-        return periods
+        near = self.closures_between(*(datetime.combine(d, time()) for d in (first, last + _DAY)))
+        cuts = [(self.instant(starts), self.instant(ends)) for starts, ends in near]
+        return list(_without(periods, _joined([(-math.inf, since), *cuts, (until, math.inf)])))
 
     def instant(self, clock: datetime) -> float:
         """When the site's clock first shows this time, or jumps past it."""
@@ -180,8 +196,9 @@ class SiteHours:
         return open_on_arrival & served & (opened_at <= calls.queued_at)
 
 
-def _joined(periods: Iterable[Period]) -> list[Period]:
-    joined: list[Period] = []
+def _joined(periods: Iterable[tuple[_When, _When]]) -> list[tuple[_When, _When]]:
+    """Without any that has no length, as in an hour that the clocks skip."""
+    joined: list[tuple[_When, _When]] = []
     for start, end in sorted(periods):
         if joined and start <= joined[-1][1]:
             joined[-1] = joined[-1][0], max(joined[-1][1], end)
@@ -190,12 +207,11 @@ def _joined(periods: Iterable[Period]) -> list[Period]:
     return joined
 
 
-def _without(periods: list[Period], cut: Period) -> Iterator[Period]:
-    if cut[0] >= cut[1]:  # it lies wholly in an hour that the clocks skip
-        yield from periods
-        return
+def _without(periods: list[Period], cuts: list[Period]) -> Iterator[Period]:
+    """Both are joined, and the last cut never ends."""
     for start, end in periods:
-        if start < cut[0]:
-            yield start, min(end, cut[0])
-        if end > cut[1]:
-            yield max(start, cut[1]), end
+        index = bisect_right(cuts, start, key=itemgetter(1))
+        while start < end:
+            if start < cuts[index][0]:
+                yield start, min(end, cuts[index][0])
+            start, index = cuts[index][1], index + 1

@@ -76,12 +76,26 @@ document.addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("[data-warn-unsaved]").forEach(warnOfUnsavedEdits);
 });
 
+function typeInto(box, text) {
+  box.value = text;
+  box.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
+// An answer to "which do you mean?" holds for every box of the form with the same text.
+document.addEventListener("click", ({ target: button }) => {
+  if (!button.dataset?.answer) return;
+  const asked = button.closest(".hc-field").querySelector("input");
+  const alike = [...button.form.elements].filter((box) => box.type === "text" && box.value === asked.value);
+  for (const box of alike) typeInto(box, button.dataset.answer);
+  asked.focus();
+});
+
 // Buttons that fill in several fields of their form.
 document.addEventListener("click", ({ target: button }) => {
   const { fill, fillFrom, tickAll } = button.dataset ?? {};
   if (!fill && !tickAll) return;
   const fields = button.form.elements;
-  for (const id of fill?.split(" ") ?? []) fields[id].value = fields[fillFrom].value;
+  for (const id of fill?.split(" ") ?? []) typeInto(fields[id], fields[fillFrom].value);
   for (const box of button.form.querySelectorAll(`[name="${tickAll}"]`)) box.checked = true;
   button.form.dispatchEvent(new Event("input"));
 });

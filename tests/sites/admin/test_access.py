@@ -74,6 +74,7 @@ OWN_PAGES = {
     "announcements_defaultwording_preview": (ALL, "get", "announcements_defaultwording"),
     "hours_week": (SUPERVISORS, "get"),
     "hours_holidays": (SUPERVISORS, "get"),
+    "hours_reading": (SUPERVISORS, "get"),
     "hours_reopen": (SUPERVISORS, "post", "centres_closure"),
     "import_undo": (ADMINS, "post", "centres_import"),
     "connect": (ALL, "get", "slug"),

@@ -41,6 +41,7 @@ ANSWERS = {
     "secret": "1" * 32,
 }
 CHOICES = {
+    "centres_openinghours_changelist": {"is_past": "on"},
     "auth_user_add": {"roles": Role.ANALYST.value},
     "simulations_study_add": {"name": "table3", "quick": "on"},
     "announcements_subscription_add": {"frequency": "weekly"},

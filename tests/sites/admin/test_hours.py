@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from sites.models import Closure, OpeningHours, Site
+from tests.support.forms import read_page
 from tests.support.users import text
 
 HOURS = "/admin/centres/openinghours/"
@@ -37,6 +38,9 @@ def test_a_supervisor_sets_a_week_and_sees_the_days_as_they_will_be(site, superv
     ("typed", "message"),
     [
         (WEEK | {"monday": "9-5"}, "can be read in two ways"),
+        (WEEK | {"monday": "8-10"}, "or 08:00-22:00"),
+        (WEEK | {"monday": "9-17, 12-13"}, "These spans overlap"),
+        (WEEK | {"monday": "1-2," * 60}, "at most 200 characters"),
         ({"monday": "closed"}, "at least one day"),
         (WEEK | {"country": "XX"}, "valid choice"),
         (WEEK | {"country": "FR", "region": "BY"}, "valid choice"),
@@ -71,6 +75,8 @@ def test_a_queue_has_its_own_week_and_the_site_s_closures(administrator, centre_
     ("typed", "field"),
     [
         ({}, "first_day"),
+        ({"first_day": "2025-12-22"}, "first_day"),
+        ({"first_day": "2026-12-21", "until_time": "07:00"}, "first_day"),
         ({"first_day": "2026-12-22", "last_day": "2026-12-21"}, "last_day"),
         ({"first_day": "2026-12-22", "from_time": "15:00", "until_time": "14:00"}, "until_time"),
         ({"first_day": "2026-12-22", "last_day": "9999-12-31"}, "last_day"),
@@ -88,3 +94,62 @@ def test_only_a_supervisor_of_the_site_changes_its_hours(site, other_site, super
     assert supervisor.post(f"{HOURS}week/?site=other", WEEK).status_code == 404
     assert supervisor.post(f"{HOURS}week/?queue={other_site.queues.get().pk}").status_code == 404
     assert supervisor.post(f"{HOURS}closure/{theirs.pk}/").status_code == 404
+
+
+def test_the_page_says_back_what_it_understood(site, supervisor):
+    typed = {"monday": "9-12, 1-5", "tuesday": "24/7", "friday": "22-6"}
+    page = text(supervisor.post(f"{HOURS}week/", typed, follow=True))
+    assert "Monday: 9 am to noon and 1 pm to 5 pm; Tuesday: Open all day;" in page
+    assert "Friday: 10 pm to 6 am the next day; Saturday to Sunday: Closed." in page
+    assert "on its own day only" in page
+    assert OpeningHours.objects.get().monday == "09:00-12:00, 13:00-17:00"
+
+
+def test_what_an_earlier_release_stored_is_read_and_its_slips_are_pointed_out(site, supervisor):
+    site.opening_hours.create()
+    site.opening_hours.update(
+        monday="01:00-05:00, 09:00-12:00", tuesday="00:00-23:59", friday="1-5"
+    )
+    assert "If you mean the afternoon, write 09:00-12:00, 13:00-17:00" in text(
+        supervisor.get(HOURS)
+    )
+    found = [hours for hours, _ in days(supervisor)[:5]]
+    assert found == ["01:00-05:00, 09:00-12:00", "00:00-24:00", "", "", "13:00-17:00"]
+
+
+def test_a_whole_country_is_warned_of_and_a_region_is_not(site, supervisor):
+    lacking = "Easter Monday (England, Northern Ireland, Wales)"
+    assert lacking in text(supervisor.get(f"{HOURS}holidays/?country=GB"))
+    assert lacking in text(supervisor.post(f"{HOURS}week/", WEEK | {"country": "GB"}, follow=True))
+    for place in ({"country": "GB", "region": "SCT"}, {"country": "IE"}):
+        assert "as a whole" not in text(supervisor.post(f"{HOURS}week/", WEEK | place, follow=True))
+
+
+def test_a_holiday_that_moves_is_offered_under_its_own_name(site, supervisor):
+    form = supervisor.get(f"{HOURS}holidays/?country=CO").context["form"]
+    assert dict(form.fields["worked_holidays"].choices)["Epiphany"] == "Epiphany, Mon 11 Jan 2027"
+
+
+def test_a_past_closure_is_asked_about_and_then_can_be_seen_and_removed(site, supervisor):
+    typed = {"first_day": "2025-12-24"}
+    assert "Record it all the same" in text(supervisor.post(HOURS, typed))
+    supervisor.post(HOURS, typed | {"is_past": "on"}, follow=True)
+    page = supervisor.get(HOURS)
+    assert "Wed 24 Dec 2025" in text(page)
+    remove = read_page(page)[0][0]
+    remove.send(supervisor)
+    assert not Closure.objects.exists()
+
+
+@pytest.mark.parametrize("until", ["23:59", "00:00"])
+def test_a_closure_until_the_end_of_the_day_leaves_no_minute_open(site, supervisor, until):
+    typed = {"first_day": "2026-12-21", "from_time": "18:00", "until_time": until}
+    supervisor.post(HOURS, typed)
+    assert days(supervisor)[0][0] == "00:00-18:00"
+
+
+def test_every_one_of_many_closures_is_on_some_page(site, supervisor):
+    for day in range(1, 26):
+        site.closures.create(first_day=f"2027-01-{day}", last_day=f"2027-01-{day}")
+    pages = [text(supervisor.get(f"{HOURS}?closures={number}")) for number in (1, 2)]
+    assert [page.count("Remove the closure") for page in pages] == [20, 5]

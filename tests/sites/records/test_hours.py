@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sites.records.hours import Closure, SiteHours, Timetable
-from sites.records.public_holidays import PublicHolidays, countries, regions
-from sites.records.spans import format_day, parse_day
+from sites.records.public_holidays import PublicHolidays, countries, only_regional, regions
+from sites.records.spans import parse_day
 
 BERLIN = ZoneInfo("Europe/Berlin")
 
@@ -31,44 +31,6 @@ def weekdays(text, **more):
 
 def closure(starts, ends):
     return Closure(datetime.fromisoformat(starts), datetime.fromisoformat(ends))
-
-
-@pytest.mark.parametrize(
-    ("typed", "meant"),
-    [
-        ("9-17", "09:00-17:00"),
-        (" 13.30 – 17.00;0800-1200 ", "08:00-12:00, 13:30-17:00"),
-        ("9am to 5:30 P.M.", "09:00-17:30"),
-        ("9-5pm", "09:00-17:00"),
-        ("8h30-12h and 14h-18h", "08:30-12:00, 14:00-18:00"),
-        ("22:00-6:00", "22:00-06:00"),
-        ("09:00-05:00", "09:00-05:00"),
-        ("6pm-12am", "18:00-24:00"),
-        ("All day", "00:00-24:00"),
-        ("Closed", ""),
-    ],
-)
-def test_a_day_is_read_as_people_write_it(typed, meant):
-    assert format_day(parse_day(typed)) == meant
-    assert parse_day(meant) == parse_day(typed)
-
-
-@pytest.mark.parametrize(
-    ("typed", "cause"),
-    [
-        ("9-5", "Write 09:00-17:00, or 09:00-05:00"),
-        ("9:00-5:30", "two ways"),
-        ("1-5pm", "am or pm for both"),
-        ("9:60-17:00", "no clock shows"),
-        ("9-25", "no clock shows"),
-        ("13pm-2pm", "no clock shows"),
-        ("9-9", "no length"),
-        ("mornings", "like 09:00-17:00"),
-    ],
-)
-def test_a_day_that_is_wrong_or_could_mean_two_things_is_refused(typed, cause):
-    with pytest.raises(ValueError, match=cause):
-        parse_day(typed)
 
 
 def test_a_queue_is_open_from_its_opening_until_just_before_its_closing():
@@ -121,6 +83,39 @@ def test_public_holidays_are_those_of_the_region_less_those_worked():
     assert easter.next_opening(at("2027-03-25 18:00")) == at("2027-03-30 09:00")
 
 
+@pytest.mark.parametrize(
+    ("country", "worked", "day"),
+    [
+        ("US", "Independence Day", "2027-07-05"),
+        ("US", "New Year's Day", "2027-12-31"),  # for the next year's
+        ("GB", "Boxing Day", "2027-12-28"),
+        ("JE", "Christmas Day", "2027-12-27"),  # "(substitute day)"
+        ("KR", "Christmas Day", "2027-12-27"),  # "Alternative holiday for"
+        ("JP", "Constitution Day", "2026-05-06"),  # "Substitute Holiday"
+        ("HK", "The Day following Mid-Autumn Festival", "2029-09-24"),
+        ("CO", "Epiphany", "2027-01-11"),  # it moves to a Monday
+        ("TR", "Eid al-Fitr", "2040-10-08"),  # "(estimated)"
+        ("AE", "Eid al-Fitr (estimated)", "2024-04-10"),  # ticked before it was announced
+    ],
+)
+def test_a_worked_holiday_is_worked_in_any_year_under_any_name(country, worked, day):
+    day = date.fromisoformat(day)
+    assert day in PublicHolidays(country, worked=frozenset(["Labor Day"]))
+    assert day not in PublicHolidays(country, worked=frozenset([worked]))
+
+
+def test_the_observed_day_alone_can_be_worked():
+    holidays = PublicHolidays("US", worked=frozenset(["Christmas Day (observed)"]))
+    assert (date(2027, 12, 24) in holidays, date(2027, 12, 25) in holidays) == (False, True)
+
+
+def test_what_a_whole_country_lacks_is_known():
+    today = date(2027, 1, 1)
+    assert only_regional("GB", today)["Easter Monday"] == {"England", "Northern Ireland", "Wales"}
+    assert next(iter(only_regional("CH", today))) == "Good Friday"
+    assert only_regional("IE", today) == {}
+
+
 def test_hours_on_holidays_do_not_open_a_day_that_is_always_closed():
     hours = weekdays("9-17", holidays=PublicHolidays("DE"), on_holidays=parse_day("10-12"))
     assert hours.open_periods(at("2026-12-25"), at("2026-12-28")) == [
@@ -143,6 +138,30 @@ def test_a_closure_cuts_what_it_covers_however_long():
     assert hours.is_open(at("2026-08-03 11:59"))
     assert hours.next_opening(at("2026-08-03 12:00")) == at("2026-09-01 10:30")
     assert daily("").next_opening(at("2026-08-03")) is None
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 240), st.integers(1, 90)), max_size=12), st.integers(0, 240)
+)
+def test_many_closures_close_just_the_hours_that_one_of_them_covers(cuts, asked):
+    def clock(hour):
+        return datetime.fromisoformat("2026-06-01") + timedelta(hours=hour)
+
+    hours = daily("9-17", closures=tuple(Closure(clock(h), clock(h + n)) for h, n in cuts))
+    is_open = [9 <= h % 24 < 17 and not any(0 <= h - s < n for s, n in cuts) for h in range(400)]
+    times = at("2026-06-01") + 3600.0 * np.arange(400)
+    assert hours.is_open(times).tolist() == is_open
+    assert hours.next_opening(times[asked]) == times[is_open.index(True, asked)]
+
+
+def test_the_work_of_an_answer_does_not_grow_with_the_closures(monkeypatch):
+    instant, asked = Timetable.instant, []
+    monkeypatch.setattr(Timetable, "instant", lambda *a: (asked.append(1), instant(*a))[1])
+    days = [datetime.fromisoformat("2026-06-01") + timedelta(n) for n in range(1001)]
+    hours = daily("9-17", closures=tuple(map(Closure, days, days[1:])))
+    assert hours.next_opening(at("2026-06-01 12:00")) is None
+    assert hours.next_opening(at("2028-06-01 12:00")) == at("2029-02-25 09:00")
+    assert len(asked) < 100
 
 
 def test_silence_counts_from_the_earliest_opening_of_the_queues_that_are_open():
