@@ -1,11 +1,14 @@
 """What this app does when a class is made, a feed reports, or an import is made or undone."""
 
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
+from announcements.evaluation.refits import unlearn
+from announcements.experiments.lifecycle import ANALYSIS_JOB
 from announcements.health.verdicts import keep_judged
 from announcements.models.incidents import IncidentNotice
 from announcements.models.trials import DefaultTrial
@@ -15,8 +18,13 @@ from announcements.tasks.calibration import refit_after_import
 from sites.api.refusals import request_refused
 from sites.api.views import feed_reported
 from sites.audit.watched_models import watch
-from sites.models import CallClass, Site
+from sites.background.jobs import start_job
+from sites.feeds.webhooks.mappings import MappingError
+from sites.feeds.webhooks.names import read_queue_names
+from sites.models import CallClass, Queue, Site
+from sites.store.added_queues import queue_questioned
 from sites.store.cache import LiveSite
+from sites.store.directory import Directory
 from sites.store.imports import calls_imported
 from sites.store.provisioning import trial_requested
 from sites.store.undo import import_undone
@@ -54,8 +62,24 @@ def _learn_from_import(site: Site, since: float, until: float, **_: Any) -> None
 
 
 @receiver(import_undone)
-def _unlearn_import(site: Site, since: float, until: float, **_: Any) -> None:
-    # A fit starts from the one before it, so none stays that could have learned from those calls.
-    site.fits.filter(last_day__gte=datetime.fromtimestamp(since, site.zone).date()).delete()
+def _unlearn_import(
+    site: Site, since: float, until: float, imported_at: datetime, **_: Any
+) -> None:
+    unlearn(site, since, until, imported_at)
     refit_after_import(site)
-    schedule.plan_after_undo(site, since, until)
+    schedule.plan_after_undo(site, since, until, imported_at)
+    first, last = (datetime.fromtimestamp(at, site.zone) for at in (since, until))
+    for experiment in site.experiments.filter(started_at__lte=last, ends_at__gte=first):
+        start_job(site, ANALYSIS_JOB, experiment_id=experiment.pk)
+
+
+@receiver(queue_questioned)
+def _find_in_mappings(queue: Queue, **_: Any) -> str | None:
+    """A mapping that names a queue that the site lacks takes no event at all."""
+    layout = Directory.of(queue.site).layout
+    for mapping in queue.site.webhook_mappings.exclude(queue_names=""):
+        with suppress(MappingError):
+            places = read_queue_names(mapping.queue_names, layout).values()
+            if any(place.queue == queue.name for place in places):
+                return "a line in a webhook mapping"
+    return None

@@ -1,7 +1,7 @@
 """Shows what the nightly refit decided. Supervisors overrule it by pinning a policy's estimator."""
 
 from django.contrib import admin
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html_join
 
@@ -68,7 +68,10 @@ class CalibrationVersionAdmin(ReadOnlyAdmin):
         newer = CalibrationVersion.objects.filter(
             call_class=OuterRef("call_class"), version__gt=OuterRef("version")
         )
-        return super().get_queryset(request).defer("numbers").annotate(latest=~Exists(newer))
+        # One whose fit has gone is not in use. Format 1 had no fits.
+        stands = Q(fit__isnull=False) | Q(numbers__has_key="prior_share")
+        rows = super().get_queryset(request).defer("numbers")
+        return rows.annotate(latest=stands & ~Exists(newer.filter(stands)))
 
     @admin.display(description="latest", boolean=True)
     def is_latest(self, calibration: CalibrationVersion) -> bool:
@@ -76,6 +79,8 @@ class CalibrationVersionAdmin(ReadOnlyAdmin):
 
     @admin.display(description="made by")
     def made_by(self, calibration: CalibrationVersion) -> str:
+        if calibration.numbers.get("withdrawn"):
+            return "An import that was undone. Not in use."
         if "prior_share" not in calibration.numbers:
             return "This release"
         share = self.prior_share(calibration)

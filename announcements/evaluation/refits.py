@@ -1,12 +1,11 @@
 """Refits a site's calibrations on its stored calls, and brings `auto` up to date."""
 
 import json
-import time
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
 from django.db import transaction
-from django.db.models import Max
+from django.db.models import F, Max
 from django.utils import timezone
 
 from announcements.answering.training_data import learned_before, site_archive, stored_fits
@@ -16,9 +15,9 @@ from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.auto_choice import EstimatorTrial, choose, run_trials
 from announcements.measures.days import day_start
 from announcements.models import Policy
-from announcements.models.calibrations import AutoChoice
+from announcements.models.calibrations import AutoChoice, CalibrationVersion, CoverageCorrection
 from sites.background.jobs import JobError, start_job
-from sites.background.locks import Lock, exclusively
+from sites.background.locks import Lock, in_turn
 from sites.models import CallClass, Job, Site
 from sites.store.directory import Directory
 
@@ -46,12 +45,45 @@ def refit_if_upgraded(site: Site) -> None:
 
 def refit_site(site: Site, today: date) -> str:
     """Learns from the days before `today`, and says what it did. If it fails, nothing changes."""
-    while True:
-        # One at a time, or a slow fit of older calls could be stored over a newer one.
-        with exclusively(Lock.REFIT, site.pk) as locked:
-            if locked:
-                return _refit(site, today)
-        time.sleep(1)
+    # One at a time, or a slow fit of older calls could be stored over a newer one.
+    with in_turn(Lock.REFIT, site.pk):
+        return _refit(site, today)
+
+
+def unlearn(site: Site, since: float, until: float, imported_at: datetime) -> None:
+    """Withdraws what may have been learned from the calls that an import had in this span."""
+    first, last = (datetime.fromtimestamp(at, site.zone) for at in (since, until))
+    with in_turn(Lock.REFIT, site.pk), transaction.atomic():  # after a refit that still saw them
+        # A fit starts from the one before it, so those of later days go too.
+        versions = CalibrationVersion.objects.filter(
+            call_class__site=site, fitted_at__gte=imported_at, last_day__gte=first.date()
+        )
+        told = site.announcements.filter(asked_at__gte=imported_at)
+        if versions.exists():
+            _forget_choices(site, imported_at)
+        # A fit outlives its versions if their classes have gone.
+        older = CalibrationVersion.objects.filter(fitted_at__lt=imported_at, fit__site=site)
+        site.fits.filter(last_day__gte=first.date()).exclude(pk__in=older.values("fit")).delete()
+        used = set(told.values_list("call_class", "calibration_version").distinct())
+        # The correction corrects the fit, and learns from calls just after they end.
+        fresh_since = max(first, imported_at - timedelta(seconds=site.rules.max_wait_seconds))
+        is_tainted = site.announcements.filter(asked_at__range=(fresh_since, last)).exists()
+        for version in versions:
+            if (version.call_class_id, version.version) in used:  # the log names it, so it stays
+                version.numbers["withdrawn"] = is_tainted = True
+                version.save(update_fields=["numbers"])
+            else:
+                version.delete()
+        if is_tainted:
+            CoverageCorrection.objects.filter(site=site, as_of__gte=imported_at).delete()
+            Site.objects.filter(pk=site.pk).update(stamp=F("stamp"))  # processes drop their copy
+
+
+def _forget_choices(site: Site, since: datetime) -> None:
+    choices = AutoChoice.objects.filter(call_class__site=site, compared_at__gte=since)
+    choices.exclude(changed_at__lt=since).delete()
+    reason = "It was chosen before an import that has been undone."
+    choices.update(reason=reason, costs={}, compared_at=None)
 
 
 def _refit(site: Site, today: date) -> str:

@@ -9,6 +9,8 @@ from sites.models import CallClass, Site
 class QuarterHour(models.Model):
     """The calls of a class that queued in a quarter of an hour."""
 
+    is_automatic = True
+
     site = models.ForeignKey(Site, models.CASCADE, related_name="+", db_index=False)
     call_class = models.ForeignKey(CallClass, models.CASCADE, related_name="+")
     start = models.DateTimeField()

@@ -29,6 +29,7 @@ class CalibrationVersion(ScopedModel):
     """A class's part in a fit. Announcements name the version, so it outlives the fit's numbers."""
 
     site_path = "call_class__site"
+    is_automatic = True
 
     call_class = models.ForeignKey(
         CallClass, models.CASCADE, verbose_name="class", related_name="calibrations", db_index=False
@@ -37,7 +38,7 @@ class CalibrationVersion(ScopedModel):
     first_day = models.DateField("learned from")
     last_day = models.DateField("learned until")
     calls = models.PositiveIntegerField(help_text="The class's calls that the fit learned from.")
-    numbers = models.JSONField()  # the fit's `format`; in format 1, the whole calibration
+    numbers = models.JSONField()  # the fit's `format`, and `withdrawn`; in format 1, all of it
     fitted_at = models.DateTimeField(default=timezone.now)
     fit = models.ForeignKey(SiteFit, models.SET_NULL, null=True, related_name="versions")
 
@@ -56,6 +57,7 @@ class AutoChoice(ScopedModel):
     """Kept up to date for a pinned class too, so that going back to `auto` needs no wait."""
 
     site_path = "call_class__site"
+    is_automatic = True
 
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="auto_choice"

@@ -58,6 +58,16 @@ class ClassSetting(Setting):
     class Meta:
         abstract = True
 
+    @property
+    def is_automatic(self) -> bool:
+        """See `sites.store.added_queues`."""
+        site = self.call_class.site  # type: ignore[attr-defined]
+        return self.choice(self.default_model().of(site)).follows
+
+    @classmethod
+    def default_model(cls) -> type[SiteDefault]:
+        return next(m for m in SiteDefault.__subclasses__() if m.VALUE_FIELDS == cls.VALUE_FIELDS)
+
     def choice(self, default: SiteDefault) -> SettingChoice:
         """Whatever saves other values in the row, by any means, makes them the class's own."""
         values = self.values

@@ -93,7 +93,7 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
     """Only a call's first row has a result, so that each caller is counted once."""
     visit_ids, entry_ids = (seen.extra[name].tolist() for name in ("visit_id", "entry_id"))
     imported = site.incumbents.filter(queued_at=OuterRef("queued_at"), call_id=OuterRef("call_id"))
-    visits = site.calls.annotate(incumbent_seconds=imported.values("seconds"))
+    visits = site.calls.annotate(incumbent_seconds=imported.order_by("pk").values("seconds")[:1])
     calls = _by_id(visits, visit_ids, "outcome", "incumbent_seconds", *_CALL_TIMES)
     more = "asked_at", "arm", "is_silent", "incumbent_seconds"
     entries = _by_id(site.announcements.all(), entry_ids, *more, *_LOGGED)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from announcements.evaluation.refits import refit_if_upgraded, start_refit
@@ -28,6 +29,10 @@ _AFTER_MIDNIGHT = timedelta(minutes=15)
 _RETRY_FAILED_FOR = 7 * DAY
 _OVERVIEW = 28 * DAY
 _OVERVIEW_CALLS = 200_000  # someone is waiting for it
+_NO_CONTENT = {
+    **dict.fromkeys(["evaluated_at", "calls", "coverage", "gamma", "opening"]),
+    **{"findings": [], "summary": "", "html": ""},
+}
 # Every time zone's midnight falls between quarters of an hour.
 _CHANGED_QUARTERS = """
     SELECT DISTINCT floor(date_part('epoch', queued_at) / 900) * 900 FROM centres_call
@@ -68,11 +73,38 @@ def plan_after_import(site: Site, since: float, until: float) -> None:
         request_reports(site, [period.narrowed(site, _OVERVIEW_CALLS)])
 
 
-def plan_after_undo(site: Site, since: float, until: float) -> None:
-    """Deleted calls do not show as changed, so this redoes each report that could have had one."""
+@transaction.atomic
+def plan_after_undo(
+    site: Site, since: float, until: float, imported_at: datetime | None = None
+) -> None:
+    """Deleted calls do not show as changed, so this redoes each report that could have used one.
+
+    That includes reports on later days, through their fits and their comparisons with the past.
+    """
+    list(NightlyMark.objects.select_for_update().filter(site=site))  # waits for `plan`
     first_day, last_day = _day_of(site, since), _day_of(site, until + LOOKBACK_SECONDS)
-    touched = listed(site).filter(last_day__gte=first_day, first_day__lte=last_day)
+    touched = listed(site).filter(last_day__gte=first_day)
+    if imported_at:
+        touched = touched.filter(
+            Q(requested_at__gte=imported_at) | Q(evaluated_at__gte=imported_at)
+        )
+    held = touched.filter(first_day__lte=last_day)
+    for report in held.filter(deliveries=None):
+        # An older one may be all that is left of calls that were pruned.
+        is_older = imported_at and report.evaluated_at and report.evaluated_at < imported_at
+        if not is_older and _has_no_reason(site, Period(report.first_day, report.last_day)):
+            report.delete()
+    (held.filter(evaluated_at__gte=imported_at) if imported_at else held).update(**_NO_CONTENT)
     request_reports(site, map(Period._make, touched.values_list("first_day", "last_day")))
+
+
+def _has_no_reason(site: Site, period: Period) -> bool:
+    """Each day on which the site was running has a report, even if nobody called."""
+    start, end = period.instants(site)
+    is_nightly = period.first_day == period.last_day < today(site)
+    calls = site.calls.filter(queued_at__gte=start, queued_at__lt=end).exists()
+    told = site.announcements.filter(asked_at__gte=start, asked_at__lt=end).exists()
+    return not (calls or told or (is_nightly and site.snapshots.filter(at__lt=end).exists()))
 
 
 def _last_finished_day(site: Site) -> date:

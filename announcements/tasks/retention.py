@@ -39,6 +39,7 @@ def prune(job: Job) -> str:
     retention.delete_in_batches(site.feed_problems.filter(until__lt=before))
     retention.delete_in_batches(site.refusals.filter(last_at__lt=before))
     retention.delete_in_batches(site.imports.filter(created_at__lt=before))
+    retention.delete_in_batches(site.event_copies.filter(received_at__lt=before))
     # Like its call, an imported figure ages from its import.
     retention.delete_in_batches(site.incumbents.filter(queued_at__lt=before, added_by=None))
     retention.delete_in_batches(site.notices.filter(ends_at__lt=before))

@@ -1,6 +1,7 @@
 """The loads of history that sites have had, from the admin or the shell, and undoing one."""
 
 from django.contrib import admin, messages
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -12,16 +13,20 @@ from sites.admin.permissions import require, routed
 from sites.audit.log import record
 from sites.models import Import
 from sites.models.audit import Topic
-from sites.store.undo import start_undo
+from sites.store.undo import is_being_undone, plan_undo, start_undo
 
 
 @admin.register(Import)
 class ImportAdmin(ReadOnlyAdmin):
-    intro = "Undoing an import removes exactly what it added, and redoes the reports and fits."
+    intro = "An undo leaves the site as if the import had never been made. What others did stays."
     empty_text = "No history has been imported."
     list_display = ["__str__", "site", "files", "created_at", "first_at", "events", "state"]
     list_filter = ["site"]
     fields = ["site", "files", "created_at", "first_at", "last_at", "events", "state"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Import]:
+        """One with no span has stored nothing: its files are being read, or were refused."""
+        return super().get_queryset(request).exclude(first_at=None)
 
     def files(self, entry: Import) -> str:
         return ", ".join(entry.names)
@@ -29,17 +34,34 @@ class ImportAdmin(ReadOnlyAdmin):
     def state(self, entry: Import) -> str:
         if entry.undone_at:
             return f"Undone on {local_time(entry.undone_at, entry.site)}"
+        if (undoing := undo_state(entry)) and is_being_undone(entry):
+            return undoing
+        state = undoing or ("Not finished" if entry.is_unfinished else "Stored")
         address = reverse("admin:import_undo", args=[entry.pk])
-        return format_html('Stored · <a class="hc-link" href="{}">Undo</a>', address)
+        return format_html('{} · <a class="hc-link" href="{}">Undo</a>', state, address)
 
     @routed("<int:pk>/undo/", "import_undo")
     def undo_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         require(request.user.has_perm("centres.change_import"))
         entry = self.visible_object(request, pk)
-        if request.method != "POST":
-            context = {"entry": entry, "opts": self.opts}
+        if entry.undone_at:
+            messages.info(request, f"{entry} has been undone.")
+        elif is_being_undone(entry):
+            messages.info(request, f"{entry} is being undone.")
+        elif request.method == "POST":
+            start_undo(entry)
+            record(Topic.IMPORT, "Asked to undo", entry)
+            messages.success(request, f"{entry} is being undone. Reports and fits are then redone.")
+        else:
+            context = {"entry": entry, "plan": plan_undo(entry), "opts": self.opts}
             return self.page(request, "admin/holdcast/import_undo.html", title="Undo", **context)
-        start_undo(entry)
-        record(Topic.IMPORT, "Asked to undo", entry)
-        messages.success(request, f"{entry} is being undone. Its reports and fits are then redone.")
         return redirect("admin:centres_import_changelist")
+
+
+def undo_state(entry: Import | None) -> str:
+    """Empty if nobody has asked to undo it."""
+    if entry and entry.undone_at:
+        return "Undone"
+    if entry and entry.undo_asked_at:
+        return "Being undone" if is_being_undone(entry) else "Undo not finished"
+    return ""

@@ -9,6 +9,7 @@ from django.utils.html import format_html
 from django.utils.text import Truncator
 
 from sites.admin.base import ReadOnlyAdmin, ScopedAdmin
+from sites.admin.imports import undo_state
 from sites.admin.permissions import nobody
 from sites.admin.upload_choices import CHOSEN_OPTIONS
 from sites.admin.upload_form import OPTIONS, ReadingForm, UploadForm, has_choices, in_form_words
@@ -23,8 +24,11 @@ _TONES = {"done": "hc-success", "failed": "hc-danger"}
 @admin.display(description="status")
 def job_status(job: Job) -> str:
     share = f", {job.progress:.0%}" if job.status == Job.Status.RUNNING else ""
-    tone = _TONES.get(job.status, "")
-    return format_html('<span class="hc-badge {}">{}{}</span>', tone, job.status, share)
+    return _badge(f"{job.status}{share}", job.status)
+
+
+def _badge(text: str, status: str) -> str:
+    return format_html('<span class="hc-badge {}">{}</span>', _TONES.get(status, ""), text)
 
 
 @admin.display(description="result")
@@ -46,7 +50,7 @@ class UploadAdmin(ScopedAdmin):
     intro = "Past calls give a first report, the policy preview and a calibrated estimator."
     empty_text = "Export a few weeks of calls from your phone system and upload them here."
     list_display = ["files_named", "site", "created_at", "username", "status"]
-    list_select_related = ["job"]
+    list_select_related = ["job", "imported__site"]
     change_form_template = "admin/holdcast/upload.html"
     has_delete_permission = nobody  # it would not take the calls out again; undoing its import does
 
@@ -55,9 +59,18 @@ class UploadAdmin(ScopedAdmin):
         return str(upload)
 
     def status(self, upload: Upload) -> str:
-        if _is_previewed(upload):
+        job, entry = upload.job, upload.imported
+        if undoing := undo_state(entry):
+            return undoing
+        if not (job and job.finished_at):
+            return job_status(job) if job else ""
+        if job.status == Job.Status.DONE and job.kind != PREVIEW_JOB:
+            return _badge("Imported", job.status)
+        if entry and entry.first_at:
+            return _badge("Partly imported", Job.Status.FAILED)
+        if _is_previewed(upload) and not upload.result.get("error"):
             return "Previewed, not imported"
-        return job_status(upload.job) if upload.job else ""
+        return _badge("Refused" if upload.result.get("error") else "Failed", Job.Status.FAILED)
 
     def has_change_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
         return super().has_change_permission(request) and (obj is None or _can_retry(obj))
@@ -97,6 +110,7 @@ class UploadAdmin(ScopedAdmin):
                 context["choices"] = None
             if _is_previewed(upload):
                 context["preview"] = _in_form_words(upload.result)
+            context["undoing"] = undo_state(upload.imported)
             context["no_worker"] = "jobs" in silent_queues()
         return super().render_change_form(request, context, *args, **kwargs)
 

@@ -1,5 +1,6 @@
 """PostgreSQL's advisory locks, which hold across processes and are freed if their holder dies."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum, unique
@@ -18,6 +19,8 @@ class Lock(IntEnum):
     REFIT = 3
     ROUTING_TARGET = 5
     TWILIO_CALL = 6
+    IMPORT = 7
+    UNDO = 8
     ADMIN_EDIT = 20
 
 
@@ -34,6 +37,17 @@ def exclusively(kind: Lock, number: int) -> Iterator[bool]:
         if locked:
             with suppress(Error), connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_unlock(%s, %s)", key)
+
+
+@contextmanager
+def in_turn(kind: Lock, number: int) -> Iterator[None]:
+    """Waits for the lock. For background work, whose holder may keep it for minutes."""
+    while True:
+        with exclusively(kind, number) as locked:
+            if locked:
+                yield
+                return
+        time.sleep(0.2)
 
 
 def lock_until_commit(kind: Lock, *numbers: int) -> None:

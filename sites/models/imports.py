@@ -1,5 +1,6 @@
 """Each load of history is on record, so that it can be undone."""
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
 
@@ -20,6 +21,11 @@ class Import(ScopedModel):
     events = models.PositiveBigIntegerField("events added", default=0)
     added_queues = models.ManyToManyField(Queue, related_name="+")
     undone_at = models.DateTimeField(null=True)
+    undo_asked_at = models.DateTimeField(null=True)  # from then on it stores nothing
+    is_unfinished = models.BooleanField(default=False, db_default=False)  # running, or cut short
+    # Of each added queue's settings as the import left them, by the queue's id.
+    queue_digests = models.JSONField(default=dict, db_default={})
+    notes_copies = models.BooleanField(default=True, db_default=False)  # earlier releases did not
 
     class Meta:
         ordering = ["-pk"]
@@ -28,10 +34,32 @@ class Import(ScopedModel):
         return f"Import {self.pk}"
 
 
+class EventCopies(models.Model):
+    """Some imported events, of calls or of agents, that somebody else sent again."""
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="event_copies", db_index=False)
+    # Empty for the phone system.
+    sent_by = models.ForeignKey(Import, models.CASCADE, null=True, related_name="copies")
+    received_at = models.DateTimeField()
+    omits = models.JSONField(default=list)  # what the events say and the copies do not, as "agent"
+    sequences = ArrayField(models.BigIntegerField())  # of the events
+    lowest = models.BigIntegerField()  # of those
+    highest = models.BigIntegerField()
+
+    class Meta:
+        verbose_name_plural = "event copies"
+        default_permissions = ()
+        indexes = [models.Index(fields=["site", "highest"], name="copies_by_sequence")]
+
+    def __str__(self) -> str:
+        return f"Copies of {len(self.sequences):,} events"
+
+
 class IncumbentFigure(models.Model):
     """The wait that the phone system itself announced to an imported call.
 
-    It is kept apart from the call, which a rebuild derives again from events alone.
+    It is kept apart from the call, which a rebuild derives again from events alone. Each import
+    has its own row, and the earliest counts.
     """
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="incumbents", db_index=False)
@@ -42,7 +70,9 @@ class IncumbentFigure(models.Model):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["site", "queued_at", "call_id"], name="incumbent_once")
+            models.UniqueConstraint(
+                fields=["site", "queued_at", "call_id", "added_by"], name="incumbent_once"
+            )
         ]
 
     def __str__(self) -> str:

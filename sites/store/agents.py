@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Any
 
+from django.db import transaction
 from django.utils import timezone
 
 from sites.models import Site
@@ -20,12 +21,30 @@ from sites.store.call_events import (
     checked_time,
     with_new_queues,
 )
+from sites.store.copies import INSERT_COPIES
 from sites.store.directory import ChoiceError, Directory
 from sites.store.event_writer import Origin
-from sites.store.sql import fetch
+from sites.store.sql import execute, fetch
 
+# Those of the events that were stored before the statement began.
+_STORED = """
+    FROM jsonb_array_elements(%(events)s::jsonb) AS new, LATERAL (
+        SELECT sequence, added_by_id FROM centres_agentevent
+        WHERE site_id = (SELECT %(site)s::bigint) AND agent = (new->>0) COLLATE "C"
+        AND queue_ids = translate(new->>3, '[]', '{}')::bigint[]
+        AND at = to_timestamp((new->>2)::float8) AND state = new->>1 OFFSET 0
+    ) AS stored
+"""
+_NOTE_COPIES = f"""
+    WITH copy AS (
+        SELECT sequence, '[]'::jsonb AS omits {_STORED}
+        WHERE added_by_id <> coalesce(%(import)s::bigint, 0)
+    )
+    {INSERT_COPIES}
+"""
 # An event that is stored already leaves a gap in the feed's sequence, which no reader minds.
-_APPEND = """
+# The second figure counts the duplicates that may rest on an import.
+_APPEND = f"""
     WITH feed AS (
         INSERT INTO centres_feed AS feed (site_id, version, generation, heard_at)
         VALUES (%(site)s, %(count)s, gen_random_uuid(), %(heard_at)s)
@@ -36,11 +55,13 @@ _APPEND = """
         INSERT INTO centres_agentevent
             (site_id, received_at, added_by_id, sequence, agent, state, at, queue_ids)
         SELECT site_id, %(now)s, %(import)s::bigint, start + place, new->>0, new->>1,
-               to_timestamp((new->>2)::float8), translate(new->>3, '[]', '{}')::bigint[]
+               to_timestamp((new->>2)::float8), translate(new->>3, '[]', '{{}}')::bigint[]
         FROM feed, jsonb_array_elements(%(events)s::jsonb) WITH ORDINALITY AS given (new, place)
         ON CONFLICT DO NOTHING RETURNING 1
     )
-    SELECT count(*) FROM added
+    SELECT count(*), CASE WHEN count(*) < %(count)s
+        THEN %(count)s - count(*) - (SELECT count(*) {_STORED} WHERE added_by_id IS NULL) END
+    FROM added
 """
 _OF_SITE = "centres_agentevent WHERE site_id = (SELECT %(site)s::bigint)"
 _COLUMNS = "agent, state, date_part('epoch', at), queue_ids"
@@ -135,7 +156,12 @@ def _record(
         "import": origin.import_id,
         "events": json.dumps(new),
     }
-    ((accepted,),) = fetch(_APPEND, values)
+    ((accepted, doubtful),) = fetch(_APPEND, values)
+    if doubtful and doubtful > 0:
+        with transaction.atomic():
+            if not origin.import_id:  # an undo may have come between. An import holds the lock.
+                accepted += fetch(_APPEND, values)[0][0]
+            execute(_NOTE_COPIES, values)
     return Receipt(accepted, len(events) - accepted)
 
 
@@ -156,7 +182,7 @@ def _recent(
     if not agents:
         return {}
     since = datetime.fromtimestamp(now - UNTIMED_RETRY_SECONDS, UTC)
-    stored = site.agent_events.filter(agent__in=agents, at__gte=since)
+    stored = site.agent_events.filter(agent__in=agents, at__gte=since, added_by=None)
     found = ((row.agent, row.state, row.at.timestamp(), row.queue_ids) for row in stored)
     recent: dict[str, list[AgentEvent]] = {}
     for event in as_agent_events(found, directory):

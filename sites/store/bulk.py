@@ -12,6 +12,7 @@ from sites.models import Site
 from sites.records.calls import NO_AGENT, Calls, Ints, Mask
 from sites.records.events import Outcome
 from sites.store.call_events import Receipt
+from sites.store.copies import INSERT_COPIES
 from sites.store.directory import Directory
 from sites.store.rows import lock_feed
 from sites.store.sql import execute, fetch
@@ -43,19 +44,25 @@ _GIVEN = """
 _ANY_STORED = "SELECT centres_sequence_sum(%(site)s, %(ids)s::json) > 0"
 # OFFSET 0 keeps this a lookup for each id even when the table's statistics are out of date.
 _STORED_EVENTS = f"""
-    WITH {_GIVEN}
-    SELECT place - 1, count(DISTINCT type) FILTER (
-        WHERE coalesce(call_class_id, class_id) = class_id AND (
-            (type, at) IN (('queued', queued_at), ('callback', callback_at))
-            OR (type, at) IN ((exit_type, exited_at), ('ended', ended_at))
-            AND given.agent IN ('', event.agent)
-        )
-    )
-    FROM given, LATERAL (
-        SELECT type, at, call_class_id, agent FROM centres_callevent
-        WHERE site_id = (SELECT %(site)s::bigint) AND call_id = given.call_id OFFSET 0
-    ) AS event
-    GROUP BY place
+    WITH {_GIVEN}, stored AS (
+        SELECT DISTINCT ON (place, type, is_same) place, sequence, added_by_id, is_same,
+               event.agent > given.agent AS says_more
+        FROM given, LATERAL (
+            SELECT type, agent, sequence, added_by_id,
+                coalesce(call_class_id, class_id) = class_id AND (
+                    (type, at) IN (('queued', queued_at), ('callback', callback_at))
+                    OR (type, at) IN ((exit_type, exited_at), ('ended', ended_at))
+                    AND given.agent IN ('', agent)
+                ) IS TRUE AS is_same
+            FROM centres_callevent
+            WHERE site_id = (SELECT %(site)s::bigint) AND call_id = given.call_id OFFSET 0
+        ) AS event
+        ORDER BY place, type, is_same, added_by_id IS NOT NULL, event.agent
+    ), copy AS (
+        SELECT sequence, CASE WHEN says_more THEN '["agent"]' ELSE '[]' END::jsonb AS omits
+        FROM stored WHERE is_same AND added_by_id <> coalesce(%(import)s::bigint, 0)
+    ), noted AS ({INSERT_COPIES})
+    SELECT place - 1, count(*) FILTER (WHERE is_same) FROM stored GROUP BY place
 """
 _INSERT = f"""
     WITH {_GIVEN}, calls AS (
@@ -98,14 +105,15 @@ def store_simple_calls(
     assert calls.call_ids is not None
     start, directory = lock_feed(site.pk), Directory.of(site)
     columns, event_counts = _columns(site, directory, calls), _event_counts(calls)
-    stored_events, visits = _stored_events(columns, len(calls)), Counter(calls.call_ids)
+    origin = {"now": now, "import": import_id}
+    stored_events, visits = _stored_events(columns | origin, len(calls)), Counter(calls.call_ids)
     is_new = stored_events < event_counts
     is_simple = (stored_events == _UNKNOWN_ID) & [visits[id_] == 1 for id_ in calls.call_ids]
     is_simple &= _is_finished_in_order(calls)
     # Callers of one instant are stored together, which keeps their order.
     is_simple &= ~np.isin(calls.queued_at, calls.queued_at[is_new & ~is_simple])
     if accepted := int(event_counts[is_simple].sum()):
-        numbers = {"now": now, "import": import_id, "start": start, "version": start + accepted}
+        numbers = origin | {"start": start, "version": start + accepted}
         simple = columns if is_simple.all() else _columns(site, directory, calls[is_simple])
         execute(_INSERT, simple | numbers)
     return Receipt(accepted, int(event_counts[~is_new].sum())), calls[is_new & ~is_simple]
@@ -131,7 +139,7 @@ def _event_counts(calls: Calls) -> Ints:
 
 
 def _stored_events(columns: dict[str, Any], call_count: int) -> Ints:
-    """How many of each call's events the site has."""
+    """How many of each call's events the site has. Notes the copies of another import's."""
     counts = np.full(call_count, _UNKNOWN_ID)
     if fetch(_ANY_STORED, columns)[0][0]:  # most often none is, and this needs only the ids
         for row, count in fetch(_STORED_EVENTS, columns):

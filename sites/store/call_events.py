@@ -13,6 +13,7 @@ from sites.models import CallClass, Site, Verdict
 from sites.records.events import Event, Outcome
 from sites.records.visits import pair_visits
 from sites.store import repeats, rows
+from sites.store.copies import find_copies, note_copies
 from sites.store.directory import ChoiceError, Directory
 from sites.store.event_writer import Origin, Written, append, extended
 from sites.store.provisioning import add_queue, queues_to_add
@@ -118,24 +119,25 @@ def _record(site: Site, directory: Directory, events: Sequence[Event], origin: O
     """Tries without a lock first. That fails only if another writer has the same call."""
     checked = _checked(events, directory, origin)
     is_arrival = len(events) == 1 and events[0].type == "queued"  # most likely of a new call
-    if is_arrival and (recorded := _try(site, directory, checked, [], origin)):
+    if is_arrival and (recorded := _try(site, directory, checked, [], {}, origin)):
         return recorded
-    stored = _read(site, events)
+    stored, imports = _read(site, events)
     # A stored event may name a class that was added since `directory` was read.
     is_readable = all((row.call_class_id, row.queue_id) in directory.names_by_ids for row in stored)
-    if is_readable and (recorded := _try(site, directory, checked, stored, origin)):
+    if is_readable and (recorded := _try(site, directory, checked, stored, imports, origin)):
         return recorded
     with transaction.atomic():
         rows.lock_feed(site.pk)
         directory = Directory.of(site)
         checked = _checked(events, directory, origin)
-        recorded = _try(site, directory, checked, _read(site, events), origin)
+        recorded = _try(site, directory, checked, *_read(site, events), origin)
         assert recorded, "no other writer can come between while the feed is locked"
         return recorded
 
 
-def _read(site: Site, events: Sequence[Event]) -> list[EventRow]:
-    return rows.read_events(site.pk, {event.call_id for event in events}, MAX_EVENTS_OF_A_CALL)
+def _read(site: Site, events: Sequence[Event]) -> tuple[list[EventRow], dict[int, int]]:
+    call_ids = {event.call_id for event in events}
+    return rows.read_events_and_imports(site.pk, call_ids, MAX_EVENTS_OF_A_CALL)
 
 
 def _try(
@@ -143,6 +145,7 @@ def _try(
     directory: Directory,
     events: Sequence[Event],
     stored: Sequence[EventRow],
+    imports: Mapping[int, int],
     origin: Origin,
 ) -> Recorded | None:
     """None if the stored events of these calls turn out not to be `stored`."""
@@ -150,12 +153,20 @@ def _try(
     timed = repeats.dated(events, before, now, UNTIMED_RETRY_SECONDS, repeats.call_events_alike)
     new = repeats.unseen(timed, before)
     receipt = Receipt(len(new), len(events) - len(new))
-    if not new:
-        rows.lock_feed(site.pk, origin.heard_at)
-        return Recorded(receipt, None)
     if len(stored) + len(new) > MAX_EVENTS_OF_A_CALL:
         _check_counts(new, stored)
     _check_answers(new, before, now)
+    copies = []
+    if imports and receipt.duplicates:
+        accepted = set(new.values())
+        duplicates = (event for index, event in enumerate(events) if index not in accepted)
+        copies = find_copies(duplicates, before, imports, origin)
+    if copies and not note_copies(site.pk, copies, stored, origin):
+        return None
+    if not new:
+        if not copies:
+            rows.lock_feed(site.pk, origin.heard_at)
+        return Recorded(receipt, None)
     written = append(site.pk, directory, list(new), before, stored, origin)
     return written and Recorded(receipt, written)
 

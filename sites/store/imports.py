@@ -12,6 +12,7 @@ from django.db.models import F
 from django.dispatch import Signal
 from django.utils import timezone
 
+from sites.background.locks import Lock, in_turn
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import History, ReadOptions, read_history
 from sites.feeds.history.reading import counted, listed
@@ -19,6 +20,7 @@ from sites.feeds.history.survey import Survey
 from sites.models import Import, Site
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls, Floats
+from sites.store.added_queues import remember_queues
 from sites.store.agents import record_agents
 from sites.store.bulk import store_simple_calls
 from sites.store.call_events import MAX_CLOCK_LEAD_SECONDS, EventError, Receipt, record
@@ -37,6 +39,11 @@ _QUEUE_ADVICE = (
     " Choose the queues to read with --queue NAME, name their column with --column "
     "queue=HEADER, or set the site to add queues as they appear."
 )
+
+
+class ImportStopped(FeedError):
+    def __init__(self) -> None:
+        super().__init__("The import was stopped, because somebody asked to undo it.")
 
 
 class Imported(NamedTuple):
@@ -88,7 +95,8 @@ def read_for_site(
 ) -> History:
     """What an import would store. Raises `FeedError`."""
     directory = Directory.of(site)
-    history = read_history(paths, _for_site(options, site, directory), progress, survey)
+    options = _for_site(options, site, directory)
+    history = read_history(paths, options, progress, survey)
     layout, counts = history.calls.layout, np.bincount(history.calls.rank)
     unknown = {
         name: int(counts[ranks.start : ranks.stop].sum())
@@ -118,22 +126,27 @@ def import_calls(
     entry = entry or Import(site=site)
     _refuse_future(calls)
     notes = _begin(entry, calls)
-    accepted = duplicates = 0
-    for share, receipt in _store(entry, calls):
-        accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
-        progress(share)
-    entry.refresh_from_db()
-    if figures := entry.incumbents.count():
-        notes += (f"Stored the phone system's own figure for {counted(figures, 'call')}.",)
-    elif not entry.events:
-        entry.delete()
-    if accepted > 4 * _CALLS_PER_BATCH:
-        with connection.cursor() as cursor:
-            cursor.execute("ANALYZE centres_call, centres_callevent, centres_agentevent")
-    if (entry.events or figures) and len(calls):
-        since, until = float(calls.queued_at[0]), float(calls.queued_at[-1])
-        calls_imported.send(Site, site=site, since=since, until=until)
-    return Imported(len(calls), accepted, duplicates, notes, entry.pk)
+    # An undo waits for this lock, so it also takes back the fits and reports that follow.
+    with in_turn(Lock.IMPORT, entry.pk):
+        accepted = duplicates = 0
+        for share, receipt in _store(entry, calls):
+            accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
+            progress(share)
+        if not Import.objects.filter(pk=entry.pk, undo_asked_at=None).update(is_unfinished=False):
+            raise ImportStopped
+        entry.refresh_from_db()
+        if figures := entry.incumbents.count():
+            notes += (f"Stored the phone system's own figure for {counted(figures, 'call')}.",)
+        if accepted > 4 * _CALLS_PER_BATCH:
+            with connection.cursor() as cursor:
+                cursor.execute("ANALYZE centres_call, centres_callevent, centres_agentevent")
+        has_added = bool(entry.events or figures)
+        if has_added and len(calls):
+            since, until = float(calls.queued_at[0]), float(calls.queued_at[-1])
+            calls_imported.send(Site, site=site, since=since, until=until)
+        if not (has_added or entry.copies.exists()):
+            entry.delete()
+    return Imported(len(calls), accepted, duplicates, notes, entry.pk if has_added else None)
 
 
 def _for_site(options: ReadOptions, site: Site, directory: Directory) -> ReadOptions:
@@ -163,14 +176,21 @@ def _begin(entry: Import, calls: Calls) -> tuple[str, ...]:
         span = [_instant(times.min() - 1), _instant(times.max() + 1)]
         span += filter(None, (entry.first_at, entry.last_at))  # of an earlier try
         entry.first_at, entry.last_at = min(span), max(span)
-    entry.undone_at = None
+    if not entry.pk:
+        entry.save()
+    # One that is given as undone is begun afresh. One that was undone meanwhile stays so.
+    if Import.objects.select_for_update().get(pk=entry.pk).undo_asked_at and not entry.undone_at:
+        raise ImportStopped
+    entry.undone_at, entry.undo_asked_at, entry.is_unfinished = None, None, True
     entry.save()
     try:
         added = [add_queue(site, name) for name in queues_to_add(site, Directory.of(site), queues)]
-        _check_names(Directory.of(site), list(filter(None, queues)), used)
+        _check_names(directory := Directory.of(site), list(filter(None, queues)), used)
     except ChoiceError as error:
         raise FeedError(f"{error}{_QUEUE_ADVICE * (error.field == 'queue')}") from None
-    entry.added_queues.add(*added)
+    named = {directory.queue(name) for name in queues if name}
+    named.update(directory.classes[directory.resolve(*names)].queue for names in used)
+    remember_queues(entry, added, named)
     return (f"Added the queues {', '.join(queue.name for queue in added)}.",) if added else ()
 
 
@@ -218,7 +238,9 @@ def _store_agents(entry: Import, directory: Directory, events: Sequence[AgentEve
 
 
 def _counted(entry: Import, receipt: Receipt) -> Receipt:
-    Import.objects.filter(pk=entry.pk).update(events=F("events") + receipt.accepted)
+    wanted = Import.objects.filter(pk=entry.pk, undo_asked_at=None)
+    if not wanted.update(events=F("events") + receipt.accepted):
+        raise ImportStopped
     return receipt
 
 

@@ -19,11 +19,12 @@ _INSERT = """
 _SELECT = """
     SELECT call_id, date_part('epoch', queued_at), seconds FROM centres_incumbentfigure
     WHERE site_id = %s AND queued_at >= to_timestamp(%s) AND queued_at < to_timestamp(%s)
+    ORDER BY id DESC
 """
 
 
 def store_incumbents(entry: Import, calls: Calls) -> None:
-    """A figure that is stored already stays as it is."""
+    """A figure that an earlier import stored stays the one that counts."""
     if calls.incumbent_seconds is None or calls.call_ids is None:
         return
     known = np.isfinite(calls.incumbent_seconds)

@@ -72,22 +72,21 @@ def unseen(
     new: dict[Event, int] = {}
     for index, event in events:
         known = twins.setdefault(event[:3], [])
-        if not (known and _is_known(event, known, stored.get(event.call_id, ()))):
+        if not (known and covering(event, known, stored.get(event.call_id, ()))):
             known.append(event)
             new[event] = index
     return new
 
 
-def _is_known(event: Event, twins: Sequence[Event], history: Iterable[Event]) -> bool:
-    for twin in twins:
-        if event.agent in ("", twin.agent) and _is_within(event, twin):
-            return True
+def covering(event: Event, twins: Sequence[Event], history: Iterable[Event]) -> list[Event]:
+    """Those of the events with its call id, type and time that say all that it does."""
+    alike = [twin for twin in twins if event.agent in ("", twin.agent)]
+    if whole := [twin for twin in alike if _is_within(event, twin)]:
+        return whole
     # A history file gives an exit the class of its call, where the live feed gave it none.
-    bare = [twin for twin in twins if not twin.call_class and twin.queue in ("", event.queue)]
-    return any(event.agent in ("", twin.agent) for twin in bare) and any(
-        other.type == "queued" and other.at <= event.at and _is_within(event, other)
-        for other in history
-    )
+    bare = [twin for twin in alike if not twin.call_class and twin.queue in ("", event.queue)]
+    arrivals = (other for other in history if other.type == "queued" and other.at <= event.at)
+    return bare if bare and any(_is_within(event, other) for other in arrivals) else []
 
 
 def _is_within(event: Event, other: Event) -> bool:

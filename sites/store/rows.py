@@ -79,7 +79,7 @@ _LOCK_FEED = """
 # OFFSET 0 keeps this a lookup for each id even when the table's statistics are out of date.
 _READ_EVENTS = f"""
     SELECT event.* FROM json_array_elements_text(%s::json) AS wanted (id), LATERAL (
-        SELECT {selected(EventRow)} FROM centres_callevent
+        SELECT {selected(EventRow)}, added_by_id FROM centres_callevent
         WHERE site_id = (SELECT %s::bigint) AND call_id = wanted.id COLLATE "C"
         LIMIT (SELECT %s::integer) OFFSET 0
     ) AS event
@@ -102,10 +102,18 @@ def lock_feed(
 def read_events(
     site_id: int, call_ids: Collection[str], most_for_a_call: int | None = None
 ) -> list[EventRow]:
+    return read_events_and_imports(site_id, call_ids, most_for_a_call)[0]
+
+
+def read_events_and_imports(
+    site_id: int, call_ids: Collection[str], most_for_a_call: int | None = None
+) -> tuple[list[EventRow], dict[int, int]]:
+    """Also the id of each imported event's import, by the event's sequence number."""
     if not call_ids:
-        return []
+        return [], {}
     found = fetch(_READ_EVENTS, [json.dumps(list(call_ids)), site_id, most_for_a_call])
-    return list(map(EventRow._make, found))
+    imports = {row[1]: row[-1] for row in found if row[-1]}
+    return [EventRow._make(row[:-1]) for row in found], imports
 
 
 def histories(rows: Iterable[EventRow], directory: Directory) -> dict[str, CallHistory]:

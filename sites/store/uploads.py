@@ -18,7 +18,7 @@ from sites.feeds.history.reader import first_headers
 from sites.feeds.history.survey import Survey
 from sites.models import Import, Job
 from sites.models.uploads import Upload, UploadPart
-from sites.store.imports import import_files, read_for_site
+from sites.store.imports import ImportStopped, import_files, read_for_site
 
 MAX_UPLOAD_MEGABYTES = 100
 FAILED_KEPT_DAYS = 7  # so that an import can be tried again with other options
@@ -35,6 +35,8 @@ def start_import(
 
     A `preview` reads them as an import would, and stores no call.
     """
+    if upload.imported and (upload.imported.undone_at or upload.imported.undo_asked_at):
+        upload.imported = None  # this try is a new import
     upload.save()
     for number, file in enumerate(files):
         file.seek(0)
@@ -60,7 +62,14 @@ def _import_upload(job: Job) -> str:
     if not upload.parts.exists():  # the worker died just after it had finished
         return job.message
     with _reading(upload) as (paths, options, survey):
-        done = import_files(job.site, paths, options, job.report_progress, _entry(upload), survey)
+        entry = _entry(upload)
+        try:
+            if entry.undone_at:  # while this job waited for a worker
+                raise ImportStopped
+            done = import_files(job.site, paths, options, job.report_progress, entry, survey)
+        except FeedError:
+            Import.objects.filter(pk=entry.pk, first_at=None, undo_asked_at=None).delete()
+            raise
         upload.result["warnings"] = done.warnings
         survey.rows = []  # they may hold callers' numbers
     job.message = "\n".join([str(done), *done.understood, *upload.result["notes"], *done.notes])
@@ -100,7 +109,11 @@ def _read_options(upload: Upload) -> ReadOptions:
 def _last_alike(upload: Upload, paths: Sequence[Path]) -> Upload | None:
     """The site's latest import of a file with the same headers, unless that was undone."""
     done = upload.site.uploads.filter(job__kind=_UPLOAD_JOB, job__status=Job.Status.DONE)
-    kept = done.filter(imported__undone_at=None).exclude(options={}).order_by("-pk")
+    kept = (
+        done.filter(imported__undone_at=None, imported__undo_asked_at=None)
+        .exclude(options={})
+        .order_by("-pk")
+    )
     for earlier in kept[:_UPLOADS_REMEMBERED]:
         options = ReadOptions.from_arguments(earlier.options | upload.options)
         if earlier.survey.get("headers") == first_headers(paths, options):

@@ -1,4 +1,5 @@
 from argparse import ArgumentParser
+from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand
@@ -6,11 +7,12 @@ from django.core.management.base import BaseCommand
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments
 from sites.management.arguments import find_site, progress_bar, refusal
+from sites.models import Import
 from sites.store.imports import import_files
 
 
 class Command(BaseCommand):
-    help = "Loads past calls into a site. Importing a file twice changes nothing."
+    help = "Loads past calls into a site. Importing a file twice doubles nothing."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("slug")
@@ -19,15 +21,16 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         site = find_site(options["slug"])
+        entry = Import(site=site, names=[Path(path).name for path in options["files"]])
         try:
             reading = ReadOptions.from_arguments(
                 options | {"timezone": options["timezone"] or site.timezone}
             )
             with progress_bar("Importing") as progress:
-                imported = import_files(site, options["files"], reading, progress)
+                imported = import_files(site, options["files"], reading, progress, entry)
         except FeedError as error:
             raise refusal(error, ["import_calls", site.slug, *options["files"]], options) from None
-        undo = f"To undo this import: holdcast undo_import {site.slug} {imported.import_id}"
+        undo = f"To undo this import: holdcast undo_import {site.slug} {entry.pk}"
         said = (*imported.understood, *imported.notes, *imported.warnings)
-        for line in (*said, *([undo] if imported.import_id else []), str(imported)):
+        for line in (*said, *([undo] if entry.pk else []), str(imported)):
             self.stdout.write(line)

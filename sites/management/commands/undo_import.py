@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from sites.management.arguments import find_site
 from sites.models import Import
-from sites.store.undo import undo_import
+from sites.store.undo import plan_undo, undo_import
 
 
 class Command(BaseCommand):
@@ -18,7 +18,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         site, number = find_site(options["slug"]), options["number"]
-        lines = map(_line, site.imports.exclude(events=0))
+        lines = map(_line, site.imports.exclude(first_at=None))
         listing = "\n".join(lines) or f"{site.slug} has no imports."
         if number is None:
             self.stdout.write(listing)
@@ -27,12 +27,16 @@ class Command(BaseCommand):
         elif entry.undone_at:
             self.stdout.write(f"{entry} was undone already.")
         else:
-            count = undo_import(entry)
+            plan, count = plan_undo(entry), undo_import(entry)
+            for line in filter(None, (*(f"Kept {kept}." for kept in plan.staying), plan.doubt)):
+                self.stdout.write(line)
             self.stdout.write(f"Removed {count:,} events. Reports and fits are being redone.")
 
 
 def _line(entry: Import) -> str:
     when = timezone.localtime(entry.created_at, entry.site.zone)
     files = f" from {', '.join(entry.names)}" if entry.names else ""
-    undone = " (undone)" if entry.undone_at else ""
-    return f"{entry}, {when:%Y-%m-%d %H:%M}: {entry.events:,} events{files}{undone}"
+    state = " (not finished)" if entry.is_unfinished else ""
+    if entry.undone_at or entry.undo_asked_at:
+        state = " (undone)" if entry.undone_at else " (its undo has not finished)"
+    return f"{entry}, {when:%Y-%m-%d %H:%M}: {entry.events:,} events{files}{state}"

@@ -92,8 +92,8 @@ def test_the_command_lists_and_undoes_and_has_reports_and_fits_redone(site, othe
     assert "Removed 2 events" in run("undo_import", "main", number)
 
     reports = dict(site.reports.values_list("first_day", "status"))
-    assert reports == {date(2020, 1, 1): "ready", date(2023, 11, 14): "pending"}
-    assert set(site.jobs.values_list("kind", flat=True)) == {"refit", "evaluation"}
+    assert reports == {date(2020, 1, 1): "ready"}
+    assert site.jobs.get().kind == "refit"
     assert site.fits.get().last_day.year == 2020
     assert "undone already" in run("undo_import", "main", number)
     assert "2 events are new" in run("import_calls", "main", path)
