@@ -23,6 +23,7 @@ from sites.records.calls import Calls, Floats
 from sites.store.added_queues import remember_queues
 from sites.store.agents import record_agents
 from sites.store.bulk import store_simple_calls
+from sites.store.call_columns import load_calls
 from sites.store.call_events import MAX_CLOCK_LEAD_SECONDS, EventError, Receipt, record
 from sites.store.directory import ChoiceError, Directory
 from sites.store.event_writer import Origin
@@ -97,6 +98,8 @@ def read_for_site(
     directory = Directory.of(site)
     options = _for_site(options, site, directory)
     history = read_history(paths, options, progress, survey)
+    if history.is_read_anew:
+        history = _as_read_before(site, paths, options, history, survey) or history
     layout, counts = history.calls.layout, np.bincount(history.calls.rank)
     unknown = {
         name: int(counts[ranks.start : ranks.stop].sum())
@@ -147,6 +150,40 @@ def import_calls(
         if not (has_added or entry.copies.exists()):
             entry.delete()
     return Imported(len(calls), accepted, duplicates, notes, entry.pk if has_added else None)
+
+
+def _as_read_before(
+    site: Site,
+    paths: Sequence[str | Path],
+    options: ReadOptions,
+    now: History,
+    survey: Survey | None,
+) -> History | None:
+    """What an earlier release read, if the site has calls of it that `now` would double."""
+    times, margin = now.calls.queued_at, 3600.0  # a call's start is before it joins the queue
+    stored = _keys(load_calls(site, times[0] - margin, times[-1] + 1, ids=True, agent_events=False))
+    if not (others := stored - _keys(now.calls)):
+        return None
+    seen = Survey()
+    try:
+        before = read_history(paths, replace(options, usual_names_first=True), survey=seen)
+    except FeedError:
+        return None
+    if not (held := len(others & _keys(before.calls))):
+        return None
+    if survey:
+        vars(survey).update(vars(seen))
+    doubt = (
+        f"The site has {counted(held, 'call')} of these files from an import that knew fewer of "
+        "their columns. So as not to double those, the files were read as they were then. To "
+        "use the other columns, undo that import and this one, and import the files again."
+    )
+    return replace(before, doubts=(*before.doubts, doubt))
+
+
+def _keys(calls: Calls) -> set[tuple[str, int]]:
+    ids = () if calls.call_ids is None else calls.call_ids.tolist()
+    return set(zip(ids, np.rint(calls.queued_at * 1000).astype(int).tolist(), strict=False))
 
 
 def _for_site(options: ReadOptions, site: Site, directory: Directory) -> ReadOptions:

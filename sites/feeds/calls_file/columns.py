@@ -1,14 +1,22 @@
 """Finds a calls file's header, and which column holds what."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import filterfalse, islice
 
 from sites.feeds.calls_file.contents import could_hold
 from sites.feeds.calls_file.headers import CALLERS, FLAGS, NAMES, bare, plain
 from sites.feeds.calls_file.missing import explain, lacks
 from sites.feeds.calls_file.outcomes import NO, YES, stated_outcome, word_of
-from sites.feeds.calls_file.screening import REASON, are_directions, direction_of
+from sites.feeds.calls_file.screening import (
+    MEDIA,
+    MENU_FLAG,
+    REASON,
+    VOICE,
+    are_directions,
+    direction_of,
+)
 from sites.feeds.calls_file.vocabulary import concepts, means, split_words, tier_of
 from sites.feeds.errors import FeedError
 from sites.feeds.files.labels import is_null
@@ -20,6 +28,10 @@ from sites.feeds.history.survey import Survey
 MAX_TITLE_ROWS = 100
 DIRECT = "direct_at"  # the answers of calls that never queued, where `answered_at` is not read
 _SAMPLE_ROWS = 200
+_DETAILS = {"agent", "incumbent_seconds"}  # no call's id, place or wait depends on these
+_LABELS = ("queue", "class")  # made ids depend on these
+_NEAR_MIDNIGHT = re.compile(r"(^|[ T])((0?0|23):\d\d|12:\d\d.*AM|11:\d\d.*PM)", re.IGNORECASE)
+_UNDER_AN_HOUR = re.compile(r"\s*0?0:\d\d:")
 _KNOWN = {name for tiers in NAMES.values() for names in tiers for name in names}
 
 
@@ -33,6 +45,7 @@ class Columns:
     headers: list[str]
     places: dict[str, int]  # field: its column
     callers: Mapping[int, str] | None = None  # of the first rows, by line
+    is_read_anew: bool = False  # see `History`
 
     def __contains__(self, field: str) -> bool:
         return field in self.places
@@ -41,7 +54,12 @@ class Columns:
         return self.headers[self.places[field]].strip()
 
 
-def find_columns(source: Source, given: Mapping[str, str], survey: Survey | None = None) -> Columns:
+def find_columns(
+    source: Source,
+    given: Mapping[str, str],
+    survey: Survey | None = None,
+    usual_names_first: bool = False,
+) -> Columns:
     if unknown := sorted(set(given) - set(NAMES)):
         raise FeedError(f"--column knows {', '.join(NAMES)}; not {unknown[0]!r}.")
     rows = list(islice(source.rows(), MAX_TITLE_ROWS + _SAMPLE_ROWS))
@@ -49,12 +67,12 @@ def find_columns(source: Source, given: Mapping[str, str], survey: Survey | None
     sample = [cells for number, cells in rows if number > line]
     matcher, places = _Matcher(f"{source.name}, line {line}", headers, sample), None
     try:
-        places = matcher.match(given)
+        places = matcher.match(given, usual_names_first)
     finally:
         if survey:
             shown = {name: place for name, place in matcher.places.items() if name in NAMES}
             survey.see_table(headers, sample, shown, places is not None)
-    return Columns(line, headers, places, _callers(headers, rows, places))
+    return Columns(line, headers, places, _callers(headers, rows, places), matcher.is_read_anew)
 
 
 def _callers(headers: list[str], rows: list[Row], places: Mapping[str, int]) -> dict[int, str]:
@@ -99,8 +117,9 @@ class _Matcher:
         self.where, self.headers, self.sample = where, headers, sample
         self.places: dict[str, int] = {}
         self.was_enough = False  # the usual names alone would read the file
+        self.is_read_anew = False
 
-    def match(self, given: Mapping[str, str]) -> dict[str, int]:
+    def match(self, given: Mapping[str, str], usual_names_first: bool) -> dict[str, int]:
         for field, header in given.items():
             if header:
                 self._take_given(field, header)
@@ -108,7 +127,12 @@ class _Matcher:
         for field in NAMES:
             if field not in given and field not in self.places and self._is_needed(field):
                 self._take_named(field)
-        self._take_by_words(given)
+        usual = dict(self.places)
+        self.was_enough = not any(lacks({field.replace("_date", "_at") for field in usual}))
+        if not (usual_names_first and self.was_enough):
+            self._take_by_words({**dict.fromkeys(_LABELS * usual_names_first, ""), **given})
+        changed = {field for field, _ in self.places.items() - usual.items()}
+        self.is_read_anew = bool(changed - _DETAILS if self.was_enough else changed & {*_LABELS})
         self._sort_out_dates(given)
         self._require()
         self._take_screens(given)
@@ -139,11 +163,9 @@ class _Matcher:
 
     def _take_by_words(self, given: Mapping[str, str]) -> None:
         """Fills what the usual names left open, without displacing what suffices."""
-        has = self.places
-        dated = {field.replace("_date", "_at") for field in has}
-        is_enough = self.was_enough = not any(lacks(dated))
+        has, is_enough = self.places, self.was_enough
         has_waits = "wait" in has and bool({"outcome", "talk"} & {*has})
-        # A site has stored ids that were made for want of a column. Others would double its calls.
+        # Rows that share an id may be refused, so a file that needs none is read without.
         settled = {*given, "direction", "menu_time", *["call_id"] * is_enough}
         settled |= {"answered_at"} if has_waits else set()
         if "queued_at" in has and "queued_at" not in given:
@@ -194,8 +216,8 @@ class _Matcher:
             return is_only_way or {stated_outcome(c, "", {}) > 0 for c in set(cells)} == {True}
         if field == "direction":
             return "direction" in said or self._is_flag(place) or any(map(direction_of, cells))
-        if field in ("queue", "class"):
-            # Made ids depend on these, so a column that tells no calls apart stays unread.
+        if field in _LABELS:
+            # A column that tells no calls apart would only make the site refuse its one name.
             is_idle = self.was_enough and "call_id" not in self.places and not self._varies(place)
             if is_idle or self._is_flag(place) or "in" in split_words(self.headers[place]):
                 return False
@@ -216,7 +238,12 @@ class _Matcher:
         if "menu_time" not in given and "wait" in self.places:
             self._take_meant("menu_time")
         for place in self._unused():
-            if means("reason", self.headers[place]):
+            header, words = self.headers[place], set(map(plain, self._values(place)))
+            if means("ended_in_menu", header) and self._is_flag(place):
+                self.places[MENU_FLAG] = place
+            elif means("media", header) and words & VOICE:
+                self.places[MEDIA] = place
+            elif means("reason", header) and not any(word.isdigit() for word in words):
                 self.places[f"{REASON}_{place}"] = place
 
     def _unused(self) -> list[int]:
@@ -240,11 +267,27 @@ class _Matcher:
         if field == "queued_at" and self._queue_time_is_arrival():
             tiers = [tiers[0], {"queuetime"}]
         for names in [{plain(field)}, *tiers]:
-            if places := [place for place in self._free(names) if place not in self.flags]:
+            places = [place for place in self._free(names) if place not in self.flags]
+            if field in ("answered_at", "ended_at"):
+                places = list(filterfalse(self._holds_no_times, places))
+            if places:
                 if len(places) > 1 and field.endswith("_at"):
                     places = [p for p in places if could_hold(field, self._values(p))] or places
                 self._take(field, places[:1] if self._is_detail(field) else places)
                 return
+
+    def _holds_no_times(self, place: int) -> bool:
+        """An Answer time may be a duration, and Ended in may be a word."""
+        cells = self._values(place)
+        if not cells or "queued_at" not in self.places:
+            return False
+        if not any(map(str.isdigit, "".join(cells))):
+            return len(set(cells)) > 1
+        # Just after midnight, a time of day looks like a duration.
+        is_early = any(map(_NEAR_MIDNIGHT.search, self._values(self.places["queued_at"])))
+        is_number = all(cell.strip().isdigit() for cell in cells)
+        is_clock = not is_early and all(map(_UNDER_AN_HOUR.match, cells))
+        return (is_number or is_clock) and could_hold("wait", cells)
 
     def _queue_time_is_arrival(self) -> bool:
         """Some exports mean by it when the call queued, others for how long."""

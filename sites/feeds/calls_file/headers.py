@@ -4,9 +4,7 @@ Other headers are known by their words, in `vocabulary`. A usual name wins over 
 file is read from the same columns by every release.
 """
 
-import re
-
-from sites.feeds.calls_file.vocabulary import split_words, stated_unit_seconds
+from sites.feeds.calls_file.vocabulary import split_words, stated_unit_seconds, without_remark
 
 _STEMS = {
     # Joining the queue comes first: a call's start includes its time in the voice menu.
@@ -120,7 +118,7 @@ def plain(header: str) -> str:
 
 def bare(header: str) -> str:
     """Without remarks such as (seconds) or _utc."""
-    words = split_words(re.sub(r"(?<=\S)\s*[(\[].*", "", header))
+    words = split_words(without_remark(header))
     while len(words) > 1 and words[-1] in _REMARKS:
         words.pop()
     return "".join(words)

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 from sites.feeds.calls_file.contents import could_hold
 from sites.feeds.calls_file.outcomes import NO, YES, word_of
-from sites.feeds.calls_file.vocabulary import mentioned
+from sites.feeds.calls_file.vocabulary import is_qualified, mentioned, split_words
 from sites.feeds.history.reading import listed, quoted
 
 # Words that show a header to hold something else.
 _CONTRARY = {
-    "queued_at": {"answer", "end", "abandon", "callback"},
+    "queued_at": {"answer", "end", "abandon", "callback", "completion"},
     "ended_at": {"answer", "start", "enter", "queued"},
     "wait": {"talk", "service", "handle", "menu", "id", "number", "agent", "priority", "announced"},
     "outcome": {"queue", "agent", "class", "priority", "skill", "direction", "name"},
 }
+_AFTERWARDS = {"updated", "modified", "changed", "closed", "exported", "logged", "wrap", "wrapup"}
 _MOST_OUTCOME_WORDS = 8
 
 
@@ -56,6 +57,8 @@ def explain(
 def _fits(field: str, header: str, cells: Sequence[str]) -> bool:
     said = mentioned(header)
     if said & _CONTRARY[field] or not could_hold(field, cells):
+        return False
+    if is_qualified(header) or _AFTERWARDS.intersection(split_words(header)):
         return False
     if field == "wait":  # a bare Duration is that of the whole call
         return not said or bool(said & {"wait", "queue", "queued", "queueing", "delay", "answer"})

@@ -26,7 +26,9 @@ from sites.records.calls import Floats, Ints
 
 def read_calls_file(source: Source, reading: Reading) -> Visits | None:
     """In order of arrival; None if no row is left."""
-    columns = find_columns(source, reading.options.columns, reading.survey)
+    options = reading.options
+    columns = find_columns(source, options.columns, reading.survey, options.usual_names_first)
+    reading.is_read_anew |= columns.is_read_anew
     _describe(source.name, columns, reading)
     cells = gather_cells(source, columns, reading)
     if cells is None:

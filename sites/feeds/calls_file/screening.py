@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from sites.feeds.calls_file.headers import plain
-from sites.feeds.calls_file.outcomes import IGNORED, NO, YES, flag_of, stated_outcome
+from sites.feeds.calls_file.outcomes import IGNORED, NO, YES, flag_of, stated_outcome, word_of
 from sites.feeds.calls_file.vocabulary import concepts, split_words
 from sites.feeds.files.labels import Labels, is_null
 from sites.feeds.history.reading import Reading, quoted
@@ -17,8 +17,9 @@ from sites.records.calls import Mask
 from sites.records.events import Outcome
 
 INBOUND, OUTBOUND, INTERNAL = "inbound", "outbound", "internal"
-NEVER_QUEUED = "that never reached a queue"
+NEVER_QUEUED, NOT_VOICE = "that never reached a queue", "of chat, mail or messages"
 REASON = "reason"  # the start of the field's name for each column that may say where a call ended
+MEDIA, MENU_FLAG = f"{REASON}_media", f"{REASON}_menu"  # like those, they only screen rows
 
 _DIRECTIONS = {
     word: direction
@@ -33,6 +34,11 @@ _DIRECTIONS = {
     }.items()
     for word in words.split()
 }
+# Words that may stand beside a direction, and do not make it a team's name.
+_OF_A_CALL = {"call", "calls", "voice", "phone", "appel", "anruf", "llamada", "chamada", "звонок"}
+_GOING_OUT = {"outbound", "outgoing"}
+VOICE = {"voice", "phone", "call", "telephony"}
+_WRITTEN = {"chat", "webchat", "email", "mail", "sms", "message", "messaging", "whatsapp", "social"}
 _IN_MENU = re.compile(r"(^|abandon(ed)?|in| )(ivr|menu|vru)|self ?service")
 _DIGIT = re.compile("[1-9]")
 _END = re.compile(r"abandon|hang|hung|hours", re.IGNORECASE)
@@ -57,9 +63,9 @@ def are_directions(cells: Sequence[str], header: str) -> bool:
     if "type" in concepts(header):
         return INBOUND in known and bool(is_plain or OUTBOUND in known)
     # Under any other header, "Outbound" could be a team's name.
-    is_bare = all(len(split_words(cell)) == 1 for cell in cells)
-    is_whole = len(known) == len(cells) and is_bare and max(map(len, words), default=0) > 3
-    return is_whole and {INBOUND, OUTBOUND} <= set(known)
+    is_bare = all(len({*split_words(cell)} - _OF_A_CALL) == 1 for cell in cells)
+    is_clear = max(map(len, words), default=0) > 3 or words in ({"in", "out"}, {"i", "o"})
+    return len(known) == len(cells) and is_bare and is_clear and {INBOUND, OUTBOUND} <= set(known)
 
 
 class Screen:
@@ -81,6 +87,8 @@ class Screen:
     def _others(self) -> Iterator[tuple[Mask, str]]:
         if "direction" in self.texts:
             yield from self._not_inbound()
+        yield self._where("outcome", self._says_outbound), OUTBOUND
+        yield self._where(MEDIA, lambda text: plain(text) in _WRITTEN), NOT_VOICE
         said = self._where("outcome", lambda text: self._outcome(text) == IGNORED)
         for text, rows in Counter(compress(self.texts.get("outcome", ()), said)).items():
             self.reading.survey.count("outcome", [(text.strip(), rows)])
@@ -88,7 +96,12 @@ class Screen:
         yield said, "with an outcome that is to be ignored"
         yield from ((rows, NEVER_QUEUED) for rows in self._unqueued())
 
+    def _says_outbound(self, text: str) -> bool:
+        is_mapped = text.strip() in self.reading.options.outcome_map
+        return bool(_GOING_OUT.intersection(split_words(text)[:1])) and not is_mapped
+
     def _unqueued(self) -> Iterator[Mask]:
+        yield self._where(MENU_FLAG, lambda text: word_of(text) in YES) & ~self._answered
         for field in self.texts:
             if field.startswith(REASON) or field in ("outcome", "direction"):
                 yield self._said_unqueued(field)
@@ -111,7 +124,8 @@ class Screen:
             is_so = partial(_has_direction, direction, header)
             yield self._where("direction", is_so) & is_plain, direction
         for text in sorted(set(self.texts["direction"]))[:20]:
-            if not (is_null(text) or direction_of(text, header)):
+            is_outcome = stated_outcome(text, "", {}) > 0  # "Missed" can only have come in
+            if not (is_null(text) or direction_of(text, header) or is_outcome):
                 doubt = f"{header} {quoted(text)} is no direction that we know."
                 self.reading.doubts.append(f"{doubt} Those calls were read as inbound.")
 

@@ -13,7 +13,7 @@ _SECONDS_IN = {
     **dict.fromkeys(("seconds", "secs", "sec", "s"), 1.0),
 }
 _SYNONYMS = {
-    "": "the of at on in into is was has when up spent utc gmt local",
+    "": "the of at on in into is was has when up spent when utc gmt local",
     "call": "call contact interaction conversation session",
     "caller": "caller customer client",
     "queue": "queue q csq acd",
@@ -25,7 +25,7 @@ _SYNONYMS = {
     "abandon": "abandon abandoned abandonment",
     "missed": "missed lost unanswered",
     "handled": "handled served",
-    "time": "time timestamp ts epoch",
+    "time": "time timestamp ts epoch dt dttm dtm",
     "date": "date day",
     "length": "duration length " + " ".join(_SECONDS_IN),
     "wait": "wait waited waiting",
@@ -45,18 +45,28 @@ _SYNONYMS = {
     "menu": "ivr menu vru",
     "to": "to until till before",
     "reason": "reason cause",
+    "direction": "direction dir",
+    "completion": "completion completed",
+    "stage": "stage phase point location",
+    "media": "media channel medium",
     "inbound": "inbound incoming",
     "outbound": "outbound outgoing",
     **{
         word: word
         for word in (
             *("total", "name", "by", "class", "group", "unique", "speed", "delay", "callback"),
-            *("direction", "type", "completion", "and"),
+            *("type", "only", "and"),
         )
     },
 }
 _CONCEPTS = {word: concept for concept, words in _SYNONYMS.items() for word in words.split()}
 _LONGEST_HEADER = 80
+_REMARK = re.compile(r"(?<=\S)\s*[(\[].*")
+# Words that make a column about some calls, or about all of them at once.
+_QUALIFIERS = {
+    *("avg", "average", "mean", "max", "maximum", "longest", "within", "under", "over"),
+    *("sla", "target", "threshold", "goal", "standard", "short", "quick"),
+}
 
 _WHEN = "time? date? and? length? caller?"
 _HOW_LONG = "time? length? total? caller?"
@@ -76,7 +86,7 @@ _PHRASES = {
         f"answer agent? by? {_WHEN}, answer to agent {_WHEN}",
         f"talk start {_WHEN}, service start {_WHEN}",
     ],
-    "ended_at": [f"end talk? service? {_WHEN}", f"abandon {_WHEN}"],
+    "ended_at": [f"end talk? service? {_WHEN}", f"abandon {_WHEN}", f"completion {_WHEN}"],
     "queued_date": ["date queued, date queue enter? start?", "date enter? start?"],
     "answered_date": ["date answer"],
     "ended_date": ["date end"],
@@ -84,8 +94,12 @@ _PHRASES = {
         f"wait queue? {_HOW_LONG}",
         f"queueing {_HOW_LONG}, queue delay? {_HOW_LONG}, queued {_HOW_LONG}",
         f"to answer wait? {_HOW_LONG}, speed answer {_HOW_LONG}, delay answer? {_HOW_LONG}",
+        "answer time length?, answer length",
     ],
-    "abandon_wait": [f"abandon to wait? {_HOW_LONG}, abandon wait {_HOW_LONG}"],
+    "abandon_wait": [
+        f"abandon to wait? {_HOW_LONG}, abandon wait {_HOW_LONG}",
+        "abandon time length?",
+    ],
     "talk": [f"talk agent? {_HOW_LONG}", f"service {_HOW_LONG}, handle {_HOW_LONG}"],
     "agent": ["agent id? number?", "agent name, answer by agent?, handled by agent?"],
     "callback_at": [],
@@ -96,9 +110,11 @@ _PHRASES = {
     # These are not fields.
     "answered": ["answer flag? agent? by?, handled flag? agent? by?"],
     "abandoned": ["abandon flag? queue? caller?, missed flag?"],
+    "ended_in_menu": ["menu abandon flag?, menu end flag?, menu missed flag?, menu only flag?"],
+    "media": ["media type? name?"],
     "reason": [
         "reason missed? end? abandon?, status completion? end?, result, type end? abandon?, "
-        "direction type?"
+        "direction type?, end stage?, abandon stage?"
     ],
 }
 
@@ -120,9 +136,18 @@ def means(meaning: str, header: str) -> bool:
 
 def concepts(header: str) -> set[str]:
     """Empty unless every word is known. A remark in brackets need not be."""
-    words = _known_words(header) or _known_words(re.sub(r"(?<=\S)\s*[(\[].*", "", header))
+    words = _known_words(header) or _known_words(without_remark(header))
     is_least = words[:1] == ("min",)
     return set() if is_least else {_CONCEPTS[word] for word in words} - {""}
+
+
+def without_remark(header: str) -> str:
+    """One that changes the meaning stays, as in "Answered (within 20 s)"."""
+    return header if is_qualified(header) else _REMARK.sub("", header)
+
+
+def is_qualified(header: str) -> bool:
+    return bool(_QUALIFIERS.intersection(split_words(header)) or re.search(r"[<>≤≥]=? ?\d", header))
 
 
 def mentioned(header: str) -> set[str]:

@@ -37,6 +37,7 @@ class ReadOptions:
     agent_secret: str = field(default="", repr=False)  # if given, agents' names are hashed with it
     queue_map: Mapping[str, str] = field(default_factory=dict)  # the file's queue: the site's
     duration_unit: str = ""  # one of DURATION_UNITS, for plain numbers whose header names none
+    usual_names_first: bool = False  # know by its words only a header that is needed
 
     @property
     def names(self) -> list[str]:

@@ -49,6 +49,7 @@ class History:
     notes: tuple[str, ...]  # sentences for the user, on skipped rows and the like
     understood: tuple[str, ...] = ()  # which column was taken for what, and what that gave
     doubts: tuple[str, ...] = ()  # how the result is not like a queue
+    is_read_anew: bool = False  # `usual_names_first` may give other calls, as earlier releases did
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -119,7 +120,9 @@ def _read(
     zone = reading.options.zone
     found_doubts = dict.fromkeys([*doubts(calls, zone), *reading.doubts])
     understood = (*reading.understood, summary(calls, zone))
-    return History(calls, tuple(reading.notes), understood, tuple(found_doubts))
+    return History(
+        calls, tuple(reading.notes), understood, tuple(found_doubts), reading.is_read_anew
+    )
 
 
 def _with_hashed_agents(calls: Calls, hash_of: Callable[[str], str]) -> Calls:

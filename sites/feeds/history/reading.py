@@ -48,6 +48,7 @@ class Reading:
         self._queues: Counter[str] = Counter()
         self._left_out: Counter[str] = Counter()
         self.has_unread_queues = False
+        self.is_read_anew = False  # see `History`
         self._picked = {tidy(queue).casefold() for queue in options.queues}
         self._queue_class = {name.casefold(): to for name, to in options.class_map.items()}
         self._queue_names = {name.casefold(): to for name, to in options.queue_map.items()}

@@ -83,6 +83,23 @@ def test_a_queue_that_the_site_lacks_is_named_and_nothing_is_stored(db, tmp_path
     assert (site.events.count(), site.imports.count()) == (0, 0)
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Priority name", "AB"), ("Call entered queue at", (iso(T + 2), iso(T + 3)))],
+)
+def test_a_column_that_an_earlier_release_did_not_know_doubles_no_call(
+    site, other_site, tmp_path, header, cells
+):
+    text = f"start,wait,outcome,{header}\n"
+    text += "".join(f"{iso(T + n)},5,answered,{cell}\n" for n, cell in enumerate(cells))
+    import_text(site, tmp_path, text.replace(header, "unknown"))
+    assert "as they were then" in import_text(site, tmp_path, text).warnings[-1]
+    assert site.calls.count() == 2
+    for _ in range(2):
+        assert not import_text(other_site, tmp_path, text).warnings
+    assert {c.call_id for c in other_site.calls.all()} != {c.call_id for c in site.calls.all()}
+
+
 def import_text(site, folder, text, **options):
     (folder / "calls.csv").write_text(text)
     return import_files(site, [folder / "calls.csv"], ReadOptions(**options))

@@ -215,3 +215,50 @@ def test_skipping_is_not_advised_for_rows_that_share_a_cause(read):
     message, options, _ = advice(read, text)
     assert ("--skip-bad-rows" in message, options) == (False, {})
     assert "3 of 12 rows were skipped" in read(text, flags="--skip-bad-rows").doubts[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "kept", "other", "why"),
+    [
+        ("Dir", "In", "Out", "outbound"),
+        ("I/O", "I", "O", "outbound"),
+        ("Category", "Inbound call", "Outbound call", "outbound"),
+        ("Sens", "Appel entrant", "Appel sortant", "outbound"),
+        ("Media Type", "voice", "email", "of chat, mail or messages"),
+        ("Abandoned in IVR", "No", "Yes", "that never reached a queue"),
+        ("Ended in", "Queue", "IVR", "that never reached a queue"),
+        ("Abandon stage", "Queue", "IVR", "that never reached a queue"),
+    ],
+)
+def test_other_ways_to_say_that_a_row_is_no_queue_call(read, header, kept, other, why):
+    rows = f"30,answered,{kept}", f"40,abandoned,{kept}", f"0,abandoned,{other}"
+    history = read(table(f"start,wait,outcome,{header}", *rows))
+    assert waits(history) == BOTH
+    assert f"Left out 1 row: 1 {why}." in history.notes
+
+
+def test_a_status_may_say_that_a_call_went_out(read):
+    rows = "30,Inbound answered", "40,Inbound missed", "0,Outbound answered"
+    assert waits(read(table("start,wait,status", *rows))) == BOTH
+
+
+def test_a_team_s_name_is_no_direction(read):
+    rows = "30,answered,Inbound Sales", "40,abandoned,Outbound Sales"
+    assert waits(read(table("start,wait,outcome,team", *rows))) == BOTH
+
+
+def test_an_answer_time_may_be_a_duration(read):
+    rows = "0:00:30,0:00:30,0:03:00", ",0:00:40,0:00:00"
+    assert waits(read(table("start,Answer time,Wait time,Talk time", *rows))) == BOTH
+
+
+@pytest.mark.parametrize("header", ["Answered (within 20s)", "Answered in SLA", "Answered (<20s)"])
+def test_a_service_level_s_flag_is_neither_read_nor_offered_as_the_outcome(read, header):
+    assert waits(read(table(f"start,wait,talk,{header}", "30,200,no", "40,0,yes"))) == BOTH
+    message, _, _ = advice(read, table(f"start,wait,{header}", "30,no", "40,yes"))
+    assert "It could be" not in message
+
+
+def test_a_time_of_editing_is_not_offered_as_the_arrival(read):
+    _, options, _ = advice(read, table("Last updated,wait,talk", "30,200", "40,0"))
+    assert options == {"--column": "queued_at=HEADER"}
