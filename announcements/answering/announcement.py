@@ -79,13 +79,15 @@ def compose(
     language: str = "",
     incumbent_seconds: float | None = None,
     promises_callback: bool = False,
+    is_logged: bool = True,
 ) -> Announcement:
     """`class_name` is the class's label. `earlier` holds those already made in the same wait.
 
-    It may be silent: `as_heard` gives what reaches the caller.
+    It may be silent: `as_heard` gives what reaches the caller. Unless it `is_logged`, it lacks
+    `no_wait_chance`, so that a queue with a free agent needs no forecast.
     """
     setup = caller_setup(live, class_name, now, call_id, earlier).in_language(language)
-    if not may_offer_callback:
+    if not may_offer_callback and setup.wording.callback_after_seconds is not None:
         setup = setup._replace(wording=replace(setup.wording, callback_after_seconds=None))
     told = [
         Told(e.announced_seconds, (now - e.asked_at).total_seconds(), e.qualifier)
@@ -100,14 +102,14 @@ def compose(
         state = moment.state()
         # Only a caller who is still waiting holds us to what we said.
         place = state.ahead + 1, told if moment.is_holding else ()
-        speech, figure = heard.speech(*place), _figure(heard)
+        speech, figure = heard.speech(*place), _figure(heard, is_logged)
         if promises_callback or speech.callback_offered:
             speech, window = (
                 confirmation(heard, factor) if promises_callback else offer(heard, factor, *place)
             )
             figure |= window
         notice = notice if speech.text else ""
-        return Announcement(
+        return Announcement.unsaved(
             site_id=live.site.pk,
             call_class_id=setup.call_class.pk,
             call_id=call_id,
@@ -180,18 +182,18 @@ def _rest_of_centre(outlook: Outlook) -> dict[str, Any]:
     return found
 
 
-def _figure(heard: Heard) -> dict[str, Any]:
-    answer, (estimator, _, version) = Answer(heard.answer), heard.outlook.forecaster
-    found: dict[str, Any] = {"status": answer.status}
+def _figure(heard: Heard, is_logged: bool) -> dict[str, Any]:
+    status, (estimator, _, version) = heard.status, heard.outlook.forecaster
+    found: dict[str, Any] = {"status": status}
     if opening := heard.opening:
         found["opens_at"] = opening.at.astimezone(UTC)
-    if answer not in (Answer.ESTIMATE, Answer.NO_WAIT):
+    if status not in ("estimate", "no_wait"):
         return found
-    forecast = heard.outlook.forecast
     found["estimate_seconds"] = float(heard.estimate_seconds)
-    if estimator.learns:
-        found["no_wait_chance"] = float(forecast.no_wait_chance)
-    if answer is Answer.ESTIMATE:
+    if estimator.learns and is_logged:
+        found["no_wait_chance"] = float(heard.outlook.forecast.no_wait_chance)
+    if status == "estimate":
+        forecast = heard.outlook.forecast
         found["estimator"] = "fallback" if forecast.is_fallback(heard.ask.gamma) else estimator.name
         found["limited_by"] = heard.limited_by
         found["calibration_version"] = version

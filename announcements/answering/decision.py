@@ -6,7 +6,6 @@ The API, the board, the policy preview, routing, the backtest and the nightly re
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from announcements.estimators.base import Estimator, Forecast, Learned
 from announcements.speech import Opening, Speech, Told, Wording, speak
 from announcements.speech.rounding import ladder, round_to_step
 from sites.state.agents import Agents
+from sites.state.memo import cached_property
 from sites.state.moment import Moment, Value
 
 _DEFAULT_WORDING = Wording()
@@ -33,7 +33,12 @@ class Answer(IntEnum):
     @property
     def status(self) -> str:
         """As the API and the log spell it."""
-        return self.name.lower()
+        return _STATUSES[self]
+
+
+_STATUSES = [answer.name.lower() for answer in Answer]
+# Plain numbers, as an enumeration's members are slow to reach and to add.
+_ESTIMATE, _NO_WAIT, _UNAVAILABLE, _, _CLOSED = map(int, Answer)
 
 
 class Forecaster(NamedTuple):
@@ -76,8 +81,9 @@ class Outlook:
         return ready & (self.moment.in_turn().ahead() == 0) if _any(ready) else ready
 
     def fractile(self, gamma: float, all_agents_busy: bool) -> Value:
-        key, forecast = (gamma, all_agents_busy), self.forecast
+        key = gamma, all_agents_busy
         if key not in self._fractiles:
+            forecast = self.forecast
             self._fractiles[key] = _either(
                 self.moment.has_held | all_agents_busy,
                 lambda: forecast.seconds_if_waiting(gamma),
@@ -90,6 +96,11 @@ class Heard(NamedTuple):
     outlook: Outlook
     ask: Ask
     answer: Value  # an `Answer`
+
+    @property
+    def status(self) -> str:
+        """For one caller."""
+        return _STATUSES[self.answer]
 
     def fractile(self, gamma: float) -> Value:
         """Of the remaining wait, corrected. It means something only where a figure is given."""
@@ -126,13 +137,13 @@ class Heard(NamedTuple):
     @property
     def opening(self) -> Opening | None:
         """For one caller: the next, if they are told that the queue is closed."""
-        return next_opening(self.outlook.moment) if self.answer == Answer.CLOSED else None
+        return next_opening(self.outlook.moment) if self.answer == _CLOSED else None
 
     def speech(self, position: int | None = None, earlier: Sequence[Told] = ()) -> Speech:
         """For one caller. `earlier` is what they were told before in this wait."""
         return speak(
             self.ask.wording,
-            Answer(self.answer).status,
+            self.status,
             self.ask.gamma,
             lambda gamma: float(self.fractile(gamma)),
             position=position,
@@ -142,9 +153,9 @@ class Heard(NamedTuple):
 
     def _where_estimated(self, seconds: Callable[[], Value]) -> Value:
         return _either(
-            self.answer == Answer.ESTIMATE,
+            self.answer == _ESTIMATE,
             seconds,
-            lambda: np.where(self.answer == Answer.NO_WAIT, 0.0, np.nan),
+            lambda: np.where(self.answer == _NO_WAIT, 0.0, np.nan),
         )
 
 
@@ -155,34 +166,36 @@ def hear(outlook: Outlook, ask: Ask) -> Heard:
         return Heard(outlook, ask, _while_open(outlook, ask))
     answer = _either(
         closed & np.logical_not(is_still_served(outlook.moment)),
-        lambda: _for_all(outlook, Answer.CLOSED),
+        lambda: _for_all(outlook, _CLOSED),
         lambda: _while_open(outlook, ask),
     )
-    in_vain = closed & (answer == Answer.UNAVAILABLE)
-    return Heard(outlook, ask, answer + (Answer.CLOSED.value - answer) * in_vain)
+    in_vain = closed & (answer == _UNAVAILABLE)
+    return Heard(outlook, ask, answer + (_CLOSED - answer) * in_vain)
 
 
 def _while_open(outlook: Outlook, ask: Ask) -> Value:
     """What the agents themselves report comes before what is forecast."""
     if ask.withheld is not None:
-        return _for_all(outlook, ask.withheld)
-    forecast = outlook.forecast
-    may_find_agent = np.logical_not(outlook.moment.has_held | ask.all_agents_busy)
-    answer = _for_all(outlook, Answer.ESTIMATE)
-    # Each overrules those before it.
-    for applies, given in (
-        (may_find_agent & (forecast.no_wait_chance >= ask.gamma), Answer.NO_WAIT),
-        (np.logical_not(forecast.available), Answer.UNAVAILABLE),
-        (may_find_agent & outlook.agent_is_free, Answer.NO_WAIT),
-        (outlook.agents.nobody_logged_in, Answer.UNAVAILABLE),
-    ):
-        answer = answer + (given.value - answer) * applies
-    return answer
+        return _for_all(outlook, ask.withheld.value)
+    may_find_agent = (outlook.moment.has_held | ask.all_agents_busy) ^ True
+    nobody = outlook.agents.nobody_logged_in
+
+    def by_forecast() -> Value:
+        forecast = outlook.forecast
+        no_wait = may_find_agent & (forecast.no_wait_chance >= ask.gamma)
+        answer = _for_all(outlook, _ESTIMATE) + (_NO_WAIT - _ESTIMATE) * no_wait
+        return _UNAVAILABLE + (answer - _UNAVAILABLE) * forecast.available
+
+    return _either(
+        nobody | (may_find_agent & outlook.agent_is_free),
+        lambda: _NO_WAIT + (_UNAVAILABLE - _NO_WAIT) * nobody,
+        by_forecast,
+    )
 
 
-def _for_all(outlook: Outlook, answer: Answer) -> Value:
+def _for_all(outlook: Outlook, answer: int) -> Value:
     now = outlook.moment.now
-    return np.full(len(now), answer.value) if _is_array(now) else answer.value
+    return np.full(len(now), answer) if _is_array(now) else answer
 
 
 def _is_array(value: Value) -> bool:

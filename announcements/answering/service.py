@@ -7,7 +7,7 @@ from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
-from django.db import DEFAULT_DB_ALIAS
+from django.db import DEFAULT_DB_ALIAS, IntegrityError
 from django.utils import timezone
 
 from announcements.answering.announcement import class_setups, compose
@@ -18,6 +18,7 @@ from sites.records.events import Event, Outcome
 from sites.state.live import LiveVisit
 from sites.store.cache import LiveSite
 from sites.store.call_events import NOW
+from sites.store.event_writer import Companion
 from sites.store.sql import fetch
 
 # The same question again within this long is a retry, unless the caller has moved up.
@@ -39,6 +40,16 @@ _INSERT = f"""
     INSERT INTO announcements_announcement ({_QUOTED})
     VALUES ({", ".join(["%s"] * len(_COLUMNS))}) ON CONFLICT DO NOTHING RETURNING id
 """
+_NAMES = [f"log_{name}" for name in _COLUMNS]
+_INSERT_WITH_EVENT = f"""
+    INSERT INTO announcements_announcement ({_QUOTED})
+    SELECT {", ".join(f"%({name})s" for name in _NAMES)} FROM feed RETURNING id
+"""
+_NEVER_ASKED = """NOT EXISTS (
+    SELECT FROM announcements_announcement
+    WHERE site_id = (SELECT %(site)s::bigint)
+    AND call_id = (SELECT %(log_call_id)s::text) COLLATE "C"
+)"""
 
 
 class Question(NamedTuple):
@@ -65,6 +76,10 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
     now = now or timezone.now()
     # A call that has not queued has seldom asked before. If it has, the insert says so.
     has_queued = live.latest_visit(question.call_id, now.timestamp())
+    # An event is the first sign that the site has a feed, and so bears on what is said.
+    is_plain_arrival = question.enqueue and not question.take_callback and live.marker.version
+    if is_plain_arrival and not has_queued and (first := _on_arrival(live, question, rank, now)):
+        return first.as_heard()
     logged = (
         _logged(live, question) if has_queued or question.enqueue or question.take_callback else []
     )
@@ -79,6 +94,22 @@ def announce(live: LiveSite, question: Question, now: datetime | None = None) ->
         if announcement.pk or _insert(announcement):
             return announcement.as_heard()
         logged = _logged(live, question)
+
+
+def _on_arrival(
+    live: LiveSite, question: Question, rank: int, now: datetime
+) -> Announcement | None:
+    """Queues a new call and logs its answer in one commit. None if the call turns out not new."""
+    with live.arriving(question.call_id, rank, now):
+        announcement = _answer(live, question, [], None, now)
+    values = dict(zip(_NAMES, _VALUES(announcement), strict=True))
+    try:
+        log_row = Companion(_INSERT_WITH_EVENT, _NEVER_ASKED, values)
+        announcement.pk = live.record_arrival(question.call_id, rank, now, log_row)
+    except IntegrityError:  # another request of this call was logged in the same instant
+        return None
+    announcement._state.adding = False
+    return announcement if announcement.pk else None
 
 
 def _not_before_arrival(live: LiveSite, question: Question, now: datetime) -> datetime:

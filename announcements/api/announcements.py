@@ -1,5 +1,6 @@
 import re
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
@@ -18,7 +19,7 @@ from announcements.speech.wording import LANGUAGE_TAGS
 from sites.api.access import KeyHolder
 from sites.api.fields import call_id_field
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
+from sites.api.views import KeyView, validate_given
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.calls import MAX_INCUMBENT_SECONDS
@@ -148,6 +149,11 @@ class AnnouncementSerializer(serializers.Serializer[Any]):
     callback = WindowSerializer(allow_null=True, help_text="Where one is offered or taken")
 
 
+_FIELDS = tuple(AnnouncementSerializer._declared_fields)
+_AS_LOGGED = tuple(name for name in _FIELDS if hasattr(Announcement, name))
+_values, _inputs = attrgetter(*_AS_LOGGED), attrgetter(*QueueState._fields)
+
+
 def reply(announcement: Announcement) -> dict[str, Any]:
     """`AnnouncementSerializer`'s fields, without its cost."""
     announcement = announcement.as_heard()
@@ -159,17 +165,16 @@ def reply(announcement: Announcement) -> dict[str, Any]:
         "trial": unspoken and {n: getattr(unspoken, n) for n in TrialSerializer._declared_fields},
         "estimator": announcement.estimator or None,
         "fallback": announcement.estimator == "fallback",
-        "inputs": {name: getattr(announcement, name) for name in QueueState._fields},
+        "inputs": dict(zip(QueueState._fields, _inputs(announcement), strict=True)),
         "opens_at": announcement.opens_at and announcement.opens_at.isoformat(),
     }
-    return {
-        name: worked_out[name] if name in worked_out else getattr(announcement, name)
-        for name in AnnouncementSerializer._declared_fields
-    }
+    fields = dict.fromkeys(_FIELDS)  # in their order
+    fields.update(zip(_AS_LOGGED, _values(announcement), strict=True), **worked_out)
+    return fields
 
 
 def answer(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> Announcement:
-    fields = validate(QuestionSerializer, data)
+    fields = validate_given(QuestionSerializer, data)
     if not fields["request_id"]:
         fields["request_id"] = meta.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
     if fields["enqueue"]:

@@ -1,3 +1,5 @@
+import threading
+from datetime import datetime
 from typing import Any
 
 from django.utils import timezone
@@ -6,12 +8,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from announcements.answering.announcement import class_setups
 from announcements.api.announcements import AnnouncementSerializer, LanguageField
 from announcements.board.present import AgentCounts, ClassRow, QueueRow, agent_counts, queue_rows
 from sites.api.views import KeyView, validate
+from sites.models import Queue
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
-from sites.store.cache import LiveSite
+from sites.store.cache import LiveSite, Marker
 
 # As in the reply to an announcement.
 _HEARD = (
@@ -79,17 +83,49 @@ class StatusView(KeyView):
     def get(self, request: Request, site: str) -> Response:
         """For wallboards and websites. Logs nothing."""
         live, asked = self.live, validate(StatusQuerySerializer, request.query_params)
-        now, only = timezone.now(), live.directory.queue(asked["queue"]) if asked["queue"] else None
-        rows = queue_rows(live, now, only, asked["language"])
-        return Response(
-            {
-                "site": site,
-                "as_of": now,
-                "heard_at": live.heard_at,
-                "agents": _agents(agent_counts(live, now)),
-                "queues": [_queue(live, row) for row in rows],
-            }
-        )
+        only = live.directory.queue(asked["queue"]) if asked["queue"] else None
+        return Response(live.cached(_SharedReplies).get(live, only, asked["language"]))
+
+
+class _SharedReplies:
+    """Those who ask in the same second of the clock share a reply, while nothing is stored.
+
+    Any change of a setting starts a new one of these. Opening hours change on a whole second.
+    """
+
+    def __init__(self, live: LiveSite) -> None:
+        self._notices = {each for setup in class_setups(live).values() for each in setup.notices}
+        self._lock = threading.Lock()
+        self._time: tuple[int, list[bool]] | None = None
+        self._replies: dict[tuple[Queue | None, str], tuple[Marker, dict[str, Any]]] = {}
+
+    def get(self, live: LiveSite, only: Queue | None, language: str) -> dict[str, Any]:
+        with self._lock:
+            now, asked = timezone.now(), (only, language)
+            time = int(now.timestamp()), [notice.holds_at(now) for notice in self._notices]
+            if time != self._time:
+                self._time, self._replies = time, {}
+            if not (asked in self._replies and _covers(self._replies[asked][0], live.marker)):
+                self._replies[asked] = live.marker, _reply(live, now, only, language)
+            return self._replies[asked][1]
+
+
+def _covers(kept: Marker, asking: Marker) -> bool:
+    """A request that waited its turn may find a reply that knows of later events than it does."""
+    if kept.version > asking.version:
+        asking = asking._replace(version=kept.version, heard_at=kept.heard_at)
+    return kept == asking
+
+
+def _reply(live: LiveSite, now: datetime, only: Queue | None, language: str) -> dict[str, Any]:
+    rows = queue_rows(live, now, only, language)
+    return {
+        "site": live.site.slug,
+        "as_of": now,
+        "heard_at": live.heard_at,
+        "agents": _agents(agent_counts(live, now)),
+        "queues": [_queue(live, row) for row in rows],
+    }
 
 
 def _queue(live: LiveSite, row: QueueRow) -> dict[str, Any]:

@@ -67,7 +67,9 @@ def agent_counts(live: LiveSite, now: datetime, rank: int | None = None) -> Agen
 
 def _class_row(live: LiveSite, rank: int, now: datetime, language: str) -> ClassRow:
     name, window = live.directory.labels[rank], live.site.window_seconds
-    told = compose(live, name, now, language=language, may_offer_callback=False).as_heard()
+    told = compose(
+        live, name, now, language=language, may_offer_callback=False, is_logged=False
+    ).as_heard()
     with live.moment(rank, now.timestamp()) as moment:
         own = moment.own
         rates = (moment.count(m, own, window) * 60 / window for m in (Mark.QUEUED, Mark.ANSWERED))

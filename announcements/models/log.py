@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from django.db import models
 from django.db.models import Case, ExpressionWrapper, F, OuterRef, Q, Subquery, Value, When
+from django.db.models.base import ModelState
 from django.db.models.functions import Greatest, Least
 
 from announcements.estimators.paper import fractile
@@ -183,6 +184,13 @@ class Announcement(models.Model):
     def __str__(self) -> str:
         return f"Announcement to {self.call_id}"
 
+    @classmethod
+    def unsaved(cls, **columns: Any) -> Self:
+        """As `Announcement(**columns)`, which takes ten times as long over so many fields."""
+        made = cls.__new__(cls)
+        vars(made).update(_defaults(), _state=ModelState(), **columns)
+        return made
+
     def as_heard(self) -> Self:
         """What the caller got. If silent, that is a copy with nothing in it: never save that."""
         if not self.is_silent or self.unspoken:
@@ -208,6 +216,10 @@ class Announcement(models.Model):
 
 
 @cache
+def _defaults() -> dict[str, Any]:
+    return vars(Announcement())
+
+
+@cache
 def _silence() -> dict[str, Any]:
-    blank = Announcement()
-    return {name: getattr(blank, name) for name in _UNSPOKEN}
+    return {name: _defaults()[name] for name in _UNSPOKEN}

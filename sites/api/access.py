@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +17,7 @@ from rest_framework import authentication, exceptions, permissions
 from rest_framework.request import Request
 
 from sites.models.keys import ApiKey, Scope, key_digest
+from sites.state.memo import cached_property
 from sites.store.cache import MARKER_COLUMNS, MARKER_TABLES, LiveSite, Marker
 from sites.store.sql import fetch
 
@@ -73,7 +73,8 @@ class KeyHolder:
 
 def find_key_holder(token: str) -> KeyHolder:
     if match := _TOKEN.fullmatch(token):
-        for key_id, digest, scopes, used_at, expires_at, *site in fetch(_FIND_KEY, [match[1]]):
+        found = fetch(_FIND_KEY, [match[1]], binary=True)  # as text, its times are slow to read
+        for key_id, digest, scopes, used_at, expires_at, *site in found:
             if hmac.compare_digest(digest, key_digest(token)):
                 if expires_at and expires_at <= timezone.now():
                     raise exceptions.AuthenticationFailed("This key has expired. Issue a new one.")

@@ -1,7 +1,9 @@
+from contextlib import suppress
 from functools import cache
 from typing import Any, cast
 
 from django.dispatch import Signal
+from rest_framework.exceptions import ValidationError
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -27,6 +29,23 @@ _LONGEST_ASKED = 500
 def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
     """Building a serializer is slow, so one serves all requests. It must keep no state."""
     return _shared(serializer_class).run_validation(data)
+
+
+def validate_given(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
+    """As `validate`, for one with no check across fields. A field left out costs nothing."""
+    fields, defaults = _shared(serializer_class).fields.fields, _defaults(serializer_class)
+    if type(data) is dict:
+        with suppress(ValidationError):  # `validate` then reports every fault
+            given = {n: fields[n].run_validation(v) for n, v in data.items() if n in fields}
+            if len(checked := defaults | given) == len(fields):
+                return checked
+    return validate(serializer_class, data)
+
+
+@cache
+def _defaults(serializer_class: type[Serializer[Any]]) -> dict[str, Any]:
+    fields = _shared(serializer_class).fields.items()
+    return {name: field.run_validation() for name, field in fields if not field.required}
 
 
 @cache

@@ -28,8 +28,14 @@ class Agents(NamedTuple):
 
 
 def no_agents(now: Value) -> Agents:
-    zero = np.zeros(len(now), int) if np.ndim(now) else 0
+    return _nobody(np.zeros(len(now), int)) if isinstance(now, np.ndarray) else _NOBODY
+
+
+def _nobody(zero: Value) -> Agents:
     return Agents(*[zero] * 5, *[zero > 0] * 5)
+
+
+_NOBODY = _nobody(0)
 
 
 class _OnPaper(NamedTuple):

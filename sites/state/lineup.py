@@ -1,7 +1,6 @@
 """What each of a site's agents is doing. It stays the same from one change to the next."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from sites.records.calls import Ints, Mask
 from sites.state.duty import ANSWER_MEMORY_SECONDS, SEEN_SECONDS, Duty
 from sites.state.marks import LONGEST_CALL_SECONDS, LOOKBACK_SECONDS, Value
+from sites.state.memo import cached_property
 from sites.state.staff import Staff
 from sites.state.steps import LONG_AGO_MS, NEVER_MS, Steps
 

@@ -18,7 +18,7 @@ from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.line import Departure, Line, LiveLine
 from sites.state.live_staff import AgentAnswer, LiveStaff
-from sites.state.marks import HISTORY_SECONDS, Details, Mark, QueueRules, Value
+from sites.state.marks import HISTORY_SECONDS, LOOKBACK_SECONDS, Details, Mark, QueueRules, Value
 from sites.state.moment import Moment, Stream
 from sites.state.outliers import Kind, LiveSpans, Starts
 from sites.state.queue_agents import QueueAgents, Reading, T
@@ -28,6 +28,8 @@ from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
+_ANSWERED = Mark.ANSWERED
+_NUMPY = np.ndarray, np.generic
 _OF_WAITING = {Mark.QUEUED, Mark.DEPARTED, Mark.CALLBACK, Mark.CALLBACK_DEPARTED}
 
 
@@ -187,14 +189,21 @@ class LiveTimeline:
 
     @contextmanager
     def moment(
-        self, rank: int, now: float, asking: VisitKey | None = None
+        self,
+        rank: int,
+        now: float,
+        asking: VisitKey | None = None,
+        arrival: LiveVisit | None = None,
     ) -> Iterator["LiveMoment"]:
-        """The centre at `now`, for a new caller or for the waiting visit `asking`."""
+        """The centre at `now`, for a new caller or for the waiting visit `asking`.
+
+        An `arrival` is a waiting visit that has not been `put` yet.
+        """
         self._judge_times()
         self.staff.look_back_from(to_ms(now))
         own = self.visits.get(asking) if asking else None
         if not (asking and own and self.is_in_line(own, now)):
-            yield LiveMoment(self, rank, now, None)
+            yield LiveMoment(self, rank, now, arrival)
             return
         self.put(asking, None)
         try:
@@ -311,7 +320,7 @@ class LiveMoment(Moment):
         super().__init__(rank, timeline.class_count, now, timeline.rules, timeline.layout)
         self.timeline, self.visit, self.is_holding = timeline, visit, visit is not None
         self._shared = shared = {} if visit else timeline.readings(now)
-        self._positions: dict[tuple[Mark, range, float], tuple[LiveTally, int]]
+        self._positions: dict[tuple[Mark, range], tuple[LiveTally, int]]
         self._lines: dict[range, list[tuple[Line, bool]]]
         self._counts: dict[tuple[range, bool, bool], int]
         self._positions, self._lines, self._counts = shared.setdefault(LiveMoment, ({}, {}, {}))
@@ -331,14 +340,27 @@ class LiveMoment(Moment):
             self._shared[read, ranks] = read(self, ranks)
         return self._shared[read, ranks]
 
+    def per_answer(self, read: Callable[[Moment, range], T], ranks: range) -> T:
+        tally, end = self.position(_ANSWERED, ranks)
+        if self.now - tally.times[end] >= LOOKBACK_SECONDS:  # too old to count back from
+            return read(self, ranks)
+        kept = tally.kept.get(read)
+        if not kept or kept[:2] != (tally.version, end):
+            kept = tally.kept[read] = tally.version, end, read(self, ranks)
+        return kept[2]
+
     def position(self, mark: Mark, ranks: range, seconds_ago: float = 0.0) -> tuple[LiveTally, int]:
-        key = mark, ranks, seconds_ago
-        found = self._positions.get(key)
+        found = self._positions.get((mark, ranks))
         if found is None:
             tally = self.timeline.tally(mark, ranks)
-            index = bisect_right(tally.times, float(self.now - seconds_ago)) - 1
-            found = self._positions[key] = tally, index
+            found = self._positions[mark, ranks] = tally, bisect_right(tally.times, self.now) - 1
+        if seconds_ago:
+            return found[0], bisect_right(found[0].times, float(self.now - seconds_ago)) - 1
         return found
+
+    def count(self, mark: Mark, ranks: range, seconds: float) -> int:
+        tally, end = self._positions.get((mark, ranks)) or self.position(mark, ranks)
+        return end + 1 - bisect_right(tally.times, float(self.now - seconds))
 
     def waiting(self, ranks: range) -> int:
         return self._count(ranks, False)
@@ -361,11 +383,14 @@ class LiveMoment(Moment):
         if whole_centre not in self._rosters:
             now_ms = to_ms(self.now)
             lineup = self.timeline.staff.lineup(now_ms)
-            queue, line = self._roster_of(whole_centre)
+            key = LiveMoment._roster_of, whole_centre, self.layout.queue_index[self.rank]
+            if key not in self._shared:
+                self._shared[key] = self._roster_of(whole_centre)
+            queue, line = self._shared[key]
             roster = QueueAgents(lineup, queue, now_ms, line, self.rank)
             first = roster if queue is None else self._shared.setdefault(queue, roster)
             self._rosters[whole_centre] = first if roster.reads_as(first) else roster
-        return [np.asarray(value).tolist() for value in self._rosters[whole_centre].once(read)]
+        return self._rosters[whole_centre].once(_as_plain, read)
 
     def _record(self, own: Stream, rival: Stream) -> Record:
         """It is kept until an answer is added, or becomes too old."""
@@ -413,3 +438,8 @@ class LiveMoment(Moment):
                 if (line := lines[rank].at(now)).places
             ]
         return self._lines[ranks]
+
+
+def _as_plain(roster: QueueAgents, read: Reading) -> list[Value]:
+    """Python's own numbers are several times as quick as NumPy's."""
+    return [each.tolist() if isinstance(each, _NUMPY) else each for each in roster.once(read)]

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from sites.records.agents import AgentEvent
 from sites.records.layout import Layout
 from sites.state.duty import ANSWER_MEMORY_SECONDS, EVENT_MEMORY_SECONDS
 from sites.state.lineup import LOOKBACK_MS, Lineup
+from sites.state.memo import cached_property
 from sites.state.staff import Answers, Staff
 from sites.state.steps import LONG_AGO_MS
 

@@ -8,7 +8,7 @@ must use only arithmetic and NumPy functions, never `if` on a value.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -27,6 +27,7 @@ from sites.state.marks import (
     any_of,
     later_of,
 )
+from sites.state.memo import cached_property
 from sites.state.queue_agents import LineEvidence, Reading, T
 from sites.state.service_order import LATEST_ANSWERS, Record, Tie, weigh
 from sites.state.staff import Staff
@@ -151,6 +152,13 @@ class Moment(ABC):
 
     def once(self, read: Callable[["Moment", range], T], ranks: range) -> T:
         """`read(self, ranks)`, which must not depend on who asks: it may be shared with others."""
+        return read(self, ranks)
+
+    def per_answer(self, read: Callable[["Moment", range], T], ranks: range) -> T:
+        """`read(self, ranks)`, which may be kept for as long as these classes have no new answer.
+
+        It must look at nothing but their answers, and count back from the latest, not from now.
+        """
         return read(self, ranks)
 
     def alone(self) -> Self:

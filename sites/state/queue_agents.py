@@ -1,7 +1,8 @@
 """Each agent of one queue, as of one time or of many."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from sites.state.marks import (
     any_of,
     later_of,
 )
+from sites.state.memo import cached_property
 from sites.state.steps import LONG_AGO_MS, NEVER_MS, Steps, to_ms
 
 T = TypeVar("T")
@@ -61,11 +63,11 @@ class QueueAgents:
         self._rank, self._layout = rank, lineup.staff.layout
         self._read: dict[Any, Any] = {}
 
-    def once(self, read: Callable[["QueueAgents"], T]) -> T:
-        """`read(self)`, worked out once however often it is asked for."""
-        if read not in self._read:
-            self._read[read] = read(self)
-        return self._read[read]
+    def once(self, read: Callable[..., T], *arguments: Hashable) -> T:
+        """`read(self, *arguments)`, worked out once however often it is asked for."""
+        if (read, arguments) not in self._read:
+            self._read[read, arguments] = read(self, *arguments)
+        return self._read[read, arguments]
 
     def reads_as(self, other: "QueueAgents") -> bool:
         """`other` is of the same queue and moment. Only classes with their own teams differ."""
@@ -159,10 +161,13 @@ class QueueAgents:
         def are_many(answers: Ints) -> Value:
             return answers.sum(0) - (answers > 0).sum(0) >= _TEAM_ANSWERS
 
-        # One call may have strayed.
+        def is_apart(other: Ints) -> Value:
+            apart = np.minimum(own, other).sum(0) <= 1  # one call may have strayed
+            return apart & are_many(own) & are_many(other) if any_of(apart) else apart
+
+        never = self._now_ms < LONG_AGO_MS
         return [
-            (np.minimum(own, other).sum(0) <= 1) & are_many(own) & are_many(other)
-            for other in self._answers_by_class.values()
+            never if each is own else is_apart(each) for each in self._answers_by_class.values()
         ]
 
     @cached_property
@@ -293,7 +298,7 @@ class QueueAgents:
     def _has_own_team(self) -> Value:
         if self._queue is None or len(self._layout.queue_of(self._rank)) == 1:
             return False
-        return np.logical_or.reduce(self.other_teams)
+        return reduce(or_, self.other_teams)
 
     def _by_own_line(self, by: Callable[[LineEvidence], Mask]) -> Mask:
         """Another team's line says nothing against the caller's agents."""

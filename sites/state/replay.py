@@ -1,9 +1,10 @@
 """Replays history: the centre as each of many callers found it, on arrival or while holding."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from heapq import heappushpop
 
 import numpy as np
@@ -12,6 +13,7 @@ from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
 from sites.state.lineup import Lineup
 from sites.state.marks import PASSES, Mark, QueueRules, Tally, Value, departed_at
+from sites.state.memo import cached_property
 from sites.state.moment import Moment, Stream
 from sites.state.outliers import starts_of
 from sites.state.queue_agents import QueueAgents, Reading
@@ -178,7 +180,10 @@ class ReplayMoment(Moment):
             self.timeline.rosters = self._agents, whole_centre, kept
         parts = np.array_split(order, len(order) // _ROSTER_CALLERS + 1)
         yield from kept[:]
-        queue, line = self._roster_of(whole_centre)
+        # A roster asks its moment about the line. It must not keep the timeline alive.
+        asked = self._copy()
+        asked.timeline = weakref.proxy(self.timeline)
+        queue, line = asked._roster_of(whole_centre)
         for callers in parts[len(kept) :]:
             now_ms = to_ms(self.now[callers])
             lineup = Lineup.of_queue(self.staff, queue, now_ms)

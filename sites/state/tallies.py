@@ -3,12 +3,13 @@
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sites.records.calls import NO_AGENT, Calls, Floats, Ints
 from sites.state.marks import Details, Mark, QueueRules, wait_ms
+from sites.state.memo import cached_property
 from sites.state.outliers import Starts
 from sites.state.prefix_counter import PrefixCounter
 
@@ -110,6 +111,7 @@ class LiveTally:
         self.queued_at = array("d", start.queued_at.tobytes())
         self.totals_ms = array("q", start.totals_ms.tobytes())
         self.version = 0  # rises with each change
+        self.kept: dict[Any, tuple[int, int, Any]] = {}  # readings, with their version and index
 
     def add(self, at: float, queued_at: float, waited_ms: int) -> None:
         index = self._find(at, queued_at)

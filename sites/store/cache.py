@@ -5,6 +5,8 @@ two things from PostgreSQL: `Site.stamp`, which changes with any setting, and `F
 rises with each event. It then loads only what has changed.
 """
 
+import math
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,18 +19,20 @@ from django.utils import timezone
 
 from sites.models import CallClass, Site
 from sites.records.agents import AgentEvent
-from sites.records.events import Event
+from sites.records.events import Event, Outcome
 from sites.state.live import LiveMoment, LiveVisit
 from sites.store.agents import record_agents
 from sites.store.call_events import Receipt, record
 from sites.store.directory import Directory
-from sites.store.event_writer import Origin, Written
+from sites.store.event_writer import Companion, Origin, Written, append
 from sites.store.provisioning import add_queue, queues_to_add
 from sites.store.recent import RecentCalls
 from sites.store.rows import lock_feed
 from sites.store.sql import fetch
 
 T = TypeVar("T")
+
+_WAITING = Outcome.WAITING.value
 
 # Shared with the query that checks a key, so that a request needs only one.
 MARKER_COLUMNS = """
@@ -81,6 +85,7 @@ class LiveSite:
     """Make one per request. `site` and `classes` are shared between requests: do not alter them."""
 
     def __init__(self, marker: Marker) -> None:
+        self._arrival: tuple[str, LiveVisit] | None = None
         self._read(marker)
 
     def _read(self, marker: Marker) -> None:
@@ -135,6 +140,28 @@ class LiveSite:
             self.refresh()
         return receipt
 
+    @contextmanager
+    def arriving(self, call_id: str, rank: int, now: datetime) -> Iterator[None]:
+        """Meanwhile `moment` is as it will be for this call, once `record_arrival` stores it."""
+        self._arrival = call_id, LiveVisit(now.timestamp(), sys.maxsize, rank, math.inf, _WAITING)
+        try:
+            yield
+        finally:
+            self._arrival = None
+
+    def record_arrival(
+        self, call_id: str, rank: int, now: datetime, companion: Companion
+    ) -> int | None:
+        """Stores a call's first event and another row in one statement, and gives that row's id.
+
+        It stores nothing if the call has an event already. It is no sign of life from the feed.
+        """
+        layout, origin = self.directory.layout, Origin(now, live=False)
+        event = Event(call_id, "queued", now.timestamp(), layout.classes[rank], layout.queues[rank])
+        if written := append(self.site.pk, self.directory, [event], {}, [], origin, companion):
+            self._take_in(written, origin)
+        return written.companion_id if written else None
+
     def _take_in(self, written: Written, origin: Origin) -> None:
         heard_at = origin.heard_at or self.heard_at
         marker = self.marker._replace(heard_at=heard_at, generation=written.generation)
@@ -174,7 +201,8 @@ class LiveSite:
             calls = self._recent_calls(now)
             visit = calls.latest_visit(call_id)
             asking = (call_id, calls.latest[call_id]) if visit else None
-            with calls.timeline.moment(rank, now, asking) as moment:
+            arrival = self._arrival[1] if self._arrival and self._arrival[0] == call_id else None
+            with calls.timeline.moment(rank, now, asking, arrival) as moment:
                 yield moment
 
     def latest_visit(self, call_id: str, now: float) -> LiveVisit | None:

@@ -39,12 +39,21 @@ class Origin(NamedTuple):
         return self.received_at if self.live else None
 
 
+class Companion(NamedTuple):
+    """An insert that is committed with the events, or not at all."""
+
+    statement: str  # a constant: it selects `FROM feed`, and returns the row's id
+    condition: str  # without which nothing is written
+    values: Mapping[str, Any]  # by names that the events' statement does not use
+
+
 class Written(NamedTuple):
     """The site's feed after a write."""
 
     version: int
     generation: UUID
     new_call: tuple[int, CallRow] | None  # with its id, if one event did nothing but begin a call
+    companion_id: int | None = None
 
 
 def _values(row: type, array: str) -> str:
@@ -65,6 +74,7 @@ _ADVANCE_FEED = """
         WHERE site_id = %(site)s
         AND generation = (SELECT generation FROM centres_feed WHERE site_id = %(site)s)
         AND centres_sequence_sum(site_id, %(call_ids)s::json) = %(sequence_sum)s::numeric
+        AND {condition}
         RETURNING site_id, version, generation, version - %(count)s AS start
     )
 """
@@ -116,6 +126,7 @@ def append(
     before: Mapping[str, CallHistory],
     stored: Sequence[EventRow],
     origin: Origin,
+    companion: Companion | None = None,
 ) -> Written | None:
     """`before` is `stored` by call id. Gives None, and writes nothing, if these calls have other
     events by now, or if the site has no feed yet."""
@@ -133,22 +144,26 @@ def append(
         "events": json.dumps(rows),
     }
     values |= {kind: json.dumps(calls) for kind, calls in changes.items()}
-    for version, generation, row_id in fetch(_statement(*sorted(changes)), values):
+    values |= companion.values if companion else {}
+    statement = _statement(tuple(sorted(changes)), *companion[:2] if companion else ())
+    for version, generation, row_id, companion_id in fetch(statement, values, binary=True):
         if len(events) == 1 and not before and row_id:
             call = changes["created"][0]._replace(sequence=version)
-            return Written(version, generation, (row_id, call))
-        return Written(version, generation, None)
+            return Written(version, generation, (row_id, call), companion_id)
+        return Written(version, generation, None, companion_id)
     return None
 
 
 @cache
-def _statement(*kinds: str) -> str:
+def _statement(kinds: tuple[str, ...], companion: str = "", condition: str = "true") -> str:
     """With only the parts needed, since PostgreSQL sets up each part even if it has no rows."""
     generation = "gen_random_uuid()" if "dropped" in kinds else "generation"
-    parts = [_ADVANCE_FEED.format(generation=generation), _APPEND_EVENTS]
+    parts = [_ADVANCE_FEED.format(generation=generation, condition=condition), _APPEND_EVENTS]
     parts += [f"{kind} AS ({_CHANGE_CALLS[kind]})" for kind in kinds]
     row_id = "(SELECT id FROM created LIMIT 1)" if "created" in kinds else "NULL"
-    return f"WITH {', '.join(parts)} SELECT version, generation, {row_id} FROM feed"
+    parts += [f"companion AS ({companion})"] if companion else []
+    ids = f"{row_id}, {'(SELECT id FROM companion)' if companion else 'NULL'}"
+    return f"WITH {', '.join(parts)} SELECT version, generation, {ids} FROM feed"
 
 
 def _changes(

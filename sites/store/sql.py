@@ -7,7 +7,9 @@ newer than its statistics, the planner expects no rows, takes any index that sta
 and reads all the site's calls.
 """
 
+import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import psycopg
@@ -17,6 +19,7 @@ from psycopg.pq import Format
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 _MOST_ROWS_KEPT = 1000
+_FORMATS = Format.TEXT, Format.BINARY
 
 
 def fetch(statement: str, parameters: Parameters, binary: bool = False) -> list[tuple[Any, ...]]:
@@ -33,11 +36,27 @@ def execute(statement: str, parameters: Parameters, binary: bool = False) -> psy
     database = connections[DEFAULT_DB_ALIAS]
     if database.connection is None:
         database.ensure_connection()
+    statement, names = _numbered(statement)
+    if names:
+        parameters = [parameters[name] for name in names]  # type: ignore[call-overload]
     cursor = _cursor(database.connection, statement)
-    cursor.format = Format(binary)
+    cursor.format = _FORMATS[binary]
     wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
     wrap(cursor).execute(statement, parameters)  # type: ignore[arg-type]
     return cursor
+
+
+@cache
+def _numbered(statement: str) -> tuple[str, list[str]]:
+    """With `$1` for `%s` or `%(name)s`, and any names. Psycopg redoes this for each long one."""
+    numbers: dict[str | int, int] = {}
+
+    def number(found: re.Match[str]) -> str:
+        key = found[1] or found.start()
+        return "%" if found[0] == "%%" else f"${numbers.setdefault(key, len(numbers) + 1)}"
+
+    text = re.sub(r"%%|%(?:\((\w+)\))?s", number, statement)
+    return text, [name for name in numbers if isinstance(name, str)]
 
 
 def _cursor(connection: psycopg.Connection[Any], statement: str) -> psycopg.Cursor[Any]:
@@ -46,5 +65,5 @@ def _cursor(connection: psycopg.Connection[Any], statement: str) -> psycopg.Curs
     if statement not in cursors or cursors[statement].closed:
         # Django turns preparing off. Its own cursors bind on the client and never prepare anyway.
         connection.prepare_threshold = 1
-        cursors[statement] = psycopg.Cursor(connection)
+        cursors[statement] = psycopg.RawCursor(connection)
     return cursors[statement]

@@ -1,6 +1,5 @@
 """The examples of a site's finished days, kept so that each day is read once."""
 
-import gc
 from collections.abc import Sequence
 from datetime import date, timedelta, tzinfo
 from typing import NamedTuple
@@ -50,8 +49,6 @@ class TrainingWindow(Archive):
         return sample(Timeline(calls, self.rules), start, end, _fair_share(counts), self.untrusted)
 
     def _read(self, day: date) -> _Day:
-        # The last day's timeline refers to itself, and is too few objects to start a collection.
-        gc.collect(1)
         if not (moments := self.moments(day)):
             return _Day(None, 0)
         return _Day(Examples.of(moments), len(moments[0].timeline.calls))

@@ -13,7 +13,7 @@ from announcements.models import Announcement, Policy
 from sites.records.events import Event
 from sites.store import cache as live
 from sites.store.call_events import NOW, record_events
-from tests.support.api_client import answered_calls, event, waiting_calls
+from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 
 
 @pytest.fixture
@@ -260,3 +260,33 @@ def test_a_repeat_takes_one_query_more_than_a_first_announcement(
     time_machine.move_to(time.time() + 20)
     with django_assert_num_queries(3):
         assert busy.ask()["repeat"] == 1
+
+
+def test_queueing_a_new_call_takes_no_further_query(within_a_tick, busy, django_assert_num_queries):
+    busy.ask("warm")
+    with django_assert_num_queries(2):
+        busy.ask(enqueue=True)
+
+
+def test_enqueue_answers_and_stores_as_an_event_followed_by_a_question_does(
+    site, other_site, time_machine
+):
+    time_machine.move_to(time.time(), tick=False)
+    at_once, in_turn = SiteClient(site), SiteClient(other_site)
+    for api in (at_once, in_turn):
+        api.send(answered_calls(32) + waiting_calls(3) + waiting_calls(2, "B", ago=0))
+    in_turn.send([{"call_id": "new", "type": "queued", "class": "B"}])
+    replies = at_once.ask("new", "B", enqueue=True), in_turn.ask("new", "B")
+    assert replies[0] | {"id": 0} == replies[1] | {"id": 0}
+    assert replies[0]["inputs"]["ahead"] == 5
+    for each, reply in zip((site, other_site), replies, strict=True):
+        logged = each.announcements.get()
+        assert (logged.pk, logged.waited_seconds) == (reply["id"], 0)
+        assert each.calls.get(call_id="new").queued_at == logged.asked_at
+
+
+def test_a_call_that_asked_before_it_was_queued_is_queued_once(busy, site, time_machine):
+    busy.ask()
+    time_machine.move_to(time.time() + 20)
+    assert busy.ask(enqueue=True)["repeat"] == 1
+    assert (site.events.filter(call_id="new").count(), site.announcements.count()) == (1, 2)

@@ -1,6 +1,9 @@
-import pytest
+from datetime import timedelta
 
-from announcements.models import Announcement
+import pytest
+from django.utils import timezone
+
+from announcements.models import Announcement, Policy
 from sites.models import CallEvent
 from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 
@@ -45,3 +48,28 @@ def test_one_queue_can_be_asked_for(centre_site):
     assert [q["queue"] for q in status(centre_site, queue="SALES").json()["queues"]] == ["sales"]
     refusal = status(centre_site, queue="billing")
     assert (refusal.status_code, "sales, support" in str(refusal.json())) == (400, True)
+
+
+def test_a_reply_is_shared_for_a_moment_and_never_after_a_change(site, api, erlang, time_machine):
+    time_machine.move_to(start := timezone.now().replace(microsecond=0), tick=False)
+    api.send(answered_calls(30) + waiting_calls(3))
+    watcher = SiteClient(site, scopes=["status", "control"])
+
+    def later(milliseconds, **query):
+        time_machine.move_to(start + timedelta(milliseconds=milliseconds), tick=False)
+        return watcher.get(f"{watcher.base}/status", query).json()["queues"][0]["classes"][0]
+
+    later(0)  # judges the feed, which is a change too
+    assert later(10) == later(20)
+    assert later(30, language="fr")["language"] == "fr"
+    api.send([event("one-more", "queued", 0)])
+    assert later(40)["waiting"] == 4
+    until = (start + timedelta(milliseconds=500)).isoformat()
+    watcher.post(f"{watcher.base}/notice", {"text": "Down.", "until": until})
+    assert (later(50)["notice"], later(600)["notice"]) == ("Down.", None)
+    Policy.objects.update(enabled=False)
+    assert later(610)["status"] == "disabled"
+    api.send_agents([{"agent": "a", "state": "ready"}])
+    assert later(620)["longest_wait_seconds"] == pytest.approx(15.62)
+    assert later(630)["longest_wait_seconds"] == pytest.approx(15.62)
+    assert later(1000)["longest_wait_seconds"] == pytest.approx(16)

@@ -5,6 +5,7 @@ Spans count back from the latest answer and not from now, so that they stay as t
 line stands still.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from announcements.estimators.calibrated.features.units import Count, FallingCou
 from announcements.estimators.calibrated.queue_model import unevenness
 from sites.records.calls import Floats, Mask
 from sites.state.marks import earlier_of
+from sites.state.memo import cached_property
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
 LATEST = 32  # marks that are looked at one by one
@@ -53,6 +55,9 @@ class ExitFeatures(NamedTuple):
     held_in_vain: Seconds  # in all, by the calls lost since the last answer
 
 
+_UNREAD = ExitFeatures._make([None] * len(ExitFeatures._fields))
+
+
 class Pace(NamedTuple):
     """Time for which a line stood, before each of the latest answers. Idle time is left out."""
 
@@ -62,69 +67,106 @@ class Pace(NamedTuple):
     losses_per_second: Value  # of holding
     since_answer: Value
     since_delayed: Value
-    ago: Floats  # this and the next two are by answer, newest first
-    stood: Floats
-    was_busy: Mask  # no agent was free, for the call waited longer than ringing explains
+    answers: "LatestAnswers"
+
+    @property
+    def ago(self) -> Floats:
+        return self.since_answer + self.answers.before
+
+    @property
+    def stood(self) -> Floats:
+        return self.answers.stood
+
+    @property
+    def was_busy(self) -> Mask:
+        return self.answers.was_busy
 
     @property
     def dispersion(self) -> Value:
-        """Of the latest answers: 1 if they came at random, and less the more evenly they came."""
+        return self.answers.dispersion
+
+
+@dataclass
+class LatestAnswers:
+    """By answer, newest first."""
+
+    before: Floats  # seconds before the latest
+    stood: Floats
+    was_busy: Mask  # no agent was free, for the call waited longer than ringing explains
+
+    @cached_property
+    def dispersion(self) -> Value:
+        """1 if they came at random, and less the more evenly they came."""
         total, pairs = unevenness(self.stood[:13], self.was_busy[:13])
         mean = earlier_of((total + 2 / 3) / (pairs + 2), 0.4)
-        return 2.0 * mean / (1.0 - mean)
+        return number(2.0 * mean / (1.0 - mean))
 
 
 def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
+    exits, delayed_seconds, stood, answers = moment.per_answer(_read_answers, ranks)
+    since = moment.since_last(Mark.ANSWERED, ranks)
+    lost, lost_seconds = in_span(moment, Mark.UNANSWERED, ranks, since + LONG_SECONDS)
+    exits = exits._replace(
+        answered_in_2_minutes=moment.count(Mark.ANSWERED, ranks, SHORT_SECONDS),
+        last_delayed_wait=(last_delayed := moment.last_wait(Mark.DELAYED, ranks)),
+        # With the last wait added, a mean does not drop to zero when answers stop.
+        delayed_wait_in_15_minutes=(delayed_seconds[0] + last_delayed)
+        / (exits.delayed_in_15_minutes + 1),
+        delayed_wait_in_hour=(delayed_seconds[1] + last_delayed) / (exits.delayed_in_hour + 1),
+        lost_wait_in_15_minutes=lost_seconds / moment.larger(lost, 1),
+        lost_in_2_minutes=moment.count(Mark.UNANSWERED, ranks, since + SHORT_SECONDS),
+        lost_in_15_minutes=lost,
+        held_in_vain=moment.total_wait(Mark.UNANSWERED, ranks, since - 0.001 * (since > 0.001)),
+    )
+    losses_per_second = (lost + 0.2) / (delayed_seconds[0] + lost_seconds + 300.0)
+    since_delayed = moment.since_last(Mark.DELAYED, ranks)
+    return exits, Pace._make((*stood, losses_per_second, since, since_delayed, answers))
+
+
+def _read_answers(
+    moment: Moment, ranks: range
+) -> tuple[ExitFeatures, tuple[Value, Value], Value, LatestAnswers]:
+    """What only a new answer changes. The features that depend on more are left as None."""
     (since, before, waits), larger = _latest_answers(moment, ranks), moment.larger
     is_known, is_delayed = before[:-1] < LOOKBACK_SECONDS, waits > moment.rules.ring_seconds
     stood = np.minimum(waits, before[1:] - before[:-1]) * is_delayed
     (of_4, of_12, _), (known_4, known_12, _) = plain(_SUMS @ waits), plain(_SUMS @ is_known)
     mean_of_12, spans = of_12 / larger(known_12, 1.0), plain(before)
-    shortest = np.where(is_known, waits, waits[0]).min(axis=0)
-    changes = _SUMS[1, :12] @ (np.abs(waits[:12] - waits[1:13]) * is_known[1:13])
-    last_delayed = moment.last_wait(Mark.DELAYED, ranks)
+    shortest = number(np.where(is_known, waits, waits[0]).min(axis=0))
+    changes = number(_SUMS[1, :12] @ (np.abs(waits[:12] - waits[1:13]) * is_known[1:13]))
     long, hour = since + LONG_SECONDS, since + _HOUR_SECONDS
-    lost, lost_seconds = in_span(moment, Mark.UNANSWERED, ranks, long)
     delayed, delayed_seconds = in_span(moment, Mark.DELAYED, ranks, long)
     delayed_in_hour, delayed_seconds_in_hour = in_span(moment, Mark.DELAYED, ranks, hour)
     delayed_of_4, delayed_of_12, delayed_of_32 = plain(_SUMS @ is_delayed)
-    exits = ExitFeatures(
+    exits = _UNREAD._replace(
         span_of_3_answers=spans[2],
         span_of_8_answers=spans[7],
         span_of_32_answers=spans[31],
-        last_wait=waits[0],
+        last_wait=number(waits[0]),
         mean_of_4_waits=of_4 / larger(known_4, 1.0),
         mean_of_12_waits=mean_of_12,
-        longest_of_4_waits=waits[:4].max(axis=0),
+        longest_of_4_waits=number(waits[:4].max(axis=0)),
         shortest_of_32_waits=shortest,
         change_between_waits=changes / larger(known_12 - 1 + (spans[12] < LOOKBACK_SECONDS), 1),
-        longest_stop=stood.max(axis=0),
+        longest_stop=number(stood.max(axis=0)),
         delayed_of_4=delayed_of_4,
         delayed_of_12=delayed_of_12,
         delayed_of_32=delayed_of_32,
-        last_delayed_wait=last_delayed,
-        answered_in_2_minutes=moment.count(Mark.ANSWERED, ranks, SHORT_SECONDS),
         answered_in_15_minutes=moment.count(Mark.ANSWERED, ranks, long),
         answered_in_hour=moment.count(Mark.ANSWERED, ranks, hour),
         delayed_in_15_minutes=delayed,
         delayed_in_hour=delayed_in_hour,
-        # With the last wait added, a mean does not drop to zero when answers stop.
-        delayed_wait_in_15_minutes=(delayed_seconds + last_delayed) / (delayed + 1),
-        delayed_wait_in_hour=(delayed_seconds_in_hour + last_delayed) / (delayed_in_hour + 1),
-        lost_wait_in_15_minutes=lost_seconds / larger(lost, 1),
-        lost_in_2_minutes=moment.count(Mark.UNANSWERED, ranks, since + SHORT_SECONDS),
-        lost_in_15_minutes=lost,
-        held_in_vain=moment.total_wait(Mark.UNANSWERED, ranks, since - 0.001 * (since > 0.001)),
     )
-    losses_per_second = (lost + 0.2) / (delayed_seconds + lost_seconds + 300.0)
-    since_delayed = moment.since_last(Mark.DELAYED, ranks)
     ringing = moment.smaller(3.0 * shortest + 2.0, _LONGEST_RING_SECONDS)
     # In a line, all waits may be alike. Then they are longer than the time between answers.
     in_line = mean_of_12 > spans[12] / 12
-    by_answer = since + before[:-1], stood, is_delayed & ((waits > ringing) | in_line)
-    return exits, Pace._make(
-        (*plain(_SUMS @ stood), losses_per_second, since, since_delayed, *by_answer)
-    )
+    answers = LatestAnswers(before[:-1], stood, is_delayed & ((waits > ringing) | in_line))
+    return exits, (delayed_seconds, delayed_seconds_in_hour), plain(_SUMS @ stood), answers
+
+
+def number(value: Value) -> Value:
+    """As `plain`, for one value of each caller."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def plain(rows: Floats) -> Value:
