@@ -7,7 +7,6 @@ A caller who leaves stays linked until an agent would have picked them. Until th
 centre runs just as if they had held on, so `picked_at` is exact for them too.
 """
 
-import heapq
 from math import inf, log
 from typing import Any, NamedTuple
 
@@ -60,6 +59,8 @@ GROUP = np.dtype(
         ("size", "i4"),
         ("on_shift", "i4"),
         ("next_to_leave", "i4"),  # counted from `first_agent`
+        ("first_free", "i4"),  # this and the next are agents, or -1
+        ("last_free", "i4"),
         ("pauses_for_wrap_up", "?"),
     ],
     align=True,
@@ -69,12 +70,18 @@ AGENT = np.dtype(
         ("free_since", "f8"),  # infinite unless free
         ("group", "i4"),
         ("state", "i4"),
+        ("before", "i4"),  # this and the next are neighbours among the group's free agents
+        ("after", "i4"),
         ("on_shift", "?"),
         ("break_is_due", "?"),
         ("on_break", "?"),
     ],
     align=True,
 )
+# The agenda is a binary heap from row 1 on. The code of row 0 is its size. Any other code holds
+# what happens, and to which period, agent, group or call.
+_ENTRY, _INDEX_BITS = np.dtype([("at", "f8"), ("code", "i8")]), 40
+_INDEX = 2**_INDEX_BITS - 1
 UNANSWERED_SECONDS = 30.0  # for which an agent lets a caller's phone ring
 STATES = ("offline", "ready", "paused")
 _OFFLINE, _READY, _PAUSED = range(3)
@@ -96,45 +103,77 @@ class Tables(NamedTuple):
     staff: Ints  # by period and group
 
 
-_Agenda = list[
-    tuple[float, np.int64, int]
-]  # a heap of when, what, and which period, agent, group or call
 _Changes = list[tuple[float, float, float]]  # when, which agent, and the index into `STATES`
 _Claim = tuple[float, float, float]  # the agent's preference, the priority, and the arrival
 
 _allocating_step = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=True)  # type: ignore[call-overload]
 # Counting references to the arrays that it passes on would take most of a step's time.
-_step = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+_step = njit(
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
+    _nrt=False,
+    forceinline=True,
+)  # type: ignore[call-overload]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def run_agents(tables: Tables, first_tries: int, random: np.random.Generator) -> Floats:  # noqa: C901
+def run_agents(tables: Tables, first_tries: int, random: np.random.Generator) -> Floats:
     """Returns a row for each change of an agent's state: when, who, and the index into `STATES`."""
-    calls, starts = tables.calls, tables.period_starts
-    agenda, changes = [(starts[0], _SHIFTS_CHANGE, 0)], [(starts[0], 0.0, 0.0)]
-    if first_tries:
-        _plan(agenda, calls[0].queued_at, _CALL_ARRIVES, np.int64(0))
+    start, spare = tables.period_starts[0], len(tables.agents) + len(tables.groups) + 4
+    agenda, changes, first_try = np.zeros(4 * spare, _ENTRY), [(start, 0.0, 0.0)], np.int64(0)
+    _plan(agenda, inf, _SHIFTS_CHANGE, np.int64(0))  # so that it is never empty
+    _plan(agenda, start, _SHIFTS_CHANGE, np.int64(0))
+    for group in tables.groups:
+        group.first_free = group.last_free = -1
     for agent in range(len(tables.agents)):
-        _plan_break(tables, agenda, random, starts[0], agent)
-    while len(agenda) and (agenda[0][0] < starts[-1] or _has_callers(tables.lines)):
-        now, what, index = heapq.heappop(agenda)
+        _plan_break(tables, agenda, random, start, agent)
+    while True:
+        first_try = _run(tables, agenda, changes, random, first_try, first_tries, spare)
+        if first_try < 0:
+            return np.array(changes)[1:]
+        larger = np.zeros(2 * len(agenda), _ENTRY)
+        for place in range(len(agenda)):
+            larger[place] = agenda[place]
+        agenda = larger
+
+
+@_step
+def _run(  # noqa: C901
+    tables: Tables,
+    agenda: Records,
+    changes: _Changes,
+    random: np.random.Generator,
+    first_try: int,
+    first_tries: int,
+    spare: int,
+) -> int:
+    """Gives -1 at the end, or the next first try once the agenda may lack room for an event."""
+    calls, starts = tables.calls, tables.period_starts
+    while agenda[0].code + spare < len(agenda):
+        now, what, index = agenda[1].at, agenda[1].code >> _INDEX_BITS, agenda[1].code & _INDEX
+        # First tries are in order already, so they need no place on the agenda.
+        arrives_at = calls[first_try].queued_at if first_try < first_tries else inf
+        if arrives_at < now or (arrives_at == now and what == _CALL_ARRIVES):
+            now, what, index, first_try = arrives_at, _CALL_ARRIVES, first_try, first_try + 1
+        elif now < inf and (now < starts[-1] or _has_callers(tables.lines)):
+            _drop_next(agenda)
+        else:
+            return -1
         if what == _CALL_ARRIVES and now < starts[-1]:
-            if index + 1 < first_tries:
-                _plan(agenda, calls[index + 1].queued_at, _CALL_ARRIVES, index + 1)
             _arrive(tables, agenda, changes, now, index)
         elif what == _LIMIT_REACHED and calls[index].outcome == _WAITING:
             _leave(calls, agenda, now, index, calls[index].outcome_at_limit)
         elif what == _AGENT_DONE:
             _move_on(tables, agenda, changes, random, now, index)
         elif what == _OVERFLOWS:
-            agent = _longest_free(tables.agents, tables.groups[index])
-            if agent >= 0:
-                _take_call(tables, agenda, changes, now, agent)
+            if tables.groups[index].first_free >= 0:
+                _take_call(tables, agenda, changes, now, tables.groups[index].first_free)
         elif what == _BREAK_DUE:
             _break_is_due(tables, agenda, random, now, index)
         elif what == _SHIFTS_CHANGE:
             _change_shifts(tables, agenda, now, index)
-    return np.array(changes)[1:]
+    return first_try
 
 
 @_step
@@ -146,7 +185,7 @@ def _has_callers(lines: Records) -> bool:
 
 
 @_step
-def _arrive(tables: Tables, agenda: _Agenda, changes: _Changes, now: float, row: int) -> None:
+def _arrive(tables: Tables, agenda: Records, changes: _Changes, now: float, row: int) -> None:
     call = tables.calls[row]
     call.queued_at, line = now, tables.lines[call.line]
     agent = _free_agent(tables, line.queue)
@@ -160,7 +199,7 @@ def _arrive(tables: Tables, agenda: _Agenda, changes: _Changes, now: float, row:
     line.unpicked = row if line.unpicked < 0 else line.unpicked
     if call.balks:
         call.limit_seconds, call.outcome_at_limit = 0.0, _ABANDONED
-    if call.limit_seconds < inf:
+    if call.limit_seconds < inf and call.retry_row >= 0:  # `_pick` sees to the others
         _plan(agenda, now + call.limit_seconds, _LIMIT_REACHED, row)
     for group in range(len(tables.groups)):
         delay = tables.delays[group, line.queue]
@@ -175,7 +214,7 @@ def _free_agent(tables: Tables, queue: int) -> int:
     for group in range(len(tables.groups)):
         if tables.delays[group, queue] > 0:
             continue
-        agent = _longest_free(tables.agents, tables.groups[group])
+        agent = tables.groups[group].first_free
         if agent >= 0:
             claim = (tables.preferences[group, queue], tables.agents[agent].free_since)
             if claim < best:
@@ -184,21 +223,45 @@ def _free_agent(tables: Tables, queue: int) -> int:
 
 
 @_step
-def _longest_free(agents: Records, group: Any) -> int:
-    chosen, since = -1, inf
-    for agent in range(group.first_agent, group.first_agent + group.size):
-        if agents[agent].free_since < since:
-            chosen, since = agent, agents[agent].free_since
-    return chosen
+def _set_free(tables: Tables, number: int, now: float) -> None:
+    """A group's free agents are linked in order of `free_since`, and then of number."""
+    agents, agent = tables.agents, tables.agents[number]
+    group = tables.groups[agent.group]
+    agent.free_since, agent.before, agent.after = now, group.last_free, -1
+    while agent.before > number and agents[agent.before].free_since == now:
+        agent.before, agent.after = agents[agent.before].before, agent.before
+    _link(agents, group, agent.before, number)
+    _link(agents, group, number, agent.after)
+
+
+@_step
+def _set_taken(tables: Tables, number: int) -> None:
+    agent = tables.agents[number]
+    if agent.free_since < inf:
+        agent.free_since = inf
+        _link(tables.agents, tables.groups[agent.group], agent.before, agent.after)
+
+
+@_step
+def _link(agents: Records, group: Any, one: int, other: int) -> None:
+    if one < 0:
+        group.first_free = other
+    else:
+        agents[one].after = other
+    if other < 0:
+        group.last_free = one
+    else:
+        agents[other].before = one
 
 
 @_step
 def _ring(
-    tables: Tables, agenda: _Agenda, changes: _Changes, now: float, row: int, number: int
+    tables: Tables, agenda: Records, changes: _Changes, now: float, row: int, number: int
 ) -> None:
     """Settles the call: the agent answers, unless the caller goes while the phone rings."""
     call, agent = tables.calls[row], tables.agents[number]
-    call.picked_at, agent.free_since = now, inf
+    call.picked_at = now
+    _set_taken(tables, number)
     answered_at, done_at = now + call.ring_seconds, call.queued_at + call.limit_seconds
     if done_at < answered_at:
         _leave(tables.calls, agenda, done_at, row, call.outcome_at_limit)
@@ -216,7 +279,7 @@ def _ring(
 
 
 @_step
-def _leave(calls: Records, agenda: _Agenda, at: float, row: int, outcome: int) -> None:
+def _leave(calls: Records, agenda: Records, at: float, row: int, outcome: int) -> None:
     call = calls[row]
     call.exited_at, call.outcome = at, outcome
     if outcome == _ABANDONED and call.retry_row >= 0:
@@ -226,7 +289,7 @@ def _leave(calls: Records, agenda: _Agenda, at: float, row: int, outcome: int) -
 @_step
 def _move_on(
     tables: Tables,
-    agenda: _Agenda,
+    agenda: Records,
     changes: _Changes,
     random: np.random.Generator,
     now: float,
@@ -243,17 +306,19 @@ def _move_on(
         seconds = _exponential(random, tables.groups[agent.group].break_seconds)
         _plan(agenda, now + seconds, _AGENT_DONE, number)
     elif state == _READY:
-        agent.free_since = now
-        _take_call(tables, agenda, changes, now, number)
+        _set_taken(tables, number)  # a change of shift may have woken the agent twice
+        if not _take_call(tables, agenda, changes, now, number):
+            _set_free(tables, number, now)
 
 
 @_step
-def _take_call(tables: Tables, agenda: _Agenda, changes: _Changes, now: float, agent: int) -> None:
+def _take_call(tables: Tables, agenda: Records, changes: _Changes, now: float, agent: int) -> bool:
     group = tables.agents[agent].group
     preferences, delays = tables.preferences[group], tables.delays[group]
     row = _pick(tables.calls, tables.lines, preferences, delays, now)
     if row >= 0:
         _ring(tables, agenda, changes, now, row, agent)
+    return row >= 0
 
 
 @_step
@@ -261,7 +326,7 @@ def _pick(calls: Records, lines: Records, preferences: Floats, delays: Floats, n
     """The call of the most preferred queue, then of the highest priority, then the oldest."""
     chosen, best = -1, (inf, inf, inf)
     for line in lines:
-        while line.waiting >= 0 and calls[line.waiting].outcome != _WAITING:
+        while line.waiting >= 0 and _has_gone(calls[line.waiting], now):
             line.waiting = calls[line.waiting].behind
         if line.waiting >= 0 and calls[line.waiting].queued_at + delays[line.queue] <= now:
             counts_from = calls[line.waiting].queued_at + line.handicap_seconds
@@ -271,6 +336,15 @@ def _pick(calls: Records, lines: Records, preferences: Floats, delays: Floats, n
     for line in lines:
         _pick_gone(calls, line, preferences[line.queue], delays[line.queue], best, now)
     return chosen
+
+
+@_step
+def _has_gone(call: Any, now: float) -> bool:
+    """A caller's leaving needs no event unless a retrial follows. It is enough to notice it."""
+    leaves_at = call.queued_at + call.limit_seconds
+    if call.outcome == _WAITING and (leaves_at < now or not call.limit_seconds):
+        call.exited_at, call.outcome = leaves_at, call.outcome_at_limit
+    return call.outcome != _WAITING
 
 
 @_step
@@ -288,9 +362,35 @@ def _pick_gone(
         line.unpicked = call.behind
 
 
-@_allocating_step
-def _plan(agenda: _Agenda, at: float, what: np.int64, index: int) -> None:
-    heapq.heappush(agenda, (at, what, index))
+@_step
+def _plan(agenda: Records, at: float, what: np.int64, index: int) -> None:
+    agenda[0].code += 1
+    _lift(agenda, agenda[0].code, at, what << _INDEX_BITS | index)
+
+
+@_step
+def _drop_next(agenda: Records) -> None:
+    """The gap sinks with no branch to mispredict, and the last entry fills it."""
+    last, gap = agenda[0].code, 1
+    agenda[0].code -= 1
+    at, code, agenda[last].at = agenda[last].at, agenda[last].code, np.nan  # never goes before
+    while 2 * gap < last:
+        left, right = agenda[2 * gap], agenda[2 * gap + 1]
+        child = 2 * gap + _is_before(right.at, right.code, left)
+        agenda[gap].at, agenda[gap].code, gap = agenda[child].at, agenda[child].code, child
+    _lift(agenda, gap, at, code)
+
+
+@_step
+def _lift(agenda: Records, gap: int, at: float, code: Any) -> None:
+    while gap > 1 and _is_before(at, code, agenda[gap >> 1]):
+        agenda[gap].at, agenda[gap].code, gap = agenda[gap >> 1].at, agenda[gap >> 1].code, gap >> 1
+    agenda[gap].at, agenda[gap].code = at, code
+
+
+@_step
+def _is_before(at: float, code: Any, other: Any) -> bool:
+    return (at < other.at) | ((at == other.at) & (code < other.code))
 
 
 @_allocating_step
@@ -299,7 +399,7 @@ def _record(changes: _Changes, at: float, agent: int, state: int) -> None:
 
 
 @_step
-def _change_shifts(tables: Tables, agenda: _Agenda, now: float, period: int) -> None:
+def _change_shifts(tables: Tables, agenda: Records, now: float, period: int) -> None:
     """Those who have been on shift longest leave first, once their call or break is over."""
     for number in range(len(tables.groups)):
         group, wanted = tables.groups[number], tables.staff[period, number]
@@ -309,33 +409,33 @@ def _change_shifts(tables: Tables, agenda: _Agenda, now: float, period: int) -> 
             group.on_shift += 1 if joins else -1
             group.next_to_leave += not joins
             tables.agents[seat].on_shift = joins
-            _wake(tables.agents, agenda, now, seat)
+            _wake(tables, agenda, now, seat)
     if period + 1 < len(tables.period_starts):
         _plan(agenda, tables.period_starts[period + 1], _SHIFTS_CHANGE, period + 1)
 
 
 @_step
 def _break_is_due(
-    tables: Tables, agenda: _Agenda, random: np.random.Generator, now: float, number: int
+    tables: Tables, agenda: Records, random: np.random.Generator, now: float, number: int
 ) -> None:
     agent = tables.agents[number]
     if agent.on_shift and not agent.on_break:
         agent.break_is_due = True
-        _wake(tables.agents, agenda, now, number)
+        _wake(tables, agenda, now, number)
     _plan_break(tables, agenda, random, now, number)
 
 
 @_step
-def _wake(agents: Records, agenda: _Agenda, now: float, number: int) -> None:
+def _wake(tables: Tables, agenda: Records, now: float, number: int) -> None:
     """Has an agent move on at once, unless the end of a call or a break will see to that."""
-    if agents[number].free_since < inf or agents[number].state == _OFFLINE:
-        agents[number].free_since = inf
+    if tables.agents[number].free_since < inf or tables.agents[number].state == _OFFLINE:
+        _set_taken(tables, number)
         _plan(agenda, now, _AGENT_DONE, number)
 
 
 @_step
 def _plan_break(
-    tables: Tables, agenda: _Agenda, random: np.random.Generator, now: float, number: int
+    tables: Tables, agenda: Records, random: np.random.Generator, now: float, number: int
 ) -> None:
     mean_seconds = tables.groups[tables.agents[number].group].seconds_between_breaks
     if mean_seconds < inf:

@@ -34,9 +34,11 @@ def serve(
         came = np.isfinite(stand_ins["queued_at"])
         for name in ("picked_at", "exited_at", "outcome", "agent"):
             callers.calls[name][callers.moved[came]] = stand_ins[name][came]
-    made = np.argsort(queued_at, kind="stable")[: np.isfinite(queued_at).sum()]
-    rows = callers.calls[made]
-    calls = _calls(scenario, rows, rows["queued_at"] + callers.callback_seconds[made])
+    rows, callback_seconds = callers.calls[: len(queued_at)], callers.callback_seconds
+    if len(rows) > callers.first_tries:
+        made = np.argsort(queued_at, kind="stable")[: np.isfinite(queued_at).sum()]
+        rows, callback_seconds = rows.take(made), callback_seconds[made]
+    calls = _calls(scenario, rows, callback_seconds)
     its_group = [groups[number] for number in tables.agents["group"].tolist()]
     reported = _with_reports(calls, rows, _agent_ids(tables.groups), its_group, changes)
     return reported, rows["picked_at"] + rows["ring_seconds"]
@@ -102,12 +104,15 @@ def _agent_ids(groups: Records) -> tuple[str, ...]:
     return tuple(f"agent-{group}-{seat + 1}" for group, size in sizes for seat in range(size))
 
 
-def _calls(scenario: Scenario, rows: Records, callback_at: Floats) -> Calls:
-    called_back = (rows["outcome"] != Outcome.ABANDONED) & (callback_at < rows["picked_at"])
+def _calls(scenario: Scenario, rows: Records, callback_seconds: Floats) -> Calls:
     columns = (rows[name].copy() for name in ("rank", "queued_at", "exited_at", "outcome"))
+    calls = scenario.calls(*columns)
+    if np.isinf(callback_seconds).all():
+        return calls
+    callback_at = calls.queued_at + callback_seconds
+    called_back = (calls.outcome != Outcome.ABANDONED) & (callback_at < rows["picked_at"])
     return replace(
-        scenario.calls(*columns),
-        callback_at=np.where(called_back, callback_at, inf) if called_back.any() else None,
+        calls, callback_at=np.where(called_back, callback_at, inf) if called_back.any() else None
     )
 
 
@@ -122,15 +127,15 @@ def _with_reports(
     )
     if not answers.any():
         return calls
-    agent, ended_at = rows["agent"], rows["exited_at"] + rows["talk_seconds"]
+    agent, ended_at = rows["agent"].copy(), calls.exited_at + rows["talk_seconds"]
     changes = changes[states[changes[:, 1].astype(int)]]
     times, whose, new_states = changes[changes[:, 0].argsort(kind="stable")].T
     skills = [tuple(group.skills or filter(None, calls.layout.queue_names)) for group in groups]
     return replace(
         calls,
         agents=ids,
-        agent=np.where(answers[agent], agent, NO_AGENT),
-        ended_at=np.where(ends[agent], ended_at, inf) if ends.any() else None,
+        agent=np.where(answers.take(agent), agent, NO_AGENT),
+        ended_at=np.where(ends.take(agent), ended_at, inf) if ends.any() else None,
         agent_events=tuple(
             AgentEvent(ids[who], STATES[state], at, skills[who])
             for at, who, state in zip(

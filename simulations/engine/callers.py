@@ -1,7 +1,7 @@
 """Draws all that is random about each caller, for the loop that tells agents apart."""
 
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +12,10 @@ from sites.records.calls import NO_AGENT, Floats, Ints
 from sites.records.events import Outcome
 
 _RING_SHAPE = 4.0  # of a gamma distribution: hardly anyone picks up at once
+_ROWS_AT_ONCE = 4096
+_LEFT, _ABANDONED = np.int8([Outcome.LEFT, Outcome.ABANDONED])
+
+_Columns = dict[str, Any]  # of `CALL`
 
 
 class Arrivals(NamedTuple):
@@ -43,25 +47,36 @@ def draw_callers(scenario: Scenario, arrivals: Arrivals, random: Generator) -> C
         raise ScenarioError("A call arrives after the scenario's last period. Raise days.")
     first_tries = len(arrivals.rank)
     caller, retry_row = _tries(np.argsort(arrivals.queued_at), scenario.retry_probability, random)
-    calls, rank = np.zeros(len(caller), CALL), arrivals.rank[caller]
-    calls["rank"], calls["retry_row"] = rank, retry_row
-    calls["queued_at"] = calls["picked_at"] = inf
-    calls["queued_at"][:first_tries] = arrivals.queued_at[caller[:first_tries]]
-    calls["behind"], calls["agent"] = -1, NO_AGENT
-    _draw_durations(calls, scenario, random)
+    rank, queued_at = arrivals.rank[caller], arrivals.queued_at[caller]
+    queued_at[first_tries:] = inf
+    columns = {"rank": rank, "queued_at": queued_at, "retry_row": retry_row}
+    columns |= _draw_durations(rank, scenario, random)
     if arrivals.wrap_up_factor is not None:
-        calls["wrap_up_factor"] = arrivals.wrap_up_factor[caller]
-    means = scenario.per_class("mean_patience_seconds", inf)[rank]
-    patience = means * _factors(scenario.per_class("patience_cv", np.nan)[rank], random)
+        columns["wrap_up_factor"] = arrivals.wrap_up_factor[caller]
+    patience = _factors(_each(scenario, "patience_cv", rank, np.nan), len(rank), random)
+    patience *= _each(scenario, "mean_patience_seconds", rank, inf)
     if arrivals.patience_seconds is not None:
         patience = arrivals.patience_seconds[caller]
-    callers = Callers(calls, first_tries, _draw_exits(calls, patience, scenario, random))
-    calls["unreachable_seconds"] = inf
+    exits, callback_seconds = _draw_exits(rank, patience, scenario, random)
     if scenario.callback_pick_up_probability is not None:
-        chances = scenario.per_class("callback_pick_up_probability")[rank]
-        misses = random.random(len(rank)) >= chances
-        calls["unreachable_seconds"][misses] = callers.callback_seconds[misses]
+        misses = random.random(len(rank)) >= _each(scenario, "callback_pick_up_probability", rank)
+        columns["unreachable_seconds"] = np.where(misses, callback_seconds, inf)
+    callers = Callers(_records(columns | exits), first_tries, callback_seconds)
     return _with_stand_ins(callers) if scenario.callbacks_go_first else callers
+
+
+def _records(columns: _Columns) -> Records:
+    """A few rows at a time, which stay in the processor's cache while each column is written."""
+    blank = np.zeros(_ROWS_AT_ONCE, CALL)
+    blank["picked_at"] = blank["unreachable_seconds"] = inf
+    blank["behind"], blank["agent"] = -1, NO_AGENT
+    calls = np.empty(len(columns["rank"]), CALL)
+    for start in range(0, len(calls), _ROWS_AT_ONCE):
+        part = calls[start : start + _ROWS_AT_ONCE]
+        part.view(np.uint8)[:] = blank[: len(part)].view(np.uint8)
+        for name, column in columns.items():
+            part[name] = column[start : start + _ROWS_AT_ONCE]
+    return calls
 
 
 def _with_stand_ins(callers: Callers) -> Callers:
@@ -89,32 +104,48 @@ def _tries(first: Ints, retry_probability: float, random: Generator) -> tuple[In
         rows += len(callers[-1])
 
 
-def _draw_durations(calls: Records, scenario: Scenario, random: Generator) -> None:
-    rank, count = calls["rank"], len(calls)
-    talk_factors = _factors(scenario.per_class("service_cv", np.nan)[rank], random)
-    calls["talk_seconds"] = scenario.per_class("mean_service_seconds")[rank] * talk_factors
-    ring_factors = random.gamma(_RING_SHAPE, 1 / _RING_SHAPE, count)
-    calls["ring_seconds"] = scenario.per_class("mean_ring_seconds")[rank] * ring_factors
-    calls["wrap_up_factor"] = random.standard_exponential(count)
-    calls["retry_seconds"] = random.exponential(scenario.mean_retry_seconds, count)
+def _draw_durations(rank: Ints, scenario: Scenario, random: Generator) -> _Columns:
+    count = len(rank)
+    talk_seconds = _factors(_each(scenario, "service_cv", rank, np.nan), count, random)
+    talk_seconds *= _each(scenario, "mean_service_seconds", rank)
+    ring_seconds = random.gamma(_RING_SHAPE, 1 / _RING_SHAPE, count)
+    ring_seconds *= _each(scenario, "mean_ring_seconds", rank)
+    return {
+        "talk_seconds": talk_seconds,
+        "ring_seconds": ring_seconds,
+        "wrap_up_factor": random.standard_exponential(count),
+        "retry_seconds": random.exponential(scenario.mean_retry_seconds, count),
+    }
 
 
-def _draw_exits(calls: Records, patience: Floats, scenario: Scenario, random: Generator) -> Floats:
-    """Settles how each caller would stop holding. Returns when they would take a callback."""
-    rank = calls["rank"]
-    timeout = scenario.per_class("timeout_seconds", inf)[rank]
+def _draw_exits(
+    rank: Ints, patience: Floats, scenario: Scenario, random: Generator
+) -> tuple[_Columns, Floats]:
+    """How each caller would stop holding, and when they would take a callback."""
+    timeout = _each(scenario, "timeout_seconds", rank, inf)
     limit = np.minimum(patience, timeout)
-    offered_after = scenario.per_class("callback_after_seconds")[rank]
-    accepts = random.random(len(rank)) < scenario.per_class("callback_probability")[rank]
+    offered_after = _each(scenario, "callback_after_seconds", rank)
+    accepts = random.random(len(rank)) < _each(scenario, "callback_probability", rank)
     accepts &= offered_after < limit
-    calls["balks"] = random.random(len(rank)) < scenario.balk_probability
-    calls["limit_seconds"] = np.where(accepts, inf, limit)
-    calls["outcome_at_limit"] = np.where(timeout < patience, Outcome.LEFT, Outcome.ABANDONED)
-    return np.where(accepts, offered_after, inf)
+    limit[accepts] = inf
+    columns = {
+        "balks": random.random(len(rank)) < scenario.balk_probability,
+        "limit_seconds": limit,
+        "outcome_at_limit": np.where(timeout < patience, _LEFT, _ABANDONED),
+    }
+    return columns, np.where(accepts, offered_after, inf)
 
 
-def _factors(cv: Floats, random: Generator) -> Floats:
+def _each(scenario: Scenario, name: str, rank: Ints, absent: float = 0.0) -> Floats:
+    """A field's value for each caller, or just one where all classes are alike."""
+    values = scenario.per_class(name, absent)
+    return values[:1] if len(np.unique(values)) == 1 else values[rank]
+
+
+def _factors(cv: Floats, count: int, random: Generator) -> Floats:
     """With a mean of one: lognormal with this deviation, or exponential where it is NaN."""
+    normal, exponential = random.standard_normal(count), random.standard_exponential(count)
+    if np.isnan(cv).all():
+        return exponential
     variance = np.log1p(cv**2)
-    lognormal = np.exp(np.sqrt(variance) * random.standard_normal(len(cv)) - variance / 2)
-    return np.where(np.isnan(cv), random.standard_exponential(len(cv)), lognormal)
+    return np.where(np.isnan(cv), exponential, np.exp(np.sqrt(variance) * normal - variance / 2))
