@@ -19,7 +19,7 @@ from announcements.speech.wording import LANGUAGE_TAGS
 from sites.api.access import KeyHolder
 from sites.api.fields import call_id_field
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate_given
+from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.calls import MAX_INCUMBENT_SECONDS
@@ -174,7 +174,7 @@ def reply(announcement: Announcement) -> dict[str, Any]:
 
 
 def answer(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> Announcement:
-    fields = validate_given(QuestionSerializer, data)
+    fields = validate(QuestionSerializer, data)
     if not fields["request_id"]:
         fields["request_id"] = meta.get("HTTP_IDEMPOTENCY_KEY", "")[:128]
     if fields["enqueue"]:

@@ -11,6 +11,7 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
 from sites.api.access import KeyHolder
+from sites.api.quick_checks import Check, quick_check
 from sites.models.keys import Scope
 from sites.store.cache import LiveSite
 
@@ -28,24 +29,14 @@ _LONGEST_ASKED = 500
 
 def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
     """Building a serializer is slow, so one serves all requests. It must keep no state."""
+    with suppress(ValidationError):
+        return _quick(serializer_class)(data)
     return _shared(serializer_class).run_validation(data)
 
 
-def validate_given(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
-    """As `validate`, for one with no check across fields. A field left out costs nothing."""
-    fields, defaults = _shared(serializer_class).fields.fields, _defaults(serializer_class)
-    if type(data) is dict:
-        with suppress(ValidationError):  # `validate` then reports every fault
-            given = {n: fields[n].run_validation(v) for n, v in data.items() if n in fields}
-            if len(checked := defaults | given) == len(fields):
-                return checked
-    return validate(serializer_class, data)
-
-
 @cache
-def _defaults(serializer_class: type[Serializer[Any]]) -> dict[str, Any]:
-    fields = _shared(serializer_class).fields.items()
-    return {name: field.run_validation() for name, field in fields if not field.required}
+def _quick(serializer_class: type[Serializer[Any]]) -> Check:
+    return quick_check(_shared(serializer_class))
 
 
 @cache

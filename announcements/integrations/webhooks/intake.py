@@ -143,7 +143,7 @@ class Intake:
         queues = [place.queue for place in places if place and place.queue]
         state = match.rule.becomes
         item = match.fields | {"state": "paused" if state == BUSY else state, "queues": queues}
-        return as_agent_event(_checked(match, AgentEventSerializer, item))._replace(state=state)
+        return as_agent_event(_checked(match, AgentEventSerializer, item) | {"state": state})
 
     def _place(self, queue: str) -> NamedPlace | None:
         """None for a queue that is not followed. Without names, every queue is."""
@@ -199,8 +199,9 @@ def _is_of_a_call(match: Match) -> bool:
 
 
 def _checked(match: Match, serializer: Any, item: dict[str, Any]) -> dict[str, Any]:
+    at = item.pop("at", None)  # which the mapping has read already
     try:
-        return validate(serializer, item)
+        return validate(serializer, item) | {"at": at}
     except ValidationError as error:
         field, _, cause = cause_of(error).partition(": ")
         is_missing = field in match.rule.fields and field not in item

@@ -5,7 +5,7 @@ counted, and so is the size of whatever a function, a comparison or `[]` is abou
 """
 
 from collections.abc import Callable
-from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 
 import jmespath
@@ -17,6 +17,7 @@ _Run = Callable[["Evaluator", Any], Any]
 _CHARACTERS_A_STEP = 32
 _SHORTCUTS_A_STEP = 4
 _MOST_DEPTH = 60
+_ORDERS = {"lt": "<", "lte": "<=", "gt": ">", "gte": ">="}
 
 
 class ExpressionError(ValueError):
@@ -51,7 +52,7 @@ def compile_expression(text: str) -> Expression:
     """Also finds what JMESPath would notice only on meeting data. Raises `ExpressionError`."""
     try:
         tree = _metered(dict(jmespath.compile(text).parsed), _MOST_DEPTH)
-        return Expression(_shortcut(tree), _size(tree) // _SHORTCUTS_A_STEP + 1)
+        return Expression(_Translation(tree).run, _size(tree) // _SHORTCUTS_A_STEP + 1)
     except exceptions.EmptyExpressionError:
         raise ExpressionError("it is empty") from None
     except exceptions.IncompleteExpressionError:
@@ -59,7 +60,7 @@ def compile_expression(text: str) -> Expression:
     except exceptions.ParseError as error:
         rest = text[error.lex_position :][:20]
         raise ExpressionError(f"it is not JMESPath from “{rest}” on") from None
-    except RecursionError:
+    except (RecursionError, MemoryError, SyntaxError):  # the last two from Python's own parser
         raise ExpressionError("it is nested too deeply") from None
     except ExpressionError:
         raise
@@ -89,49 +90,69 @@ def _size(node: Node) -> int:
     return 1 if node["type"] == "slice" else 1 + sum(map(_size, node["children"]))
 
 
-def _shortcut(node: Node) -> _Run:
-    """Mappings are mostly paths and tests, which run several times faster as closures.
+class _Translation:
+    """Mappings are mostly paths and tests, which run many times faster as one Python expression.
 
-    All else, and so all that goes through a list, is left to the library's interpreter.
+    All else, and so all that goes through a list, is left to the library's interpreter. No text of
+    the mapping enters the source: each name and value is bound to a variable.
     """
-    kind, children = node["type"], node["children"]
-    if path := _path(node):
-        return partial(_follow, path)
-    if kind == "comparator" and node["value"] in ("eq", "ne") and _is_text(children[1]):
-        left, text, wanted = _shortcut(children[0]), children[1]["value"], node["value"] == "eq"
-        return lambda ev, data: (left(ev, data) == text) is wanted
-    if kind in ("and_expression", "or_expression", "pipe"):
-        left, right = map(_shortcut, children)
-        return {
-            "pipe": lambda ev, data: right(ev, left(ev, data)),
-            "and_expression": lambda ev, data: (
-                right(ev, data) if (first := left(ev, data)) or is_true(first) else first
-            ),
-            "or_expression": lambda ev, data: (
-                first if (first := left(ev, data)) or is_true(first) else right(ev, data)
-            ),
-        }[kind]
-    if kind == "index_expression" and len(children) == 2 and children[1]["type"] == "index":
-        whole, place = _shortcut(children[0]), children[1]
-        return lambda ev, data: ev.visit_index(place, whole(ev, data))
-    if kind == "multi_select_dict":
-        pairs = [(pair["value"], _shortcut(pair["children"][0])) for pair in children]
-        return lambda ev, data: None if data is None else {key: run(ev, data) for key, run in pairs}
-    return lambda ev, data: ev.visit(node, data)
+
+    def __init__(self, tree: Node) -> None:
+        self._bound: dict[str, Any] = {"is_true": is_true}
+        self._numbers = count()
+        self.run: _Run = eval(f"lambda ev, data: {self._source(tree, 'data')}", self._bound)
+
+    def _bind(self, value: Any) -> str:
+        self._bound[name := f"bound{next(self._numbers)}"] = value
+        return name
+
+    def _source(self, node: Node, data: str) -> str:
+        """`data` is the name of a variable."""
+        kind, children, held = node["type"], node["children"], f"held{next(self._numbers)}"
+        match kind:
+            case "field":
+                return (
+                    f"({data}.get({self._bind(node['value'])}) if type({data}) is dict else None)"
+                )
+            case "subexpression" | "pipe" | "index_expression":
+                steps = (
+                    f"{held} := {self._source(child, held if place else data)}"
+                    for place, child in enumerate(children)
+                )
+                return f"({', '.join(steps)},)[-1]"
+            case "index":
+                return f"ev.visit_index({self._bind(node)}, {data})"
+            case "comparator" if node["value"] in ("eq", "ne") and _is_text(children[1]):
+                sign, text = "==" if node["value"] == "eq" else "!=", children[1]["value"]
+                return f"({self._source(children[0], data)} {sign} {self._bind(text)})"
+            case "comparator" if node["value"] in _ORDERS and _is_number(children[1]):
+                left, number = self._source(children[0], data), self._bind(children[1]["value"])
+                otherwise = f"None if {held} is None else ev.visit({self._bind(node)}, {data})"
+                compared = f"{held} {_ORDERS[node['value']]} {number}"
+                return f"({compared} if type({held} := {left}) is int else {otherwise})"
+            case "and_expression" | "or_expression":
+                left, right = (self._source(child, data) for child in children)
+                if_so, if_not = (right, held) if kind == "and_expression" else (held, right)
+                test = f"({held} := {left}) or {held} is not False and is_true({held})"
+                return f"({if_so} if {test} else {if_not})"
+            case "multi_select_dict":
+                pairs = (
+                    f"{self._bind(pair['value'])}: {self._source(pair['children'][0], data)}"
+                    for pair in children
+                )
+                return f"(None if {data} is None else {{{', '.join(pairs)}}})"
+            case "function_expression" if _splits_at_text(node):
+                text = self._source(children[0]["children"][0], data)
+                return f"ev.split({text}, {self._bind(children[1]['children'][0]['value'])})"
+        return f"ev.visit({self._bind(node)}, {data})"
 
 
-def _path(node: Node) -> tuple[str, ...]:
-    steps = node["children"] if node["type"] == "subexpression" else [node]
-    is_plain = all(step["type"] == "field" for step in steps)
-    return tuple(step["value"] for step in steps) if is_plain else ()
+def _splits_at_text(node: Node) -> bool:
+    return node["value"] == "split" and _is_text(node["children"][1]["children"][0])
 
 
-def _follow(path: tuple[str, ...], _: "Evaluator", data: Any) -> Any:
-    for name in path:
-        if type(data) is not dict:
-            return None
-        data = data.get(name)
-    return data
+def _is_number(node: Node) -> bool:
+    return node["type"] == "literal" and type(node["value"]) in (int, float)
 
 
 def _is_text(node: Node) -> bool:
@@ -194,6 +215,12 @@ class Evaluator(visitor.TreeInterpreter):
         if isinstance(separator, str) and isinstance(parts, list):
             self.spend(len(separator) * len(parts) // _CHARACTERS_A_STEP)
         return _OPTIONS.custom_functions.call_function("join", [separator, parts])  # type: ignore[union-attr]
+
+    def split(self, text: Any, separator: str) -> Any:
+        if type(text) is not str:
+            return _OPTIONS.custom_functions.call_function("split", [text, separator])  # type: ignore[union-attr]
+        self.spend(len(text) // _CHARACTERS_A_STEP)
+        return text.split(separator)
 
     def spend(self, steps: int) -> None:
         self.steps -= steps

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from sites.feeds.webhooks.expressions import (
     Evaluator,
-    Expression,
     ExpressionError,
     TooMuchWork,
     is_true,
@@ -18,6 +17,7 @@ from sites.feeds.webhooks.mappings import EventMapping, MappingError, MappingRul
 # A body gets these steps, and one more for each byte. So the work grows no faster than the body.
 _LEAST_STEPS, _MOST_STEPS = 10_000, 500_000
 _STEPS_OF_AN_EVENT = 20
+_NOT_TEXT = frozenset(["queues", "at", "priority"])
 _TOO_MUCH = "The mapping takes too many steps. Simplify it"
 # A larger Unix time is in thousandths: in seconds it would be after the year 5000.
 _LATEST_SECONDS = 1e11
@@ -26,7 +26,7 @@ _LATEST_SECONDS = 1e11
 class Match(NamedTuple):
     message: int  # from 0
     rule: MappingRule
-    fields: dict[str, Any]  # text, but for `queues` (a list) and `priority` (a number)
+    fields: dict[str, Any]  # text, but for `queues` (a list), `priority` and `at` (numbers)
 
     def __str__(self) -> str:
         return f"Message {self.message + 1}, rule {self.rule.number} ({self.rule.becomes})"
@@ -79,18 +79,15 @@ class MappedBody:
                 self._miss(index, None, f"`prepare` failed: {error}.")
                 return
         for rule in self._mapping.rules:
-            if rule.when is None or self._holds(index, rule, rule.when, message):
+            try:
+                holds = rule.when is None or self._evaluator.value(rule.when, message)
+            except ExpressionError as error:  # a message of another shape is of no interest
+                self._miss(index, rule, f"`when` failed: {error}.")
+                continue
+            if holds is not False and is_true(holds):
                 yield self._match(index, rule, message)
-
-    def _holds(self, index: int, rule: MappingRule, when: Expression, message: Any) -> bool:
-        """A message of another shape is of no interest, so a failed test is no error."""
-        try:
-            if is_true(self._evaluator.value(when, message)):
-                return True
-            self._miss(index, rule, "")
-        except ExpressionError as error:
-            self._miss(index, rule, f"`when` failed: {error}.")
-        return False
+            elif self._explain:
+                self._miss(index, rule, "")
 
     def _miss(self, index: int, rule: MappingRule | None, reason: str) -> None:
         if self._explain:
@@ -102,7 +99,9 @@ class MappedBody:
         for name, expression in rule.fields.items():
             try:
                 value = self._evaluator.value(expression, message)
-                if value is not None and value != "":
+                if type(value) is str and 0 < len(value) < 100 and name not in _NOT_TEXT:
+                    match.fields[name] = value.strip()
+                elif value is not None and value != "":
                     match.fields[name] = self._converted(name, value)
             except ExpressionError as error:
                 raise MappingError(f"{match}, `{name}`: {error}.") from None
@@ -145,24 +144,26 @@ def _number(text: str) -> float:
         raise ExpressionError("it must give a number") from None
 
 
-def _instant(text: str, zone: tzinfo | None) -> str:
-    """In ISO 8601 with an offset, as the API takes it."""
+def _instant(text: str, zone: tzinfo | None) -> float:
+    """In Unix seconds."""
     try:
         if text.replace(".", "", 1).isdecimal():
             seconds = float(text)
             for _ in range(3):  # milli-, micro- and nanoseconds
-                seconds /= 1000 if seconds > _LATEST_SECONDS else 1
+                if seconds <= _LATEST_SECONDS:
+                    break
+                seconds /= 1000
             if seconds < 1e9:
                 raise ExpressionError("this number is too small for a Unix time")
-            return datetime.fromtimestamp(seconds, UTC).isoformat()
+            return datetime.fromtimestamp(seconds, UTC).timestamp()
         moment = datetime.fromisoformat(text.upper())
         if moment.tzinfo:
-            return text
+            return moment.timestamp()
         if zone is None:
             raise ExpressionError("this time has no offset, so the mapping needs a `timezone`")
         # When clocks go back an hour comes twice, and a live event is of the nearer one.
-        both = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-        return min(both, key=lambda each: abs(each.timestamp() - time.time())).isoformat()
+        both = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+        return min(both, key=lambda each: abs(each - time.time()))
     except ExpressionError:
         raise
     except (ValueError, OverflowError, OSError):

@@ -1,13 +1,12 @@
 import json
 import tracemalloc
-from datetime import datetime
 
 import jmespath
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sites.feeds.webhooks.expressions import Evaluator, compile_expression
+from sites.feeds.webhooks.expressions import Evaluator, ExpressionError, compile_expression
 from sites.feeds.webhooks.mappings import MappingError, read_mapping
 from sites.feeds.webhooks.messages import MappedBody
 
@@ -43,7 +42,8 @@ VALUES = st.recursive(
     lambda inner: st.dictionaries(st.sampled_from("ab"), inner),
 )
 TEXTS = st.recursive(
-    st.sampled_from(["a", "b", "a.b", "b.a.a", "a[0]", "@", "'x'", "''", "`0`", "`false`"]),
+    st.sampled_from(["a", "b", "a.b", "b.a.a", "a[0]", "@", "'x'", "''", "`0`", "`false`"])
+    | st.sampled_from(["(a > `0`)", "(b.a <= `0.5`)"]),
     lambda inner: st.builds(
         str.format,
         st.sampled_from(
@@ -58,8 +58,30 @@ TEXTS = st.recursive(
 @given(TEXTS, st.lists(VALUES, min_size=5, max_size=5))
 def test_the_shortcuts_give_what_the_library_gives(text, values):
     for data in values:
-        ours = Evaluator(10**6).value(compile_expression(text), data)
-        assert json.dumps(ours) == json.dumps(jmespath.search(text, data))
+        try:
+            expected = jmespath.search(text, data)
+        except TypeError:  # it orders a text against a number
+            with pytest.raises(ExpressionError):
+                Evaluator(10**6).value(compile_expression(text), data)
+        else:
+            ours = Evaluator(10**6).value(compile_expression(text), data)
+            assert json.dumps(ours) == json.dumps(expected)
+
+
+def test_names_and_texts_of_a_mapping_stay_data():
+    odd = "') or 1/0 or ('{data}\\"
+    name, text = json.dumps(odd), f"`{json.dumps(odd)}`"
+    expression = compile_expression(f"{{{name}: {name} == {text}, b: split({name}, {text})}}")
+    assert Evaluator(1000).value(expression, {odd: odd}) == {odd: True, "b": ["", ""]}
+
+
+@pytest.mark.parametrize("link", ["{{a: {}}}", "a && ({})", "({}) | a", "({}) == 'x'"])
+def test_an_expression_may_be_nested_as_deeply_as_the_limit_allows(link):
+    text = "a"
+    for _ in range(28 if "{{" in link else 58):
+        text = link.format(text)
+    data = {"a": "x"}
+    assert Evaluator(1000).value(compile_expression(text), data) == jmespath.search(text, data)
 
 
 DOUBLED = "big" + " | [@, @]" * 40
@@ -136,9 +158,7 @@ def test_a_mistake_is_named(text, cause):
 )
 def test_a_time_may_come_in_any_usual_form(sent):
     (match,) = mapped({"t": sent}, 'timezone = "Europe/Paris"', at="t").matches
-    assert datetime.fromisoformat(match.fields["at"]).timestamp() == pytest.approx(
-        1741000000.5, abs=1e-3
-    )
+    assert match.fields["at"] == pytest.approx(1741000000.5, abs=1e-3)
 
 
 @pytest.mark.parametrize("sent", ["2025-03-03 12:06:40", 45, 10**39, 10**400, True, [1], "soon"])
