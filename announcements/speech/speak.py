@@ -76,7 +76,7 @@ def promise(wording: Wording, window: Window | None) -> Speech:
 
 
 def _window_figure(window: Window) -> SpokenDuration:
-    low, high = window
+    low, high = window.low_seconds, window.high_seconds
     return range_figure(low, high) if low else SpokenDuration("less_than", high)
 
 

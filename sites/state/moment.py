@@ -238,17 +238,24 @@ class Moment(ABC):
 
     def overtaking(self, seconds: float) -> Value:
         """Arrivals in the span of the kinds that go before this caller though they come later."""
-        ties, count = self.ties(), self.now * 0.0
-        for ranks, tie in ties.items():
+        count = self.now * 0.0
+        for ranks, tie in self.ties().items():
             count = count + tie.later_go_first * self.count(Mark.QUEUED, ranks, seconds)
+        if self._least_ahead is not None:
+            first, last = self.callback_order()
+            queued, taken = (
+                self.count(mark, self.level, seconds) for mark in (Mark.QUEUED, Mark.CALLBACK)
+            )
+            count = count * (1.0 - first) + last * later_of(queued - taken, 0)
+        return count + self.jumping(seconds)
+
+    def jumping(self, seconds: Value) -> Value:
+        """Those of `overtaking` who go first only for having taken a callback."""
+        count: Value = 0.0
         for ranks, tie in self.ties(of_callbacks=True).items():
-            taken = self.count(Mark.CALLBACK, ranks, seconds)
-            count = count + _jumps(tie, ties.get(ranks, _ONE_CLASS)) * taken
-        if self._least_ahead is None:
-            return count
-        first, last = self.callback_order()
-        queued, taken = (self.count(m, self.level, seconds) for m in (Mark.QUEUED, Mark.CALLBACK))
-        return count * (1.0 - first) + last * later_of(queued - taken, 0)
+            if any_of(jumps := _jumps(tie, self.ties().get(ranks, _ONE_CLASS))):
+                count = count + jumps * self.count(Mark.CALLBACK, ranks, seconds)
+        return count if self._least_ahead is None else count * (1.0 - self.callback_order()[0])
 
     def of_team(self, read: Callable[[range], Value]) -> Value:
         """The sum of `read(ranks)` over the classes that the caller's agents serve."""
