@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
@@ -22,6 +22,7 @@ _MOST_REMEMBERED_DAYS = 2000
 
 # From one instant until another, in seconds since 1970.
 Period = tuple[float, float]
+_Found = TypeVar("_Found")
 _When = TypeVar("_When", float, datetime)
 
 
@@ -57,6 +58,7 @@ class Timetable:
     on_holidays: Day = ()
     closures: tuple[Closure, ...] = ()
     _near: dict[int, list[float]] = field(default_factory=dict, compare=False, repr=False)
+    _later: dict[int, float | None] = field(default_factory=dict, compare=False, repr=False)
 
     def is_open(self, at: Any) -> Any:
         if np.ndim(at):
@@ -77,10 +79,16 @@ class Timetable:
         """`at` itself while open. None if the queue stays closed for over a year."""
         if self.is_open(at):
             return at
-        seen = at
-        while seen < at + _HORIZON_DAYS * _DAY_SECONDS:
+        openings, day = self._edges_near(at)[::2], int(at // _DAY_SECONDS)
+        if (index := bisect_right(openings, at)) < len(openings):
+            return openings[index]
+        return _remembered(self._later, day, self._first_opening_after)
+
+    def _first_opening_after(self, day: int) -> float | None:
+        seen = midnight = float((day + 1) * _DAY_SECONDS)
+        while seen < midnight + _HORIZON_DAYS * _DAY_SECONDS:
             openings = self._edges_near(seen)[::2]
-            if (index := bisect_right(openings, at)) < len(openings):
+            if (index := bisect_left(openings, midnight)) < len(openings):
                 return openings[index]
             clock = self._clock(seen)
             if closures := self.closures_between(clock, clock):
@@ -129,12 +137,7 @@ class Timetable:
 
     def _edges_near(self, at: float) -> list[float]:
         """Openings and closings in turn, from over a day before `at` to the end of its UTC day."""
-        day = int(at // _DAY_SECONDS)
-        if (edges := self._near.get(day)) is None:
-            if len(self._near) > _MOST_REMEMBERED_DAYS:
-                self._near.clear()
-            edges = self._near[day] = self._edges(day, day)
-        return edges
+        return _remembered(self._near, int(at // _DAY_SECONDS), lambda day: self._edges(day, day))
 
     def _edges_for(self, times: Any) -> Any:
         days = times[np.isfinite(times)] // _DAY_SECONDS
@@ -194,6 +197,15 @@ class SiteHours:
         open_at_exit, opened_at = self.at_each(calls, calls.exited_at, every)
         served = open_at_exit | (calls.outcome == Outcome.ANSWERED)
         return open_on_arrival & served & (opened_at <= calls.queued_at)
+
+
+def _remembered(by_day: dict[int, _Found], day: int, find: Callable[[int], _Found]) -> _Found:
+    try:
+        return by_day[day]
+    except KeyError:
+        if len(by_day) > _MOST_REMEMBERED_DAYS:
+            by_day.clear()
+        return by_day.setdefault(day, find(day))
 
 
 def _joined(periods: Iterable[tuple[_When, _When]]) -> list[tuple[_When, _When]]:
