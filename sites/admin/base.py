@@ -1,5 +1,6 @@
 """What every admin page of a site's rows is built on."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import cache, cached_property
@@ -8,6 +9,7 @@ from typing import Any
 from zlib import crc32
 
 from django.contrib import admin, messages
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.utils import unquote
 from django.contrib.admin.widgets import RelatedFieldWidgetWrapper
 from django.core.paginator import Paginator
@@ -21,7 +23,7 @@ from django.utils import timezone
 from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
-from sites.admin.permissions import RowGoneError, nobody, require
+from sites.admin.permissions import RowGoneError, nobody, require, say_gone
 from sites.admin.stale_edits import stale_checked
 from sites.audit.log import record
 from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
@@ -66,9 +68,16 @@ def chosen_queue(request: HttpRequest, site: Site) -> Queue | None:
     raise _not_found(Queue, pk)
 
 
+def _is_gone(model: Any, pk: Any) -> bool:
+    return (
+        bool(re.fullmatch("[0-9]{1,18}", str(pk)))
+        and not model._base_manager.filter(pk=pk).exists()
+    )
+
+
 def _not_found(model: Any, pk: Any) -> Http404:
     name = model._meta.verbose_name
-    if str(pk).isdecimal() and not model._base_manager.filter(pk=int(pk)).exists():
+    if _is_gone(model, pk):
         return RowGoneError(f"This {name} has already been removed, so nothing more was done.")
     return Http404(f"None of your sites has this {name}.")
 
@@ -177,6 +186,18 @@ class AuditedAdmin(ModelAdmin):
                 messages.warning(request, f"{news}, so nothing more was done. Here it is now.")
                 return redirect(request.get_full_path())
             return super().changeform_view(request, object_id, *args, **kwargs)
+
+    def delete_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> Any:
+        if self.has_delete_permission(request) and _is_gone(self.model, object_id):
+            return say_gone(self, request, _not_found(self.model, object_id))
+        return super().delete_view(request, object_id, *args, **kwargs)
+
+    def response_action(self, request: HttpRequest, queryset: QuerySet[Any]) -> Any:
+        ticked = request.POST.getlist(ACTION_CHECKBOX_NAME)
+        if ticked and all(_is_gone(self.model, pk) for pk in ticked):
+            gone = "What you selected has already been removed, so nothing more was done."
+            return say_gone(self, request, gone)
+        return super().response_action(request, queryset)
 
     def log_addition(self, request: HttpRequest, obj: Model, message: Any) -> Any:
         self._record(ADDED, obj)

@@ -18,6 +18,11 @@ class RowGoneError(Http404):
     """The row exists for nobody. A button on a page that was drawn earlier may still name it."""
 
 
+def say_gone(page: ModelAdmin, request: HttpRequest, news: object) -> HttpResponseBase:
+    messages.info(request, str(news))
+    return redirect(f"admin:{page.opts.app_label}_{page.opts.model_name}_changelist")
+
+
 def require(is_permitted: object) -> None:
     if not is_permitted:
         raise PermissionDenied
@@ -40,8 +45,7 @@ def routed(route: str, name: str, needs: str = "view") -> Callable[[View], View]
             except RowGoneError as error:
                 if request.method != "POST":
                     raise
-                messages.info(request, str(error))
-                return redirect(f"admin:{self.opts.app_label}_{self.opts.model_name}_changelist")
+                return say_gone(self, request, error)
 
         vars(guarded).update(route=route, route_name=name)
         return guarded

@@ -39,9 +39,10 @@ class UnclearHoursError(ValueError):
 
     def __init__(self, text: str, readings: Sequence[Day], cause: str = "") -> None:
         self.readings = readings
+        texts = (f"“{format_day(day)}”" if day[1:] else format_day(day) for day in readings)
+        advice = ", or ".join(texts) + ", or give am or pm for both times" * (not cause)
         cause = cause or "can be read in two ways" + " or more" * (len(readings) > 2)
-        choices = ", or ".join(map(format_day, readings))
-        super().__init__(f"“{text}” {cause}. Write {choices}, or give am or pm for both times.")
+        super().__init__(f"“{text}” {cause}. Write {advice}.")
 
 
 class _Time(NamedTuple):
@@ -68,8 +69,11 @@ def parse_day(text: str) -> Day:
     if not readings[1:]:
         return readings[0]
     literal = tuple(sorted(_span(opens.minute, closes.minute) for opens, closes in pairs))
-    is_by_day = all(opens >= 6 * _HOUR and closes <= DAY_MINUTES for opens, closes in literal)
-    if is_by_day and literal in readings and not _has_half(pairs):
+    is_plausible = all(
+        opens.minute < closes.minute and (opens.minute >= 6 * _HOUR or not opens.is_bare)
+        for opens, closes in pairs
+    )
+    if is_plausible and literal in readings and not _has_half(pairs):
         return literal
     raise UnclearHoursError(text.strip(), readings)
 

@@ -11,6 +11,7 @@ class Form:
         self.is_posted = attributes.get("method", "").lower() == "post"
         self.values, self.buttons = {}, []
         self.typed = []  # the names of its text boxes
+        self.choices = {}  # all that each of its lists and checkboxes offers
 
     def send(self, client, button=None, **changes):
         """With its main button, unless `button` gives a name and value."""
@@ -38,6 +39,7 @@ class _Reader(HTMLParser):
         elif tag == "option" and self.select:
             name, is_multiple = self.select
             chosen = self.form.values.setdefault(name, [])
+            self.form.choices.setdefault(name, []).append(given.get("value", ""))
             if "selected" in given or not (chosen or is_multiple):
                 chosen[len(chosen) if is_multiple else 0 :] = [given.get("value", "")]
         elif self.form and name and "disabled" not in given and "__prefix__" not in name:
@@ -49,6 +51,7 @@ class _Reader(HTMLParser):
         elif tag == "textarea":
             self.area, self.form.values[name] = name, [""]
         elif tag == "input" and kind in ("checkbox", "radio"):
+            self.form.choices.setdefault(name, []).append(given.get("value", "on"))
             if "checked" in given:
                 self.form.values.setdefault(name, []).append(given.get("value", "on"))
         elif tag == "input" and kind != "file":

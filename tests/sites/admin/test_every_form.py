@@ -15,7 +15,12 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection, transaction
 from django.urls import Resolver404, resolve, reverse
 
+from announcements.experiments import lifecycle
+from announcements.integrations.webhooks.recipe import EXAMPLE
+from announcements.models.experiments import Arm, Experiment
 from announcements.models.incidents import IncidentNotice
+from simulations.runner.orders import start_study
+from simulations.studies.options import StudyOptions
 from sites import repeated_forms
 from sites.models import ApiKey, CacheEntry, Job, Site
 from sites.models.uploads import Upload
@@ -31,6 +36,7 @@ _UNREAD = re.compile("manual|file|download|password")  # no form, or one that en
 # What a user would fill in, on whichever form has such a field.
 ANSWERS = {
     "first_day": "2024-01-01",
+    "code": "123456",
     "text": "We have a fault.",
     "username": "new",
     "password1": "a long pass phrase",
@@ -40,33 +46,104 @@ ANSWERS = {
     "slug": "new",
     "secret": "1" * 32,
 }
-CHOICES = {
-    "centres_openinghours_changelist": {"is_past": "on"},
-    "auth_user_add": {"roles": Role.ANALYST.value},
-    "simulations_study_add": {"name": "table3", "quick": "on"},
-    "announcements_subscription_add": {"frequency": "weekly"},
-}
+# The last step of a form that first shows what it would do.
+_CONFIRMATIONS = {"erase", "start", "post", "seen"}
+_REMOVALS = re.compile("delete|reopen|remove")
 
 
-def every_form(client):
-    """One page of each route is read."""
+def choices(site, other_site):
+    """What some forms need besides, if they are to store anything."""
+    calls = b"call_id,class,queued_at,answered_at\nc1,A,2024-01-01 10:00:00,2024-01-01 10:01:00\n"
+    return {
+        "announcements_classwording_change": {"callback_key": "2"},
+        "announcements_defaultwording_change": {"callback_key": "2"},
+        "announcements_experiment_add": {"arm2-name": "More", "arm2-gamma": 90},
+        "announcements_policy_changelist": {"default-alpha": 9},
+        "announcements_routingtarget_add": {"target": other_site.pk},
+        "announcements_subscription_add": {"frequency": "weekly"},
+        "announcements_twilioaccount_add": {"site": other_site.pk},
+        "announcements_webhookmapping_add": {"rules": EXAMPLE},
+        "auth_user_add": {"roles": Role.ANALYST.value},
+        "centres_openinghours_changelist": {"first_day": "2099-02-01"},
+        "centres_upload_add": {"history": _Reread("calls.csv", calls)},
+        "erase": {"identifier": "call0-A0"},
+        "settings_copy": {"to": other_site.pk},
+        "simulations_study_add": {"name": "table3", "quick": "on"},
+    }
+
+
+class _Reread(SimpleUploadedFile):
+    def read(self):
+        return self.file.getvalue()
+
+
+def pages_of_other_states(site, other_site):
+    """Their buttons are not on the first row's page."""
+    plan = Experiment(site=other_site, name="Running", main_measure="hold_seconds", weeks=1)
+    lifecycle.start(plan, other_site.queues.all(), [Arm(name="As now"), Arm(name="9", gamma=0.9)])
+    study = start_study(site, StudyOptions(name="table3", quick=True))
+    empty = Site.objects.create(slug="spare")
+    empty.queues.get_or_create(name="")
+    return [
+        reverse("admin:announcements_experiment_change", args=[plan.pk]),
+        reverse("admin:simulations_study_change", args=[study.pk]),
+        reverse("admin:centres_site_delete", args=[empty.pk]),
+        reverse("admin:centres_queue_delete", args=[empty.queues.create(name="spare").pk]),
+        reverse("admin:second_factor_reset", args=[User.objects.latest("pk").pk]),
+    ]
+
+
+def route_of(address):
+    return resolve(urlsplit(address).path).view_name.removeprefix("admin:")
+
+
+def every_form(client, others):
+    """One page of each route is read, and then the `others`."""
     waiting, routes, found = ["/admin/"], set(), {}
-    while waiting:
-        address = waiting.pop(0)
-        try:
-            route = resolve(urlsplit(address).path).view_name
-        except Resolver404:
-            continue
-        if route in routes or not address.startswith("/admin/") or _UNREAD.search(route):
-            continue
-        routes.add(route)
+
+    def read(address):
         page = client.get(address, follow=True)
         if page.status_code == 200 and page["Content-Type"].startswith("text/html"):
             forms, links = read_page(page)
-            waiting += links
+            waiting.extend(links)
             for form in forms:
-                found.setdefault(resolve(urlsplit(form.address).path).view_name, form)
+                found.setdefault(route_of(form.address), form)
+
+    while waiting:
+        address = waiting.pop(0)
+        try:
+            route = route_of(address)
+        except Resolver404:
+            continue
+        if route not in routes and address.startswith("/admin/") and not _UNREAD.search(route):
+            routes.add(route)
+            read(address)
+    for address in others():
+        read(address)
     return found
+
+
+def ways_to_send(route, form, answers):
+    """With its main button and any that removes or tests. A list, with each of its actions."""
+    if "action" in form.choices:
+        ticked = {"_selected_action": form.choices["_selected_action"][0]}
+        for action in filter(None, form.choices["action"]):
+            yield f"{route} {action}", ticked | {"action": action}
+        return
+    yield route, answers
+    for button in form.buttons:
+        for name in {"remove", "_test"} & {*button}:
+            yield f"{route} {name}", answers | {"button": button}
+
+
+def last_step(client, reply):
+    """The form and button that confirm what `reply` has shown."""
+    page = client.get(reply.url) if reply.status_code == 302 else reply
+    for form in read_page(page)[0]:
+        button = next((each for each in form.buttons if _CONFIRMATIONS & {*each}), None)
+        if button or _CONFIRMATIONS & {*form.values}:
+            return form, {"button": button}
+    return None
 
 
 @contextmanager
@@ -96,41 +173,33 @@ def result(client, reply):
 
 
 def test_every_form_is_carried_out_once_and_every_edit_is_checked(
-    site, other_site, administrator, settings
+    site, other_site, administrator, settings, monkeypatch
 ):
     settings.MAIL_ENABLED = True
+    monkeypatch.setattr("allauth.mfa.totp.internal.auth.validate_totp_code", lambda *_: True)
     User.objects.update(email="administrator@example.com")
     add_rows(site, [0])
     IncidentNotice.give(site, None, "Sorry.", False, site.calls.get().queued_at.replace(year=2099))
-    forms, acted, checked = every_form(administrator), set(), set()
+    forms = every_form(administrator, lambda: pages_of_other_states(site, other_site))
+    chosen, acted, checked = choices(site, other_site), {}, set()
     for route, form in forms.items():
         empty = [name for name, values in form.values.items() if values == [""]]
         answers = {name: ANSWERS[name] for name in empty if name in ANSWERS}
         answers |= {"site": site.pk} if "site" in empty else {}
-        answers |= CHOICES.get(route.removeprefix("admin:"), {})
-
-        def send(form=form, answers=answers):
-            return form.send(administrator, **answers)
-
-        with undone():
-            first, written = writes(send)
-            assert first.status_code in (200, 302), route
-            shown = result(administrator, first)
-            if written:
-                second, written_again = writes(send)
-                assert not written_again, route
-                assert result(administrator, second) == shown, route
-                acted.add(route.removeprefix("admin:"))
+        for name, values in ways_to_send(route, form, answers | chosen.get(route, {})):
+            with undone():
+                acted[name] = is_carried_out_once(administrator, form, values, name)
         if route.endswith("_change") and form.typed:
             with undone():
                 assert_stale_edit_is_refused(administrator, form, route)
-                checked.add(route.removeprefix("admin:"))
-    assert acted >= {
-        *("centres_apikey_add", "key_revoke", "centres_site_add", "auth_user_add", "import_undo"),
-        *("simulations_study_add", "centres_openinghours_changelist", "hours_reopen"),
-        *("policy_revert", "wording_revert", "announcements_incidentnotice_add", "notice_end"),
-        *("experiment_adopt", "announcements_classtrial_changelist"),
-        *("axes_accessattempt_delete", "trial_revert", "announcements_alertdestination_delete"),
+                checked.add(route)
+    # For a new form that is named here, add to ANSWERS or `choices`.
+    assert [name for name, has_acted in acted.items() if not has_acted] == []
+    assert {*acted} >= {
+        *("centres_apikey_add", "key_revoke", "import_undo", "hours_reopen", "hours_week remove"),
+        *("policy_revert", "wording_revert", "trial_revert", "notice_end", "experiment_adopt"),
+        *("experiment_stop", "simulations_study_cancel", "centres_site_delete", *chosen),
+        *("announcements_report_changelist mail_to_me", "axes_accessattempt_delete"),
     }
     assert checked >= {
         *("centres_site_change", "centres_queue_change", "centres_apikey_change"),
@@ -138,6 +207,28 @@ def test_every_form_is_carried_out_once_and_every_edit_is_checked(
         *("announcements_classwording_change", "announcements_defaultwording_change"),
     }
     assert all(one.change_form_before_template for one in admin.site._registry.values())
+
+
+def is_carried_out_once(client, form, values, name, steps_left=2):
+    """False if it stores nothing at all."""
+    first, written = writes(lambda: form.send(client, **values))
+    assert first.status_code in (200, 302), name
+    shown = result(client, first)
+    if not written:
+        step = last_step(client, first)
+        return bool(step and steps_left) and is_carried_out_once(
+            client, *step, name, steps_left - 1
+        )
+    second, written_again = writes(lambda: form.send(client, **values))
+    assert not written_again, name
+    assert result(client, second) == shown, name
+    # A colleague's page, or a second tab, has a token of its own.
+    late = form.send(client, **values, csrfmiddlewaretoken="another")
+    assert late.status_code in (200, 302), name
+    told = result(client, late)
+    if _REMOVALS.search(name):
+        assert "already been removed" in str(told), name
+    return True
 
 
 def assert_stale_edit_is_refused(client, form, route):

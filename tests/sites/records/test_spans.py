@@ -61,12 +61,14 @@ def test_a_day_is_read_as_people_write_it(meant):
     ],
 )
 def test_a_day_that_could_mean_two_things_is_asked_about(typed, choices):
-    with pytest.raises(UnclearHoursError, match=f"Write {', or '.join(choices)},"):
+    with pytest.raises(UnclearHoursError, match=f"Write “?{choices[0]}") as raised:
         read_day(typed)
+    assert [*map(format_day, raised.value.readings)] == choices
 
 
 def test_a_program_s_hours_are_by_the_24_hour_clock_where_that_is_plausible():
     assert format_day(parse_day("8-10")) == "08:00-10:00"
+    assert format_day(parse_day("05-11")) == "05:00-11:00"
     assert format_day(parse_day("09:00-12:00, 01:00-05:00")) == "01:00-05:00, 09:00-12:00"
     for typed in ("9-5", "9:00-5:30", "1-5", "6-10pm"):
         with pytest.raises(ValueError, match="two ways"):
