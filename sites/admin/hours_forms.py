@@ -105,7 +105,9 @@ class HoursForm(forms.ModelForm):
 
     def _reading(self, field: forms.BoundField) -> DayReading:
         reading = DayReading.of((field.value() or "")[:LONGEST_TEXT])
-        return reading._replace(words=field.errors[0], is_refused=True) if field.errors else reading
+        if field.errors:
+            return reading._replace(words=str(field.errors[0]), is_refused=True)
+        return reading
 
     def clean(self) -> None:
         super().clean()
