@@ -59,32 +59,27 @@ def centre(agents: int, taking: float, go_first: bool, calls: int, seed: int, st
 
 
 def promises(timeline: Timeline, judged_from: float) -> tuple[float, float, float, float]:
-    """The shares kept, rung early, at the floor, and kept of those above the floor."""
+    """The shares kept as heard, rung early, under the floor, and kept with the floor taken away."""
     calls = timeline.calls
     moment = timeline.while_holding(0, OFFERED_AFTER_SECONDS - 0.001, calls.took_callback)
     turn, rung_at = time_until_turn(Outlook(moment, FORECASTER)), calls.exited_at[moment.rows]
-    low, high = np.zeros((2, len(rung_at)))
-    track, share = np.full(len(low), promise_track(0)), np.full(len(low), WORDING.callback_fractile)
-    seen = Observations(track, share, high, moment.now, rung_at, np.ones(len(low), bool))
-    correction, asked, learned = (
-        Correction(1),
-        dict(split(_ticks(moment.now))),
-        dict(seen.by_tick()),
-    )
+    timing, end = np.empty(len(rung_at), object), np.zeros(len(rung_at))
+    track, share = np.full(len(end), promise_track(0)), np.full(len(end), WORDING.callback_fractile)
+    seen = Observations(track, share, end, moment.now, rung_at, np.ones(len(end), bool))
+    correction, learned = Correction(1), dict(seen.by_tick())
+    asked = dict(split(tick_at(moment.now).astype(np.int64)))
     for tick in sorted({*asked, *learned}):
-        if tick in learned and len(
-            own := learned[tick][high[learned[tick]] > WORDING.floor_seconds]
-        ):
-            correction.learn(seen.take(own), tick)
-        if tick in asked:
-            rows, factor = asked[tick], correction.factor(track[0])
-            low[rows], high[rows] = window_of(WORDING, lambda f, r=rows: turn(f)[r], factor)  # type: ignore[misc, index]
-    made = map(Promise, moment.now, low, high, share)
-    judged = moment.now >= judged_from
-    timing = np.array(list(map(Promise.timing, made, rung_at)))[judged]
-    kept, at_floor = timing == "on_time", high[judged] <= WORDING.floor_seconds
-    above = kept[~at_floor].mean() if not at_floor.all() else np.nan
-    return kept.mean(), (timing == "early").mean(), at_floor.mean(), above
+        if tick in learned:
+            correction.learn(seen.take(learned[tick]), tick)
+        if (rows := asked.get(tick)) is not None:
+            window = window_of(WORDING, lambda f, r=rows: turn(f)[r], correction.factor(track[0]))  # type: ignore[misc, index]
+            for row, low, high, estimate in zip(rows, *window, strict=True):
+                promise = Promise(moment.now[row], low, high, share[row], estimate)
+                timing[row] = promise.timing(rung_at[row])
+                end[row] = promise.corrected_seconds(WORDING.floor_seconds, rung_at[row])
+    is_under = (end > 0) & (end < WORDING.floor_seconds)
+    shares = timing == "on_time", timing == "early", is_under, rung_at - moment.now <= end
+    return tuple(each[moment.now >= judged_from].mean() for each in shares)
 
 
 def coverage(run: Run, timeline: Timeline, judged_from: float) -> float:
@@ -103,10 +98,6 @@ def coverage(run: Run, timeline: Timeline, judged_from: float) -> float:
     weights = np.where(waits > OFFERED_AFTER_SECONDS, 1 / (1 - taking), 1.0)
     judged = has_figure & ~calls.took_callback & (calls.queued_at >= judged_from)
     return float(np.average((waits <= told)[judged], weights=weights[judged]))
-
-
-def _ticks(at: np.ndarray) -> np.ndarray:
-    return tick_at(at).astype(np.int64)
 
 
 def dialling(timeline: Timeline, most: int) -> str:
@@ -145,11 +136,11 @@ def centres(arguments: argparse.Namespace) -> Iterator[str]:
         run = centre(agents, taking, go_first, calls, seed, arguments.steady)
         timeline = Timeline(run.calls[:calls], RULES)
         since = timeline.calls.queued_at[len(timeline.calls) // 3]
-        kept, early, at_floor, above = promises(timeline, since)
+        kept, early, under, unfloored = promises(timeline, since)
         yield (
             f"{agents} agents{', reported' * (seed % 2)}, {taking:.0%} take one and "
             f"{'go first' if go_first else 'keep their place'}: kept {kept:.1%} (early "
-            f"{early:.1%}; {at_floor:.0%} at the floor, of the others kept {above:.1%}), "
+            f"{early:.1%}; {under:.0%} are under the floor, without it {unfloored:.1%}), "
             f"holders {coverage(run, timeline, since):.1%}"
         )
         if not go_first and arguments.dialled:

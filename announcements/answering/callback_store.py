@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from django.contrib.postgres.fields import ArrayField
 from django.db.models import (
+    Case,
     DateTimeField,
     ExpressionWrapper,
     F,
@@ -14,6 +15,7 @@ from django.db.models import (
     OuterRef,
     QuerySet,
     Subquery,
+    When,
 )
 from django.db.models.functions import Coalesce
 
@@ -31,6 +33,7 @@ _QUEUED_AT, _EXITED_AT = (
 _WINDOW = Func(
     epoch("asked_at"),
     *("callback_low_seconds", "callback_high_seconds", "callback_share"),
+    Case(When(callback_taken=True, then="estimate_seconds"), default=math.nan),
     template="ARRAY[%(expressions)s]",
     output_field=ArrayField(FloatField()),
 )

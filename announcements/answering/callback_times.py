@@ -69,7 +69,7 @@ def confirmation(heard: Heard, correction: float) -> Spoken:
     speech = promise(heard.ask.wording, window)
     return speech, _logged(heard, window) | {
         "status": (Answer.ESTIMATE if window else Answer.UNAVAILABLE).status,
-        "estimate_seconds": speech.announced_seconds,
+        "estimate_seconds": window and window.estimate_seconds,
         "correction": None,
         "callback_taken": True,
     }
@@ -83,9 +83,10 @@ def _window_before_closing(heard: Heard, correction: float) -> Window | None:
 
 
 def _logged(heard: Heard, window: Window | None) -> dict[str, Any]:
-    names = "callback_low_seconds", "callback_high_seconds", "callback_share"
-    return (
-        dict(zip(names, (*window, heard.ask.wording.callback_fractile), strict=True))
-        if window
-        else {}
-    )
+    if window is None:
+        return {}
+    return {
+        "callback_low_seconds": window.low_seconds,
+        "callback_high_seconds": window.high_seconds,
+        "callback_share": heard.ask.wording.callback_fractile,
+    }

@@ -37,10 +37,10 @@ _REACH, _AVERAGE_SECONDS = 0.15, 4 * 3600.0
 
 # Patience is a life table over these spans after the announcement. They are short, because many
 # callers take a callback at the very moment that it is offered.
-_SPAN_STARTS = np.r_[0:200:10, 200:400:20, 400:600:50, 600, 750, 900, 1200, 1800]
-_SPAN_SECONDS = np.diff(_SPAN_STARTS, append=3600)
+_SPAN_STARTS = np.r_[0:200:10, 200:400:20, 400:600:50, 600, 750, 900:1800:300, 1800:4201:600]
+_SPAN_SECONDS = np.diff(_SPAN_STARTS, append=7200)
 _PATIENCE_CALLERS = 3000.0  # that it remembers
-_CREDITED_CALLERS = 5.0  # as if so many had held throughout
+_CREDITED_CALLERS = 1.0  # as if so many had held throughout
 
 
 def tick_at(now: Value) -> Value:
@@ -85,6 +85,7 @@ class Correction:
     def __init__(self, class_count: int) -> None:
         tracks = class_count * _TRACKS
         self.log_factor, self.average, self.callers, self.learned_at = np.zeros((4, tracks))
+        self.drag = np.zeros(tracks)  # callers in a tick over `_steady_moves`, in the last hours
         self.ended, self.unanswered = np.zeros((2, tracks, len(_SPAN_STARTS)))
 
     def factor(self, track: Value) -> Value:
@@ -101,25 +102,34 @@ class Correction:
         missed = waits > lessons.told_seconds
         # One who gave up sooner shows nothing. Those who held on stand in for such callers.
         weights = self._weights(tracks, own, np.minimum(waits, lessons.told_seconds))
+        # A cap on each weight would cut misses more than hits. This cuts both alike.
+        weights /= np.maximum(self._weights(tracks, own, lessons.told_seconds) * LEAST_PATIENCE, 1)
         pulls = weights * np.where(missed, lessons.gamma, (lessons.gamma - 1) * lessons.answered)
         callers = self.callers[tracks] * np.exp(-elapsed / _RECENT_SECONDS) + counts
-        steps = np.minimum(_STEP_SCALE / np.sqrt(callers), _LARGEST_STEP)
-        steps = np.minimum(steps, _steady_moves(lessons, waits, own) / counts)
+        # A step that followed each tick's own errors would weigh some hours more than others.
+        drag, fading = (
+            counts / _steady_moves(lessons, waits, own),
+            np.exp(-elapsed / _AVERAGE_SECONDS),
+        )
+        self.drag[tracks] = drag = drag + (self.drag[tracks] - drag) * fading
+        steps = 1.0 / np.maximum(
+            np.maximum(np.sqrt(callers) / _STEP_SCALE, 1 / _LARGEST_STEP), drag
+        )
         before = self.log_factor[tracks]
-        average = before + (self.average[tracks] - before) * np.exp(-elapsed / _AVERAGE_SECONDS)
+        average = before + (self.average[tracks] - before) * fading
         least, most = np.maximum(average - _REACH, -_LIMIT), np.minimum(average + _REACH, _LIMIT)
         moved = before + steps * np.bincount(own, pulls)
         self.log_factor[tracks] = np.minimum(np.maximum(moved, least), most)
         self.average[tracks], self.callers[tracks], self.learned_at[tracks] = average, callers, tick
 
     def _weights(self, tracks: Ints, own: Ints, seconds: Floats) -> Floats:
-        """As `Outcomes.weight`, from running counts. `own` is each caller's place in `tracks`."""
+        """One over the share who hold so long. `own` is each caller's place in `tracks`."""
         ended, gave_up = self.ended[tracks], self.unanswered[tracks]
         holding = ended[:, ::-1].cumsum(axis=1)[:, ::-1] - (ended - gave_up) / 2
         hazards, span = -np.log1p(-gave_up / (holding + _CREDITED_CALLERS)), _span(seconds)
         unspent = 1.0 - (seconds - _SPAN_STARTS[span]) / _SPAN_SECONDS[span]
         hazard = hazards.cumsum(axis=1)[own, span] - unspent * hazards[own, span]
-        return np.exp(np.minimum(hazard, -math.log(LEAST_PATIENCE)))
+        return np.exp(hazard)
 
     def as_numbers(self, keys: Sequence[str]) -> dict[str, Any]:
         """For JSON, under a key for each rank. A class that has taught nothing is left out."""
@@ -136,7 +146,8 @@ class Correction:
             for name, values in numbers.get(key, {}).items():
                 # Release d1044ff kept patience under other names, and had no track for promises.
                 if hasattr(correction, name):
-                    getattr(correction, name)[_tracks(rank)][: len(values)] = values
+                    stored = tuple(map(slice, np.shape(values)))
+                    getattr(correction, name)[_tracks(rank)][stored] = values
         return correction
 
 

@@ -104,24 +104,21 @@ def _lessons(live: LiveSite, last_tick: datetime, tick: datetime) -> Observation
 def _promises(
     live: LiveSite, since: datetime, until: datetime, longest: timedelta
 ) -> Observations | None:
-    """Of the callers first rung in the span. It is the window as spoken that must hold."""
+    """Of the callers first rung in the span."""
     calls = live.site.calls.alias(rung_at=Least("dialled_at", "exited_at"))
     calls = calls.filter(rung_at__gt=since, rung_at__lte=until, callback_at__gt=since - longest)
     ranks = live.directory.rank_by_id
     rung = [each for each in load_callbacks(calls, until)[:_MOST_CALLS] if each.class_id in ranks]
     wordings = load_wordings(live.classes) if rung else []
-    rows = [
-        (promise_track(rank), promise.share, promise.high_seconds, promise.at, ended_at, is_rung)
-        for each in rung
-        for promise, rank, is_rung in [
-            (each.promise, ranks[each.class_id], each.rung_at < math.inf)
-        ]
-        for ended_at in [min(each.rung_at, each.exited_at)]
-        # No factor could shorten a promise that is at the floor.
-        if promise and promise.high_seconds > wordings[rank].floor_seconds
-    ]
+    rows = []
+    for each in rung:
+        if promise := each.promise:
+            rank, ended_at = ranks[each.class_id], min(each.rung_at, each.exited_at)
+            end = promise.corrected_seconds(wordings[rank].floor_seconds, each.rung_at)
+            is_rung = each.rung_at < math.inf
+            rows.append((promise_track(rank), promise.share, end, promise.at, ended_at, is_rung))
     if not rows:
         return None
     seen = Observations._make(map(np.array, zip(*rows, strict=True)))
     untrusted = untrusted_spans_by_site([live.site], seen.since.min())[live.site.pk]
-    return seen.take(seen.usable(live.site.rules, untrusted))
+    return seen.take(seen.usable(live.site.rules, untrusted) & ~np.isnan(seen.told_seconds))

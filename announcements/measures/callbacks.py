@@ -22,6 +22,7 @@ class Promise(NamedTuple):
     low_seconds: float
     high_seconds: float
     share: float
+    estimate_seconds: float = math.nan  # the end before it was rounded; an offer logs none
 
     @property
     def starts_at(self) -> float:
@@ -35,6 +36,16 @@ class Promise(NamedTuple):
         if self.starts_at - rung_at > max(_EARLY_SHARE * self.low_seconds, _EARLY_SECONDS):
             return "early"
         return "late" if rung_at > self.ends_at else "on_time"
+
+    def corrected_seconds(self, floor_seconds: float, rung_at: float) -> float:
+        """What the correction holds to the share. It is zero after an early call, which is a miss.
+
+        No factor could shorten an end at the wording's floor, so under it the estimate counts.
+        """
+        if self.timing(rung_at) == "early":
+            return 0.0
+        is_spoken = self.high_seconds > floor_seconds or self.estimate_seconds >= floor_seconds
+        return self.high_seconds if is_spoken else self.estimate_seconds
 
 
 class Callback(NamedTuple):
@@ -112,4 +123,16 @@ def callback_totals(callbacks: Sequence[Callback], offered: int) -> Row:
         "is_short": misses.value > allowed + MARGIN and misses.chance_of(allowed) < FALSE_ALARMS,
         "attempts": sum(each.attempt_count for each in callbacks),
         "hold_saved_seconds": round(sum(each.saved_seconds for each in callbacks)),
+    }
+
+
+def added_totals(rows: Sequence[Row]) -> Row:
+    """Of several `callback_totals`. Whether promises fall short is left for each to say."""
+    judged = [row["rung_on_time"] + row["rung_late"] + row["rung_early"] for row in rows]
+    promised = sum(n * (row["promised_share"] or 0.0) for n, row in zip(judged, rows, strict=True))
+    sums = {name: sum(row[name] or 0 for row in rows) for name in callback_totals([], 0)}
+    return sums | {
+        "kept_share": ratio(sums["rung_on_time"], sum(judged)),
+        "promised_share": ratio(promised, sum(judged)),
+        "is_short": False,
     }

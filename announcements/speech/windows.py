@@ -15,6 +15,7 @@ _HOURS_SECONDS = (5400, *range(7200, 6 * 3600 + 1, 3600))
 class Window(NamedTuple):
     low_seconds: Any  # zero where only the end is spoken
     high_seconds: Any
+    estimate_seconds: Any = None  # the end before it was rounded
 
 
 def window_of(wording: Wording, quantile: Quantile, correction: Any = 1.0) -> Window:
@@ -24,13 +25,12 @@ def window_of(wording: Wording, quantile: Quantile, correction: Any = 1.0) -> Wi
     def end(fractile: float) -> Any:
         return quantile(fractile) * correction
 
-    high = round_to_step(end(share), share, end, steps)
-    # Promises at the floor are not corrected, so none is rounded down to it.
-    high = np.where(end(share) > steps[0], np.maximum(high, steps[1]), high)
+    estimate = end(share)
+    high = round_to_step(estimate, share, end, steps)
     starts = np.array([0, *steps])
     start = np.minimum(quantile(_START_FRACTILE), high - 1)
     low = starts[starts.searchsorted(start, "right") - 1]
-    return Window(low, high) if np.ndim(low) else Window(int(low), int(high))
+    return Window(low, high, estimate) if np.ndim(low) else Window(int(low), high, float(estimate))
 
 
 @lru_cache(maxsize=256)

@@ -53,6 +53,12 @@ def test_coverage_comes_to_gamma_when_most_take_a_callback_at_one_moment(callbac
     )
 
 
+def test_coverage_comes_to_gamma_when_few_hold_as_long_as_the_figure():
+    """One in 28 does. Weights that were each capped at ten would give 72%."""
+    at, factors, waits = play(lambda at: 60, per_hour=600, patience=40, callback_at=10)
+    assert np.mean((waits <= RIGHT_SECONDS * factors)[at > DAY]) == pytest.approx(0.8, abs=0.015)
+
+
 def test_the_factor_is_steadier_with_more_callers():
     small, large = (play(lambda at: 60, per_hour, 1)[1] for per_hour in (10, 1000))
     assert np.std(large[len(large) // 2 :]) < 0.6 * np.std(small[len(small) // 2 :])

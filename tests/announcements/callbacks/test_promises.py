@@ -5,6 +5,7 @@ from urllib.parse import parse_qs
 import pytest
 from django.utils import timezone
 
+from announcements.answering.callback_store import latest_callback
 from announcements.answering.outcome_store import load_outcomes
 from announcements.answering.tracker_store import promise_correction
 from announcements.models.wording import ClassWording
@@ -118,7 +119,7 @@ def test_the_caller_who_picks_up_rejoins_the_visit(api, report, clock):
     assert Call.objects.get(call_id="new").wait_seconds == pytest.approx(115)
 
 
-@pytest.mark.parametrize(("rung_after", "rises"), [(1500, True), (700, False)])
+@pytest.mark.parametrize(("rung_after", "rises"), [(1500, True), (700, False), (100, True)])
 def test_promises_are_corrected_by_how_they_turn_out(site, api, report, clock, rung_after, rises):
     api.ask(take_callback=True)
     clock.shift(rung_after)
@@ -127,6 +128,21 @@ def test_promises_are_corrected_by_how_they_turn_out(site, api, report, clock, r
     factors = [promise_correction(LiveSite.of(site), rank, timezone.now()) for rank in (0, 1)]
     # The largest step is 0.02, times 0.9 for a miss or -0.1 for a hit.
     assert factors == pytest.approx([1.018 if rises else 0.998, 1.0], abs=1e-3)
+
+
+@pytest.mark.parametrize(("rung_after", "factor"), [(800, 1.018), (700, 0.998)])
+def test_under_the_floor_the_logged_estimate_is_corrected(
+    site, api, report, clock, rung_after, factor
+):
+    ClassWording.objects.update(floor_seconds=900)
+    reply = api.ask(take_callback=True)
+    assert (reply["callback"]["high_seconds"], round(reply["estimate_seconds"])) == (900, 744)
+    clock.shift(rung_after)
+    report("new", "dialled")
+    clock.shift(400)
+    found = promise_correction(LiveSite.of(site), 0, timezone.now())
+    assert found == pytest.approx(factor, abs=1e-3)
+    assert latest_callback(site, "new", timezone.now()).timing == "on_time"
 
 
 def test_a_callback_that_goes_first_has_only_callbacks_ahead(site, api):
