@@ -6,6 +6,7 @@ from itertools import chain, groupby, zip_longest
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from announcements.measures.callbacks import added_totals
 from announcements.measures.scoring import Row, ratio
 from announcements.reports.overview.figures import (
     CHANGES,
@@ -62,6 +63,7 @@ def opening_of_sites(parts: Sequence[SitePart]) -> dict[str, Any]:
         "told_and_waited": _picture(points),
         "actions": list(actions)[:MOST_ACTIONS],
         "feed_problems": [row for site in known for row in site.rows("feed_problems")],
+        "callbacks": _callbacks([row for site in known for row in site.rows("callbacks")[:1]]),
     }
 
 
@@ -88,7 +90,7 @@ class _Site:
         return TONES.index(self.line["tone"]), -hang_ups
 
     def rows(self, table: str) -> list[Row]:
-        return [{"site": self.name} | row for row in self.opening[table]]
+        return [{"site": self.name} | row for row in self.opening.get(table, ())]
 
 
 def _heard(total: Row) -> bool:
@@ -133,6 +135,10 @@ def _total(sites: list[_Site], basis: str) -> Row:
         "calls_change": sum(changes) if changes else None,
         "told_scope": f"{' and '.join(scope)} only" if scope else "",
     }
+
+
+def _callbacks(rows: list[Row]) -> list[Row]:
+    return [{"site": None, "class": None} | added_totals(rows), *rows] if rows else []
 
 
 def _picture(rows: list[Row]) -> list[Row]:

@@ -20,12 +20,11 @@ def callbacks_passage(rows: Sequence[Row]) -> Passage:
         Figure("Rung on time", percent(total["kept_share"]), "", _counts(missed)),
         Figure("Hold saved", duration(total["hold_saved_seconds"]), ""),
     ]
-    # The whole, or else the classes that fall short by themselves.
+    # The whole, or else the classes or sites that fall short by themselves.
     short = [total] if total["is_short"] else [row for row in rows if row["is_short"]]
     statements = [
         Statement(
-            f"Only {percent(row['kept_share'])} of the promises"
-            f"{f' in class {label}' if (label := row['class']) else ''} were kept "
+            f"Only {percent(row['kept_share'])} of the promises{_scope(row)} were kept "
             f"(aim {percent(row['promised_share'])}).",
             "Check that the phone system keeps each caller's place and dials when it is told to.",
             "bad",
@@ -35,6 +34,12 @@ def callbacks_passage(rows: Sequence[Row]) -> Passage:
     aim = total["promised_share"]
     note = f"The aim is to ring {percent(aim)} on time." if aim else "No time was promised."
     return Passage("callbacks", "Callbacks", statements, tiles, notes=[note])
+
+
+def _scope(row: Row) -> str:
+    if row.get("site"):
+        return f" at {row['site']}"
+    return f" in class {row['class']}" if row["class"] else ""
 
 
 def _counts(counts: dict[str, int]) -> str:
