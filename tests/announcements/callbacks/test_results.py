@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import date
 
 import pytest
 from django.utils import timezone
@@ -10,11 +11,13 @@ from announcements.alerts.monitor import watch
 from announcements.board.quarter_hours import with_counts
 from announcements.health.verdicts import feed_problems
 from announcements.measures.callbacks import Callback, Promise, callback_totals
+from announcements.reports import all_sites
+from announcements.reports.periods import Period
 from announcements.reports.rendering.callbacks import callbacks_passage
 from sites.models import Site
 from sites.records.callbacks import Attempts
 from tests.announcements.reports.nights import run_night, summary
-from tests.support.api_client import event
+from tests.support.api_client import SiteClient, event
 
 FINDER = "/admin/announcements/announcement/call/"
 
@@ -64,6 +67,8 @@ def test_a_supervisor_finds_each(day, supervisor):
     assert found("late") == {"late", "forgotten"}
     assert found("overdue") == found("pending") == {"forgotten"}
     assert found("not_reached") == {"missed"}
+    listed = supervisor.get(FINDER, {"site": "main", "callback": "pending", "day": "2026-03-05"})
+    assert ">2 Mar, " in listed.content.decode()
     story = supervisor.get(FINDER, {"call_id": "late"}).content.decode()
     assert "promised in 6 min to 12 min, and came after 16 min 40 s: 4 min 40 s late." in story
     assert "Heard “We will call you back in 6 to 12 minutes.”" in story
@@ -100,6 +105,28 @@ def test_the_report_counts_them(site, day, clock):
         "Rung on time: 40% (2 late, 1 long before the window)",
         "Hold saved: 27 min",  # 100, 520 and 1,000 seconds
     ]
+
+
+def test_the_report_on_all_sites_adds_them_up(site, other_site, day, clock):
+    other = SiteClient(other_site)
+    other.send([event("b", kind, 60 - 20 * n) for n, kind in enumerate(("queued", "callback"))])
+    other.send([event("b", "answered", 0)])
+    clock.shift(86400)
+    run_night()
+    content = all_sites.summary_of_sites([site, other_site], Period(*[date(2026, 3, 2)] * 2))
+    (told,) = (each["text"] for each in content["narration"] if each["key"] == "callbacks")
+    assert told[1:4] == [
+        "Taken: 6 (6 attempts)",
+        "Reached: 4 (1 not reached, 1 still pending)",
+        "Rung on time: 40% (2 late, 1 long before the window)",
+    ]
+    assert {row["site"]: row["taken"] for row in content["callbacks"]} == {
+        None: 6,
+        str(site): 5,
+        str(other_site): 1,
+    }
+    for extension in ("html", "csv"):
+        assert b"aved" in all_sites.as_file(content, extension).content
 
 
 @pytest.mark.parametrize(("every", "is_short"), [(10, False), (4, True)])
