@@ -52,7 +52,7 @@ def pair_visits(events: Iterable[Event]) -> list[Visit]:
                 _stray(visits, strays, event)
     if strays and _is_open(visits):
         _allow_for_skew(visits, strays)
-    if len(visits) > 1 and _is_open(visits) and _is_late_echo(visits[-2], visits[-1].arrival):
+    if len(visits) > 1 and _is_open(visits) and _is_late_echo(*visits[-2:]):
         visits.pop()
     return visits
 
@@ -60,6 +60,12 @@ def pair_visits(events: Iterable[Event]) -> list[Visit]:
 def _in_order(instant: list[Event], visits: list[Visit]) -> list[Event]:
     """The events of one instant that count: as a rule, one of each type."""
     chosen = [next(alike) for _, alike in groupby(instant, key=attrgetter("type"))]
+    if [event.type for event in chosen[:2]] == ["queued", "callback"] and _rejoins(
+        visits, chosen[0]
+    ):
+        del chosen[
+            0
+        ]  # the feed reports a callback that the IVR has reported: nobody is on the line
     leaving = next((event for event in chosen if event.type in OUTCOMES), None)
     if leaving is None or chosen[0].type != "queued":
         return chosen
@@ -163,9 +169,11 @@ def _end(visits: list[Visit], event: Event) -> None:
             visits[-1] = visit._replace(exited_at=event.at, outcome=Outcome.LEFT)
 
 
-def _is_late_echo(earlier: Visit, arrival: Event) -> bool:
+def _is_late_echo(earlier: Visit, later: Visit) -> bool:
     """By a slow clock, a short wait is over before the IVR's own report of the arrival."""
-    shortest, longest = _LATE_ECHO_SECONDS
+    (shortest, longest), arrival = _LATE_ECHO_SECONDS, later.arrival
+    if earlier.outcome is Outcome.ABANDONED and later.callback_at < earlier.callback_at:
+        return False  # the feed took the key for a hang-up
     return (
         earlier.outcome is not Outcome.LEFT
         and _same_line(earlier.arrival, arrival)

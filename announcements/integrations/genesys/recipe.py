@@ -1,6 +1,7 @@
 """The steps that connect a Genesys Cloud organisation to a site."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from announcements.integrations.recipes import RecipeStep, Wiring
@@ -19,7 +20,8 @@ _PATTERN = {"source": [{"prefix": "aws.partner/genesys.com"}]}
 # A point of priority counts as a minute of waiting. This keeps classes apart for longer than any.
 _PRIORITY_STEP = 1000
 _INPUTS = {"call_id": "conversationId", "queue": "queue", "class": "callClass"}
-_OUTPUTS = ("status", "text")
+_TAKES = "takeCallback"
+_OUTPUTS = {"status": "", "text": "", "callback_offered": False}  # with their defaults
 _FLOW = """\
 Call Data Action   Holdcast wait, with a time-out of 2 seconds
                    conversationId: Call.ConversationId
@@ -30,6 +32,17 @@ Decision           !IsNotSetOrEmpty(Task.text)
   Yes              -> Play Audio: ToAudioTTS(Task.text), then Transfer to ACD
   No               -> Transfer to ACD
 Transfer to ACD    {priority}
+"""
+_CALLBACK_FLOW = """\
+Decision           Task.callback_offered, in place of that Play Audio
+  No               -> Play Audio: ToAudioTTS(Task.text), then Transfer to ACD
+  Yes              -> Collect Input: one digit, with ToAudioTTS(Task.text) as its audio
+                      The wording's key -> Call Data Action. Anything else -> Transfer to ACD
+Call Data Action   Holdcast wait, with the same inputs, and takeCallback: true
+  Success          -> Play Audio: ToAudioTTS(Task.text)
+                      If Task.status is "closed" -> Transfer to ACD. Otherwise -> Create Callback
+  Failure, Timeout -> Transfer to ACD
+Create Callback    Call.Ani, in the same queue, then Disconnect
 """
 
 
@@ -73,6 +86,11 @@ def steps(wiring: Wiring) -> list[RecipeStep]:
             "failure ends a call.",
             _FLOW.format(priority=ranking).rstrip() + "\n",
         ),
+        RecipeStep(
+            "If a wording offers callbacks, add these actions. Genesys keeps the number and dials "
+            "when an agent is free. Holdcast makes the promise, and sees whether it was kept.",
+            _CALLBACK_FLOW,
+        ),
     ]
 
 
@@ -81,6 +99,7 @@ def data_action(wiring: Wiring) -> dict[str, Any]:
     question = ", ".join(
         f'"{field}": "$!esc.jsonString("$!{{input.{name}}}")"' for field, name in _INPUTS.items()
     )
+    question += f', "take_callback": #if($input.{_TAKES})true#{{else}}false#end'
     reply = ", ".join(f'"{name}": ${{{name}}}' for name in _OUTPUTS)
     return {
         "name": "Holdcast wait",
@@ -98,20 +117,22 @@ def data_action(wiring: Wiring) -> dict[str, Any]:
             },
             "response": {
                 "translationMap": {name: f"$.{name}" for name in _OUTPUTS},
-                "translationMapDefaults": dict.fromkeys(_OUTPUTS, '""'),
+                "translationMapDefaults": {n: json.dumps(v) for n, v in _OUTPUTS.items()},
                 "successTemplate": f"{{{reply}}}",
             },
             "timeoutSeconds": 2,
         },
         "contract": {
             "input": {
-                "inputSchema": _strings(*_INPUTS.values()) | {"required": ["conversationId"]}
+                "inputSchema": _schema(dict.fromkeys(_INPUTS.values(), "") | {_TAKES: False})
+                | {"required": ["conversationId"]}
             },
-            "output": {"successSchema": _strings(*_OUTPUTS)},
+            "output": {"successSchema": _schema(_OUTPUTS)},
         },
         "secure": False,
     }
 
 
-def _strings(*names: str) -> dict[str, Any]:
-    return {"type": "object", "properties": {name: {"type": "string"} for name in names}}
+def _schema(examples: Mapping[str, object]) -> dict[str, Any]:
+    types = {name: "string" if value == "" else "boolean" for name, value in examples.items()}
+    return {"type": "object", "properties": {name: {"type": each} for name, each in types.items()}}

@@ -22,6 +22,9 @@ _RETURNED = (
     "text",
     "overdue",
     "callback_offered",
+    "callback_taken",
+    "callback_low_seconds",
+    "callback_high_seconds",
 )
 
 

@@ -8,6 +8,7 @@ import pytest
 from announcements.integrations.genesys import recipe
 from announcements.integrations.recipes import Wiring
 from announcements.models.phones import WebhookMapping
+from announcements.models.wording import ClassWording
 from sites.models import Call, CallEvent
 from tests.support.api_client import SiteClient, answered_calls, iso, waiting_calls
 
@@ -150,21 +151,47 @@ def test_an_unnamed_id_is_refused_with_what_to_do(centre_site):
     assert not CallEvent.objects.exists()
 
 
-def test_the_data_action_asks_a_question_that_holdcast_answers(api, site, erlang):
+def call_data_action(api, site, **inputs):
     """With its templates filled in as Velocity would, for a flow that sets no queue."""
-    api.send(answered_calls(30, every=19) + waiting_calls(3))
     action = recipe.data_action(Wiring.of(site, "http://testserver"))
     request, response = action["config"]["request"], action["config"]["response"]
-    inputs = {"conversationId": "c1", "callClass": "A"}
+    inputs |= {"conversationId": "c1", "callClass": "A"}
     body = re.sub(
         r'\$!esc\.jsonString\("\$!\{input\.(\w+)\}"\)',
         lambda match: inputs.get(match[1], ""),
         request["requestTemplate"],
     )
+    body = re.sub(
+        r"#if\(\$input\.(\w+)\)(\w+)#\{else\}(\w+)#end",
+        lambda match: match[2 if inputs.get(match[1]) else 3],
+        body,
+    )
     reply = api.post(request["requestUrlTemplate"], json.loads(body)).json()
     found = {name: reply[path[2:]] for name, path in response["translationMap"].items()}
     output = re.sub(r"\$\{(\w+)\}", lambda m: json.dumps(found[m[1]]), response["successTemplate"])
-    assert json.loads(output) == {
+    return json.loads(output)
+
+
+def test_the_data_action_asks_a_question_that_holdcast_answers(api, site, erlang):
+    api.send(answered_calls(30, every=19) + waiting_calls(3))
+    assert call_data_action(api, site) == {
+        "callback_offered": False,
         "status": "estimate",
         "text": "Your estimated wait is about 2 minutes.",
     }
+
+
+def test_a_callback_that_the_flow_takes_is_one_visit_with_a_promise(
+    api, site, erlang, time_machine
+):
+    api.send(answered_calls(30, every=19) + waiting_calls(3))
+    ClassWording.objects.update(callback_after_seconds=60)
+    assert call_data_action(api, site)["callback_offered"]
+    assert call_data_action(api, site, takeCallback=True)["text"].startswith("We will call you")
+    time_machine.move_to(time.time() + 12)
+    seconds = round(time.time()) - START - 1
+    deliver(api, conversation("acd.start", seconds, mediaType="CALLBACK", direction="OUTBOUND"))
+    (row,) = api.get(f"{api.base}/callbacks").json()["results"]
+    assert (row["call_id"], row["attempts"], bool(row["promised_by"])) == ("c1", 0, True)
+    deliver(api, answer(seconds + 1, mediaType="CALLBACK", direction="OUTBOUND"))
+    assert Call.objects.get(call_id="c1").get_outcome_display() == "answered"

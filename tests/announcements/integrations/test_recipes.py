@@ -44,10 +44,13 @@ def followed(steps):
 def test_the_docs_show_each_step(page, steps, example):
     text = (DOCS / page).read_text()
     for step in steps(example):
-        if step.filename:
-            assert (DOCS / page.removesuffix(".md") / step.filename).read_text() == step.code
-        else:
+        path = f"{page.removesuffix('.md')}/{step.filename}"
+        if not step.filename:
             assert step.code in text
+        elif (DOCS / path).exists():
+            assert (DOCS / path).read_text() == step.code
+        else:
+            assert f"(../../announcements/integrations/{path})" in text
 
 
 def test_the_docs_show_twilio_s_markup():

@@ -5,6 +5,8 @@ from xml.etree import ElementTree
 import pytest
 from django.test import Client
 
+from announcements.integrations.recipes import Wiring
+from announcements.integrations.voicexml.recipe import subdialog_step
 from announcements.models.wording import ClassWording
 from tests.support.api_client import answered_calls, waiting_calls
 
@@ -60,6 +62,21 @@ def test_a_callback_offer_listens_for_its_key(fetch):
     assert root.find("form/field/option", NS).get("dtmf") == "7"
     assert root.find("form/field/filled/assign", NS).get("name") == "callback_accepted"
     assert returned(root)["callback_accepted"] is False
+
+
+def test_the_recipe_s_second_subdialog_takes_the_callback(fetch, api, site):
+    ClassWording.objects.update(callback_after_seconds=60)
+    document = ElementTree.fromstring(subdialog_step(Wiring.of(site, "http://testserver")).code)
+    body = urlencode({"key": api.token, "call_id": "c1", "call_class": "A"})
+    offer, promise = (
+        ElementTree.fromstring(
+            Client().post(each.get("src"), body, "application/x-www-form-urlencoded").content
+        )
+        for each in document.findall("form/subdialog", NS)
+    )
+    assert (returned(offer)["callback_taken"], returned(promise)["callback_taken"]) == (False, True)
+    assert spoken(promise) == "We will call you back in 30 seconds to 2 minutes."
+    assert len(api.get(f"{api.base}/callbacks").json()["results"]) == 1
 
 
 def test_a_sentence_stays_text_in_xml_and_in_ecmascript(fetch):
