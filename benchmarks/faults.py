@@ -8,26 +8,34 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
+from uuid import uuid4
 
 import psutil
-from django.db import connection
+from django.db import connection, transaction
 
+from benchmarks.calls_file import write_file
 from benchmarks.harness.callers import Callers, Ledger
 from benchmarks.harness.client import Client, batch
 from benchmarks.harness.stack import Server, database_processes, scratch_database
+from benchmarks.harness.timed import holdcast
 from benchmarks.harness.trial import Trial, wait_for
 from config import paths
 from config.runtime.embedded import postgres, valkey
+from sites.records.events import Event
 
 # As docs/operator/performance.md promises.
 _KILLED_REPLY_SECONDS = 0.1
 _FROZEN_REPLY_SECONDS = 2.0
 _UNHINDERED_REPLY_SECONDS = 0.5
 _RETURN_SECONDS = 2.0
+_REPLACED_SECONDS = 12.0
+_HELD_UP_REPLY_SECONDS = 11.0
+_NEIGHBOUR_CLIENTS, _NEIGHBOUR_CALLS = 24, 50_000
 _STALLED_CLIENTS = 200
 _DISK_MEGABYTES = 400
 
@@ -153,6 +161,96 @@ def stall_clients(trial: Trial, ledger: Ledger) -> None:
         trial.check("and so is a new client", trial.client().post("events", batch()).status == 200)
 
 
+def freeze_web_worker(trial: Trial, ledger: Ledger) -> None:
+    workers = trial.server.web_workers
+    victim, count, began = workers()[0], len(workers()), time.monotonic()
+    victim.suspend()
+    wait_for(lambda: victim not in workers() and len(workers()) == count)
+    trial.check_time("it is replaced", time.monotonic() - began, _REPLACED_SECONDS)
+
+
+@contextlib.contextmanager
+def neighbour(trial: Trial, slug: str) -> Iterator[Trial]:
+    """Another site, whose phone system sends events on more connections than Holdcast has."""
+    from sites.models import ApiKey
+    from sites.store.provisioning import create_site
+
+    site = create_site(slug, ["A", "B", "C"])
+    other, stop = Trial(trial.server, site, ApiKey.issue(site)[1]), threading.Event()
+    replies: list[tuple[int, float]] = []
+
+    def send(client: Client) -> None:
+        while not stop.wait(0.5):
+            began, event = time.monotonic(), Event(uuid4().hex, "abandoned", time.time(), "A")
+            replies.append((client.post("events", batch(event)).status, time.monotonic() - began))
+
+    with ThreadPoolExecutor(_NEIGHBOUR_CLIENTS) as clients:
+        for _ in range(_NEIGHBOUR_CLIENTS):
+            clients.submit(send, other.client())
+        try:
+            wait_for(lambda: len(replies) > _NEIGHBOUR_CLIENTS)
+            yield other
+        finally:
+            stop.set()
+    own = Ledger(replies=replies)
+    trial.check(f"its own events get {dict(own.statuses())}", set(own.statuses()) <= {200, 503})
+    trial.check_time("each of those comes", own.slowest(0), _HELD_UP_REPLY_SECONDS)
+
+
+@contextlib.contextmanager
+def unhindered(trial: Trial, ledger: Ledger, during: str) -> Iterator[None]:
+    start = len(ledger.replies)
+    yield
+    end = len(ledger.replies)
+    wait_for(lambda: len(ledger.replies) > end + 20)  # with those that were under way
+    trial.check(f"{during}: this site is served", set(ledger.statuses(start)) == {200})
+    trial.check_time("  every reply comes", ledger.slowest(start), _UNHINDERED_REPLY_SECONDS)
+
+
+def lock_neighbour(trial: Trial, ledger: Ledger) -> None:
+    with neighbour(trial, "locked") as other:
+        for table, column in (("centres_feed", "site_id"), ("centres_site", "id")):
+            during = f"while the other's row of {table} is locked"
+            with unhindered(trial, ledger, during), transaction.atomic():
+                connection.cursor().execute(
+                    f"SELECT FROM {table} WHERE {column} = %s FOR UPDATE", [other.site.pk]
+                )
+                time.sleep(12)
+
+
+def work_at_neighbour(trial: Trial, ledger: Ledger) -> None:
+    path = paths.data_dir() / "calls.csv"
+    write_file(path, calls=_NEIGHBOUR_CALLS)
+    with neighbour(trial, "worked") as other:
+
+        def run(*arguments: object) -> None:
+            with unhindered(trial, ledger, f"during {arguments[0]}"):
+                holdcast(*arguments)
+
+        run("import_calls", "worked", path)
+        other.site.calls.update(agent="wrong")  # so that the rebuild replaces every call
+        run("rebuild", "worked")
+        call = other.site.calls.earliest("queued_at")
+        run("evaluate", "worked", "--date", call.queued_at.date())
+        run("erase", "worked", "--call", call.call_id, "--noinput")
+        run("backup", paths.data_dir() / "backup")
+        run("undo_import", "worked", other.site.imports.get().pk)
+
+
+def load_neighbour(trial: Trial, ledger: Ledger) -> None:
+    from benchmarks.harness.estate import plain_day, working_site
+    from sites.models import ApiKey
+
+    site = working_site("large", plain_day(_NEIGHBOUR_CALLS, 0.9), seed=1, hours=4)
+    other = Trial(trial.server, site, ApiKey.issue(site)[1])
+
+    def ask(number: int) -> int:
+        return other.client().post("announcements", {"call_id": number, "class": "A"}).status
+
+    with unhindered(trial, ledger, "while it is read"), ThreadPoolExecutor(16) as clients:
+        trial.check("its own callers are served", set(clients.map(ask, range(16))) == {200})
+
+
 def fill_disk(trial: Trial, ledger: Ledger) -> None:
     filler, start = paths.data_dir() / "filler", len(ledger.replies)
     workers = set(trial.server.web_workers())
@@ -208,11 +306,15 @@ def _is_alive(process: psutil.Process) -> bool:
 
 FAULTS = {
     "web-worker-killed": kill_web_worker,
+    "web-worker-frozen": freeze_web_worker,
     "celery-worker-killed": kill_celery_worker,
     "broker-killed": kill_broker,
     "postgresql-killed": kill_postgresql,
     "postgresql-frozen": freeze_postgresql,
     "clients-stalled": stall_clients,
+    "neighbour-locked": lock_neighbour,
+    "neighbour-working": work_at_neighbour,
+    "neighbour-first-load": load_neighbour,
     "disk-full": fill_disk,
     "launcher-killed": kill_launcher,
 }

@@ -52,6 +52,8 @@ if _public.scheme == "https":
 
 WEB_WORKERS = _number("HOLDCAST_WEB_WORKERS", 2, least=1)
 WEB_THREADS = _number("HOLDCAST_WEB_THREADS", 4, least=1)
+WEB_WAIT_SECONDS = _number("HOLDCAST_WEB_WAIT_SECONDS", 5, least=1)
+WEB_FROZEN_SECONDS = _number("HOLDCAST_WEB_FROZEN_SECONDS", 10)
 STUDY_WORKERS = _number("HOLDCAST_STUDY_WORKERS", min(os.cpu_count() or 1, 4), least=1)
 
 RETENTION_DAYS = _number("HOLDCAST_RETENTION_DAYS", 400)
@@ -151,6 +153,8 @@ if os.environ.get("HOLDCAST_PROCESS") == "web":
     # Short time-outs: without the database a caller gets a quick 503, and service soon returns.
     _database["OPTIONS"]["pool"] = {
         "min_size": WEB_THREADS,
+        "max_size": WEB_THREADS + 8,  # the spare ones are opened only while requests are held up
+        "max_idle": 60,
         "timeout": 1.5,
         "reconnect_timeout": 2,
     }

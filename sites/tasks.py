@@ -2,7 +2,7 @@ from django.utils import timezone
 
 from sites.audit import log  # noqa: F401
 from sites.background import heartbeats  # noqa: F401 (they hold tasks too)
-from sites.background.jobs import every, resend_lost_jobs
+from sites.background.jobs import every, every_site, resend_lost_jobs
 from sites.models import CacheEntry, Site
 from sites.store import (
     snapshots,
@@ -11,12 +11,10 @@ from sites.store import (
 )
 
 
-@every(seconds=15, name="sites.tasks.take_snapshots")
-def take_snapshots() -> None:
-    # Oftener than once a minute, so that each minute's row is there soon after it.
-    now = timezone.now()
-    for site in Site.objects.all():
-        snapshots.catch_up(site, now)
+# Oftener than once a minute, so that each minute's row is there soon after it.
+@every_site(seconds=15, name="sites.tasks.take_snapshots", due=snapshots.due_sites)
+def take_snapshots(site: Site) -> None:
+    snapshots.catch_up(site, timezone.now())
 
 
 @every(seconds=15, name="sites.tasks.sweep_jobs")

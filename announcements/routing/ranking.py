@@ -63,6 +63,9 @@ def rank_sites(
 ) -> Ranking:
     """With `reserve`, the caller counts at the best site in the rankings that follow."""
     site_ids = [candidate.site_id for candidate in candidates.values()]
+    lives = LiveSite.find(*candidates)
+    for live in lives.values():  # a site's first load must not keep the lock from other sites
+        live.latest_visit(call_id, timezone.now().timestamp())
     # One ranking of a site at a time in all web processes, so that each sees the choice before it.
     lock_until_commit(Lock.ROUTING_TARGET, *site_ids)
     now = timezone.now()
@@ -71,7 +74,6 @@ def rank_sites(
         t for t in transfers if call_id and (t.site_id, t.call_id) == (site.pk, call_id)
     ]
     others = [transfer for transfer in transfers if transfer not in earlier_tries]
-    lives = LiveSite.find(*candidates)
     results = [
         _assess(
             lives[slug], candidate, (queue, class_name), call_id * (slug == site.slug), others, now

@@ -1,22 +1,14 @@
 """The night's work. Each site has jobs of its own, so one that fails stops no other."""
 
-import logging
-
 from announcements.reports import mail, schedule
 from announcements.reports.orders import EVALUATION_JOB, pending
-from sites.background.jobs import JobError, every, handles, start_job
+from sites.background.jobs import JobError, every_site, handles, start_job
 from sites.models import Job, Site
 
-logger = logging.getLogger(__name__)
 
-
-@every(seconds=60, name="announcements.tasks.nightly.plan_nights")
-def plan_nights() -> None:
-    for site in Site.objects.all():
-        try:
-            schedule.plan(site)
-        except Exception:
-            logger.exception("Could not plan the night of %s", site.slug)
+@every_site(seconds=60, name="announcements.tasks.nightly.plan_nights")
+def plan_nights(site: Site) -> None:
+    schedule.plan(site)
 
 
 @handles(EVALUATION_JOB)

@@ -4,11 +4,15 @@ from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import psycopg
+from django.conf import settings
 from django.db.backends.postgresql import base
 
 from config.database.pool import Lender
+from sites.background.lock_waits import limit_lock_waits
 
 T = TypeVar("T")
+
+_STUCK_AFTER_WAITS = 12  # of `WEB_WAIT_SECONDS`
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
@@ -22,6 +26,18 @@ class DatabaseWrapper(base.DatabaseWrapper):
                 connect = partial(psycopg.connect, **conn_params, autocommit=True)
                 self._lenders[self.alias] = Lender(self.pool, connect)  # type: ignore[attr-defined]
         return self._lenders[self.alias].borrow()
+
+    @classmethod
+    def has_stuck_request(cls) -> bool:
+        """Each wait for the database is short, so a request that goes on and on will never end."""
+        return any(
+            lender.turns.longest_held_seconds() > _STUCK_AFTER_WAITS * settings.WEB_WAIT_SECONDS
+            for lender in list(cls._lenders.values())
+        )
+
+    def _configure_connection(self, connection: psycopg.Connection[Any]) -> bool:
+        limit_lock_waits(connection, settings.WEB_WAIT_SECONDS)
+        return super()._configure_connection(connection)  # type: ignore[misc]
 
     def _close(self) -> None:
         if self.connection is not None:

@@ -1,12 +1,13 @@
 """Lends a web process's few connections to its many threads."""
 
 from collections.abc import Callable
-from queue import SimpleQueue
 from time import monotonic
 from typing import Any
 
+from django.conf import settings
 from psycopg_pool import ConnectionPool, PoolTimeout
 
+from config.database.turns import Turn, Turns
 from config.database.watch import Connection, Watch
 
 _GLANCE_SECONDS = 0.002
@@ -22,28 +23,29 @@ class Lender:
     def __init__(self, pool: ConnectionPool[Any], connect: Callable[[], Connection]) -> None:
         pool.open()
         self._pool, self._watch = pool, Watch(pool, connect)
-        self._turns: SimpleQueue[None] = SimpleQueue()
-        for _ in range(pool.max_size):
-            self._turns.put(None)
+        self.turns = Turns(pool.min_size, pool.max_size - pool.min_size, settings.WEB_WAIT_SECONDS)
+        self._lent: dict[Connection, Turn] = {}
 
     def borrow(self) -> Connection:
-        self._turns.get()
+        turn = self.turns.take()
         try:
             connection = self._from_pool()
         except BaseException:
-            self._turns.put(None)
+            self.turns.give_back(turn)
             raise
+        self._lent[connection] = turn
         self._watch.add(connection)
         return connection
 
     def give_back(self, connection: Connection) -> None:
+        turn = self._lent.pop(connection)
         try:
             self._watch.remove(connection)
             if connection.broken:
                 self._pool.drain()  # the others are dead too, and each would fail a request
             self._pool.putconn(connection)
         finally:
-            self._turns.put(None)
+            self.turns.give_back(turn)
 
     def _from_pool(self) -> Connection:
         """With a turn in hand, the pool is empty only while it connects."""

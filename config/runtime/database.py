@@ -11,8 +11,10 @@ from django.db.migrations.executor import MigrationExecutor
 from config.paths import SetupError
 from config.runtime.embedded import services
 from config.runtime.poolers import require_own_session
+from sites.background.lock_waits import lock_waits
 
 _MIGRATION_LOCK = 0x486F6C64
+_MIGRATION_SECONDS = 3600.0
 
 
 @contextlib.contextmanager
@@ -38,7 +40,8 @@ def _connect() -> None:
 def _migrate() -> None:
     with connection.cursor() as cursor:
         # Two servers may start at once on one database.
-        cursor.execute("SELECT pg_advisory_lock(%s, 0)", [_MIGRATION_LOCK])
+        with lock_waits(_MIGRATION_SECONDS):
+            cursor.execute("SELECT pg_advisory_lock(%s, 0)", [_MIGRATION_LOCK])
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             print("Bringing the database up to date.", file=sys.stderr)

@@ -5,12 +5,14 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from http.client import HTTPConnection, HTTPException
 
 from django.conf import settings
 from django.db import connections
 
 from config import paths
+from config.runtime import pulses
 from config.runtime.embedded import services
 from config.runtime.processes import Child, StopRequest, stop_all
 from sites.background.heartbeats import QUEUES, record_heartbeat
@@ -35,9 +37,11 @@ def serve(
     if web:
         require_free_port(host, port)
     stop = StopRequest()
-    with services.running() as embedded:
+    monitor = pulses.PulseMonitor(settings.WEB_WORKERS, settings.WEB_FROZEN_SECONDS)
+    with closing(monitor), services.running() as embedded:
         try:
             for child in web:
+                child.popen_options["env"][pulses.VARIABLE] = monitor.address
                 child.start()
                 _wait_until_answering(child, host, port, stop)
             if not stop:
@@ -47,7 +51,14 @@ def serve(
                     record_heartbeat(QUEUES)  # or the board calls them down while they start
                 on_ready(_address(host, port))
             connections.close_all()
-            _supervise([*web, *others], embedded, stop)
+            while not stop:
+                for child in web:
+                    monitor.check(child)
+                for child in (*web, *others):
+                    child.restart_if_dead()
+                for service in embedded:
+                    service.ensure_keeper()
+                time.sleep(0.25)
         finally:
             stop_all([*web, *others], _GRACE_SECONDS)
 
@@ -61,15 +72,6 @@ def require_free_port(host: str, port: int) -> None:
         raise paths.SetupError(
             f"Cannot listen on {host}:{port}: {error}. Choose another with --port."
         ) from error
-
-
-def _supervise(children: list[Child], embedded: list[services.Service], stop: StopRequest) -> None:
-    while not stop:
-        for child in children:
-            child.restart_if_dead()
-        for service in embedded:
-            service.ensure_keeper()
-        time.sleep(0.25)
 
 
 def python_child(name: str, arguments: Sequence[object], niceness: int = 0) -> Child:

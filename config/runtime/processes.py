@@ -59,9 +59,18 @@ class Child:
             self._kill_group()
             self.start()
 
-    def ask_to_stop(self) -> None:
+    def has_process(self, pid: int) -> bool:
+        """Whether that is this child, or one that it started."""
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            return self.process is not None and os.getpgid(pid) == self.process.pid
+        return False
+
+    def send_signal(self, number: int) -> None:
         if self.process:
-            self.process.send_signal(self.stop_signal)
+            self.process.send_signal(number)
+
+    def ask_to_stop(self) -> None:
+        self.send_signal(self.stop_signal)
 
     def finish(self, deadline: float) -> None:
         if self.process:

@@ -19,10 +19,12 @@ from django.core.exceptions import (
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views import defaults
-from psycopg.errors import DiskFull
+from psycopg.errors import DiskFull, LockNotAvailable
+from psycopg_pool import TooManyRequests
 from rest_framework import exceptions
 from rest_framework.response import Response
 
+from sites.api.fields import MAX_ERRORS
 from sites.api.refusals import note_refusal
 from sites.store.call_events import EventError
 from sites.store.directory import ChoiceError
@@ -30,7 +32,9 @@ from sites.store.directory import ChoiceError
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_MAX_ERRORS = 20
+_LONGEST_MESSAGE = 600
+_LONGEST_DETAIL = 2000
+_MOST_NOTED_IDS = 100
 
 
 class TooLarge(exceptions.APIException):
@@ -45,12 +49,14 @@ class DatabaseAway(exceptions.APIException):
 
 def problem(status: int, detail: str, **more: Any) -> dict[str, Any]:
     title = HTTPStatus(status).phrase
-    detail = _sendable(detail)
+    detail = _sendable(detail, _LONGEST_DETAIL)
     return {"type": "about:blank", "title": title, "status": status, "detail": detail, **more}
 
 
-def _sendable(text: str) -> str:
-    """A message may quote the client, and JSON can carry half a character that UTF-8 cannot."""
+def _sendable(text: str, longest: int = _LONGEST_MESSAGE) -> str:
+    """A message may quote the client: at any length, and with half a character that UTF-8 lacks."""
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[-longest // 2 :]}"
     return text.encode(errors="backslashreplace").decode()
 
 
@@ -83,31 +89,32 @@ def cause_of(error: Exception) -> str:
 
 def _note(request: Any, error: Exception, reply: Mapping[str, Any], is_own: bool) -> None:
     cause = cause_of(error) or reply["detail"]
-    call_ids, skew_seconds = [], None
+    batch, skew_seconds = [], None
     if reply["status"] == 400 and (
         request.path.endswith("/events") or "/webhooks/" in request.path
     ):
-        call_ids = _call_ids(request)
+        batch = _batch(request)
         skew_seconds = getattr(error.__cause__ or error, "skew_seconds", None)
     note_refusal(
         request._request,
         reply["status"],
         cause,
         is_own=is_own,
-        call_events=len(call_ids),
+        call_events=len(batch),
         skew_seconds=skew_seconds,
-        call_ids=call_ids,
+        call_ids=list(map(_call_id, batch[:_MOST_NOTED_IDS])),
     )
 
 
-def _call_ids(request: Any) -> list[str]:
-    """One for each event. The event stands in for an id that it lacks; an unreadable one is new."""
+def _batch(request: Any) -> list[Any]:
     body = getattr(request, "_full_data", None) or None
     batch = body.get("events", body) if isinstance(body, dict) else body
-    return [
-        str((isinstance(event, dict) and event.get("call_id")) or event or uuid4())
-        for event in (batch if isinstance(batch, list) else [batch])
-    ]
+    return batch if isinstance(batch, list) else [batch]
+
+
+def _call_id(event: Any) -> str:
+    """The event stands in for an id that it lacks. An unreadable one is new."""
+    return str((isinstance(event, dict) and event.get("call_id")) or event or uuid4())
 
 
 def _outage(error: BaseException | None) -> DatabaseAway | None:
@@ -116,6 +123,9 @@ def _outage(error: BaseException | None) -> DatabaseAway | None:
     if is_full or isinstance(getattr(error, "__cause__", None), DiskFull):
         logger.error("A disk is full: %s", error)
         return DatabaseAway("The disk is full. Try again when there is room.")
+    if isinstance(getattr(error, "__cause__", None), LockNotAvailable | TooManyRequests):
+        logger.warning("A request was held up for too long: %s", error)
+        return DatabaseAway("Other work has held this request up for too long. Try again.")
     if isinstance(error, OperationalError | InterfaceError):
         logger.warning("The database is not answering: %s", error)
         return DatabaseAway()
@@ -135,7 +145,7 @@ def _translate(error: Exception) -> Exception:
 
 
 def _invalid(detail: Any) -> dict[str, Any]:
-    found = islice(_flatten(detail), _MAX_ERRORS)
+    found = islice(_flatten(detail), MAX_ERRORS)
     errors = [{"field": _sendable(field), "detail": _sendable(text)} for field, text in found]
     sentences = (f"{e['field']}: {e['detail']}" if e["field"] else e["detail"] for e in errors)
     return problem(400, " ".join(sentences), errors=errors)

@@ -1,17 +1,20 @@
 """Runs `Job` rows on Celery workers: at least once, and never twice at a time."""
 
 import logging
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from typing import Any
 
 from celery import Task, current_app, shared_task
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 from kombu.exceptions import OperationalError as BrokerError
 
 from sites.background.attempts import JobError as JobError
 from sites.background.attempts import count_attempt, failure_cause
+from sites.background.lock_waits import lock_waits
 from sites.background.locks import Lock, exclusively
 from sites.models import Job, Site
 
@@ -20,6 +23,8 @@ logger = logging.getLogger(__name__)
 Handler = Callable[[Job], str | None]
 
 RESEND_AFTER = timedelta(seconds=30)
+SITES_A_SHARE = 25
+_PERIODIC_LOCK_SECONDS = 1.0  # the task comes round again, and other sites are behind it
 _handlers: dict[str, Handler] = {}
 
 
@@ -36,19 +41,52 @@ def handles(kind: str) -> Callable[[Handler], Handler]:
     return register
 
 
-def every(seconds: float, name: str = "") -> Callable[[Callable[[], None]], "Task[[], None]"]:
+def every(seconds: float, name: str = "") -> Callable[[Callable[..., None]], "Task[..., None]"]:
     """Makes a function a task that beat sends to the quick queue.
 
     Give it a `name` and never change that: a broker may hold messages from an earlier release.
     """
 
-    def schedule(function: Callable[[], None]) -> "Task[[], None]":
+    def schedule(function: Callable[..., None]) -> "Task[..., None]":
         task_name = name or f"{function.__module__}.{function.__name__}"
         entry = {"task": task_name, "schedule": seconds, "options": {"expires": seconds}}
         current_app.conf.beat_schedule[task_name] = entry
-        return shared_task(name=task_name)(function)
+        return shared_task(name=task_name)(lock_waits(_PERIODIC_LOCK_SECONDS)(function))
 
     return schedule
+
+
+def every_site(
+    seconds: float, name: str, due: Callable[[], QuerySet[Site]] = Site.objects.all
+) -> Callable[[Callable[[Site], None]], "Task[..., None]"]:
+    """As `every`, for each site that is `due`. A site that fails stops no other.
+
+    The task does one share of the sites itself, and sends the rest to whichever workers are free.
+    """
+
+    def schedule(function: Callable[[Site], None]) -> "Task[..., None]":
+        def work(site_ids: list[int] | None = None) -> None:
+            if site_ids is None:
+                site_ids, *others = _shares(due().values_list("pk", flat=True)) or [[]]
+                for share in others:
+                    task.apply_async((share,), expires=seconds)
+            for site in due().filter(pk__in=site_ids):
+                try:
+                    function(site)
+                except Exception:
+                    logger.exception("%s failed for %s.", name, site.slug)
+
+        task = every(seconds, name)(work)
+        return task
+
+    return schedule
+
+
+def _shares(site_ids: Iterable[int]) -> list[list[int]]:
+    """In a new order each time, so that no site is always the one left over."""
+    mixed = list(site_ids)
+    random.shuffle(mixed)
+    return [mixed[start : start + SITES_A_SHARE] for start in range(0, len(mixed), SITES_A_SHARE)]
 
 
 def start_job(site: Site, kind: str, **arguments: Any) -> Job:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
 
 from sites.models import RateSnapshot, Site
 from sites.state.moment import Mark
@@ -12,6 +14,12 @@ from sites.store.call_columns import load_calls
 
 _REDO_MINUTES = 5  # takes in events that came a little late
 _CATCH_UP_MINUTES = 24 * 60
+
+
+def due_sites() -> QuerySet[Site]:
+    """Those without a snapshot of this minute."""
+    minute = timezone.now().replace(second=0, microsecond=0)
+    return Site.objects.filter(~Exists(RateSnapshot.objects.filter(site=OuterRef("pk"), at=minute)))
 
 
 def catch_up(site: Site, now: datetime) -> None:

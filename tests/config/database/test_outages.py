@@ -10,6 +10,7 @@ from django.db import connection, transaction
 from config.runtime.embedded import postgres
 from tests.support.api_client import eventually
 
+SMALL = {"HOLDCAST_WEB_WORKERS": "1", "HOLDCAST_WEB_THREADS": "2"}
 QUESTION = {"call_id": "x", "class": "A"}
 
 
@@ -30,7 +31,7 @@ def frozen_database():
 
 
 def test_a_silent_database_gets_each_route_its_own_refusal_and_a_slow_one_does_not(start_web, api):
-    address, _ = start_web(HOLDCAST_WEB_WORKERS="1", HOLDCAST_WEB_THREADS="2")
+    address, _ = start_web(**SMALL, HOLDCAST_WEB_WAIT_SECONDS="60")
     options = {"headers": {"Authorization": f"Bearer {api.token}"}, "timeout": 30}
 
     def post(route):

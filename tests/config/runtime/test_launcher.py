@@ -24,6 +24,17 @@ def test_a_server_that_dies_is_started_again_and_that_is_logged_as_json(start_we
     eventually(lambda: answers(address))
 
 
+def test_a_frozen_web_process_is_replaced(start_web):
+    address, log = start_web(HOLDCAST_WEB_WORKERS="1", HOLDCAST_WEB_FROZEN_SECONDS="2")
+    (launcher,) = (p for p in psutil.Process().children() if "serve" in p.cmdline())
+    web, worker = launcher.children(recursive=True)
+    web.suspend()
+    worker.suspend()
+    eventually(lambda: not worker.is_running())
+    assert f"The web process {worker.pid} is frozen; replacing it." in log.read_text()
+    eventually(lambda: answers(address))
+
+
 def answers(address):
     try:
         return requests.get(f"{address}/readyz").ok

@@ -1,3 +1,4 @@
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -8,9 +9,11 @@ from config.celery import app
 from sites.background import jobs
 from sites.background.jobs import JobError, handles, resend_lost_jobs, run_job, start_job
 from sites.models import Job
+from sites.models.heartbeats import Heartbeat
 from sites.records.events import Event
 from sites.store import snapshots
 from sites.store.call_events import record_events
+from sites.store.provisioning import create_site
 from sites.tasks import take_snapshots
 from tests.support.api_client import answered_calls, eventually, waiting_calls
 
@@ -99,3 +102,25 @@ def test_a_job_is_stored_when_the_broker_is_away(transactional_db, site, monkeyp
     assert start_job(site, "trial").status == "queued"
     assert Job.objects.count() == 1
     assert "The broker is away" in caplog.text
+
+
+def test_many_sites_are_shared_out_to_the_workers(start_worker, monkeypatch):
+    monkeypatch.setattr(jobs, "SITES_A_SHARE", 2)
+    sites = [create_site(f"s{number}", ["A"]) for number in range(7)]
+    start_worker("celery")
+    eventually(Heartbeat.objects.exists)  # a share that waits too long is dropped
+    done_here = []
+    monkeypatch.setattr(snapshots, "catch_up", lambda site, now: done_here.append(site))
+    take_snapshots()
+    assert len(done_here) == 2
+    others = [site for site in sites if site not in done_here]
+    eventually(lambda: all(site.snapshots.exists() for site in others))
+
+
+def test_a_site_that_is_locked_costs_no_other_its_snapshot(transactional_db, site, other_site):
+    holder = connections.create_connection("default")
+    with closing(holder), holder.cursor() as cursor:
+        cursor.execute("BEGIN")
+        cursor.execute("SELECT FROM centres_site WHERE id = %s FOR UPDATE", [site.pk])
+        take_snapshots()
+    assert (site.snapshots.count(), other_site.snapshots.count()) == (0, 1)
