@@ -16,6 +16,7 @@ from simulations.runner.completion import end_study
 from simulations.scenario import ScenarioError
 from simulations.studies.design import JACKKNIFE_GROUPS
 from simulations.studies.options import FACTORS, MAX_REPLICATIONS, MAX_SEED, SUBJECTS, StudyOptions
+from sites.api.fields import BoundedDictField
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 
@@ -24,7 +25,9 @@ class OrderSerializer(serializers.Serializer[Any]):
     name = serializers.ChoiceField(list(SUBJECTS.items()))
     seed = serializers.IntegerField(min_value=0, max_value=MAX_SEED, default=1)
     quick = serializers.BooleanField(default=False, help_text="Small samples, for a first look")
-    scenario = serializers.DictField(required=False, allow_null=True, help_text="For custom")
+    scenario = BoundedDictField(
+        max_length=100, required=False, allow_null=True, help_text="For custom"
+    )
     volume = serializers.FloatField(
         min_value=FACTORS[0], max_value=FACTORS[1], default=1, help_text="What if: times the calls"
     )

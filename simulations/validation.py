@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 YEAR_SECONDS = 365 * 86400
+_LONGEST_NAME = 1000
 _DEPTH_NAMES = ("a number", "a list of numbers", "a list of equally long lists of numbers")
 
 
@@ -29,7 +30,7 @@ def check_keys(kind: Any, values: Mapping[str, Any], what: str) -> None:
     """That `values` can be the arguments of the dataclass `kind`."""
     names = [field.name for field in fields(kind)]
     if unknown := [name for name in values if name not in names]:
-        raise ScenarioError(f"{what} has no {unknown[0]!r}. It has: {', '.join(names)}.")
+        raise ScenarioError(f"{what} has no {unknown[0]!r:.100}. It has: {', '.join(names)}.")
     for field in fields(kind):
         if field.default is MISSING and field.name not in values:
             raise ScenarioError(f"{what} needs {field.name}.")
@@ -46,10 +47,10 @@ def check_fields(record: Any, allowed: Mapping[str, Numbers]) -> None:
 def check_numbers(name: str, value: object, allowed: Numbers) -> None:
     least, greatest, depths, whole, gaps = allowed
     table = np.array(value, dtype=object)
-    numbers = [one for one in table.ravel() if not (gaps and one is None)]
-    if not (table.ndim in depths and table.size and all(map(_is_number, numbers))):
+    kinds = set(map(type, table.ravel())) - ({type(None)} if gaps else set())
+    if not (table.ndim in depths and table.size and all(map(_is_number, kinds))):
         raise ScenarioError(f"{name} must be {' or '.join(_DEPTH_NAMES[d] for d in depths)}.")
-    for number in numbers:
+    for number in (one for one in dict.fromkeys(table.ravel()) if one is not None):
         if number < 0:
             raise ScenarioError(f"{name} cannot be negative, but has {number}.")
         if not least <= number <= greatest:
@@ -63,7 +64,9 @@ def check_names(name: str, value: object, most: int) -> None:
         raise ScenarioError(f"{name} must be a list of 1 to {most} names.")
     if not all(isinstance(one, str) and one.strip() and one.isprintable() for one in value):
         raise ScenarioError(f"Each of {name} must be a name, in printable text.")
+    if max(map(len, value)) > _LONGEST_NAME:
+        raise ScenarioError(f"Each of {name} may have at most {_LONGEST_NAME:,} characters.")
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+def _is_number(kind: type) -> bool:
+    return issubclass(kind, Real) and kind is not bool

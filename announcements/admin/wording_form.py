@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from django import forms
+from django.core.validators import MaxLengthValidator
 from unfold.widgets import (
     UnfoldAdminIntegerFieldWidget,
     UnfoldAdminTextareaWidget,
@@ -18,11 +19,16 @@ from announcements.speech.wording import LANGUAGE_TAGS, Wording
 _DURATION = re.compile(r"(\d{1,5}) ?(?:(s)(?:ec(?:ond)?s?)?|(m)(?:in(?:ute)?s?)?|(h)(?:ours?)?)")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600}
 DIALLING_FIELDS = ("callback_dial_fractile", "callback_lead_seconds", "callback_retry_seconds")
+_LONGEST_TEXT = 2000
 _STANDARD_IF_EMPTY = ("callback_fractile", *DIALLING_FIELDS)
 
 
 def short_duration(seconds: int) -> str:
     return f"{seconds}s" if seconds % 60 else f"{seconds // 60}m"
+
+
+def _check_length(text: str | None) -> None:
+    MaxLengthValidator(_LONGEST_TEXT)(text or "")
 
 
 def _seconds(text: str) -> int:
@@ -39,6 +45,7 @@ class DurationField(forms.Field):
         return short_duration(value) if isinstance(value, int) else value
 
     def to_python(self, value: Any) -> int | None:
+        _check_length(value)
         return _seconds(value) if value and value.strip() else None
 
 
@@ -49,6 +56,7 @@ class StepsField(forms.Field):
         return ", ".join(map(short_duration, value)) if isinstance(value, list) else value
 
     def to_python(self, value: Any) -> list[int]:
+        _check_length(value)
         parts = re.split(r"[,;]|(?<=[^\d\s])\s+", value or "")
         steps = sorted({_seconds(part) for part in parts if part.strip()})
         for step in steps:

@@ -13,6 +13,7 @@ from announcements.api.flat_reply import FlatRenderer
 from announcements.models.phones import MAX_HANDICAP_SECONDS
 from announcements.routing.all_closed import all_closed
 from announcements.routing.ranking import Candidate, permitted_candidates, rank_sites
+from sites.api.fields import BoundedDictField, NamesField
 from sites.api.limits import JSONParser
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
@@ -30,17 +31,18 @@ class RoutingQuestionSerializer(serializers.Serializer[Any]):
                 allow_blank=True,
                 help_text="Makes a retry count once",
             ),
-            "sites": serializers.ListField(
-                child=serializers.CharField(max_length=50),
+            "sites": NamesField(
+                longest_name=50,
                 required=False,
                 allow_empty=False,
                 max_length=100,
                 help_text="The candidates. Default: this site and all its routing targets",
             ),
-            "handicap_seconds": serializers.DictField(
+            "handicap_seconds": BoundedDictField(
                 child=serializers.IntegerField(
                     min_value=-MAX_HANDICAP_SECONDS, max_value=MAX_HANDICAP_SECONDS
                 ),
+                max_length=1000,
                 default=dict,
                 help_text="By site, in place of the administrator's",
             ),

@@ -17,6 +17,7 @@ from sites.feeds.history.survey import Survey
 from sites.models.uploads import Upload
 from sites.store.uploads import MAX_UPLOAD_MEGABYTES
 
+_MOST_LINES, _LONGEST_LINE = 2000, 500
 _TOO_LARGE = (
     f"Together the files may have at most {MAX_UPLOAD_MEGABYTES} MB. Zip them, send them in "
     "several uploads, or have them loaded with holdcast import_calls."
@@ -53,12 +54,19 @@ class _LinesField(forms.CharField):
         return "\n".join(value) if isinstance(value, list) else value
 
     def clean(self, value: Any) -> list[str]:
-        return [line.strip() for line in super().clean(value).splitlines() if line.strip()]
+        lines = super().clean(value).splitlines()
+        if len(lines) > _MOST_LINES or max(map(len, lines), default=0) > _LONGEST_LINE:
+            raise forms.ValidationError(
+                f"Give at most {_MOST_LINES:,} lines, of at most {_LONGEST_LINE} characters."
+            )
+        return [line.strip() for line in lines if line.strip()]
 
 
 def _text(label: str, help_text: str) -> forms.Field:
     widget = widgets.UnfoldAdminTextInputWidget
-    return forms.CharField(label=label, help_text=help_text, widget=widget, required=False)
+    return forms.CharField(
+        max_length=_LONGEST_LINE, label=label, help_text=help_text, widget=widget, required=False
+    )
 
 
 def _choice(label: str, help_text: str, choices: Any) -> forms.Field:

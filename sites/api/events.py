@@ -10,7 +10,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from sites.api.fields import InstantField, call_id_field
+from sites.api.fields import BoundedListField, InstantField, NamesField, call_id_field
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
@@ -59,8 +59,8 @@ class AgentEventSerializer(serializers.Serializer[Any]):
     state = serializers.ChoiceField(
         AGENT_STATES, help_text="An agent on a call stays `ready`: call events show who is busy"
     )
-    queues = serializers.ListField(
-        child=serializers.CharField(max_length=MAX_QUEUE_LENGTH),
+    queues = NamesField(
+        longest_name=MAX_QUEUE_LENGTH,
         max_length=_MAX_QUEUES_OF_AN_AGENT,
         help_text="Without it, the state holds for all the agent's queues",
         **_OPTIONAL,
@@ -69,11 +69,11 @@ class AgentEventSerializer(serializers.Serializer[Any]):
 
 
 class BatchSerializer(serializers.Serializer[Any]):
-    events = EventSerializer(many=True, max_length=settings.MAX_BATCH_EVENTS)  # type: ignore[call-arg]
+    events = BoundedListField(child=EventSerializer(), max_length=settings.MAX_BATCH_EVENTS)
 
 
 class AgentBatchSerializer(serializers.Serializer[Any]):
-    events = AgentEventSerializer(many=True, max_length=settings.MAX_BATCH_EVENTS)  # type: ignore[call-arg]
+    events = BoundedListField(child=AgentEventSerializer(), max_length=settings.MAX_BATCH_EVENTS)
 
 
 class ReceiptSerializer(serializers.Serializer[Any]):

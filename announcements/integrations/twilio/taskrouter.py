@@ -15,7 +15,7 @@ from announcements.integrations.lookups import (
     waits_here,
 )
 from announcements.integrations.twilio.signed import SignedView, place
-from sites.api.fields import call_id_field
+from sites.api.fields import NamesField, call_id_field
 from sites.api.views import validate
 from sites.feeds.staff import agent_id
 from sites.records.agents import AgentEvent
@@ -63,7 +63,7 @@ class _TaskSerializer(serializers.Serializer[Any]):
 
 
 class _WorkerSerializer(serializers.Serializer[Any]):
-    holdcast_queues = serializers.ListField(child=serializers.CharField(), required=False)
+    holdcast_queues = NamesField(longest_name=1000, max_length=1000, required=False)
 
 
 @extend_schema_view(
