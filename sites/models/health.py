@@ -18,6 +18,8 @@ class Verdict(ScopedModel):
     withheld_queue_ids = ArrayField(models.BigIntegerField(), default=list)
     # Before each of the last two heartbeats. Some phone systems send one only every few minutes.
     heartbeat_gaps_seconds = ArrayField(models.FloatField(), default=list, db_default=[])
+    # A `ClockOffset`, while the phone system's clock is wrong and for some hours after.
+    clock_offset = ArrayField(models.FloatField(), null=True)
 
     def __str__(self) -> str:
         return f"Verdict on {self.site}"
