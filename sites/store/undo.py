@@ -102,8 +102,10 @@ def _take_out(entry: Import) -> int:
         count += sum(_remove_agents(entry, ids) for ids in _batches(entry, site.agent_events, "pk"))
     finally:
         start_new_generation(site.pk)
-    entry.incumbents.all().delete()
+    figures, _ = entry.incumbents.all().delete()
     remove_queues(entry)
+    if not (entry.events or figures):  # it held only copies, so nothing rests on it
+        return count
     reach = timedelta(seconds=site.window_seconds + site.rules.max_wait_seconds)
     retake_snapshots(site, site.snapshots.filter(at__range=(span[0], span[1] + reach)))
     since, until = (at.timestamp() for at in span)
