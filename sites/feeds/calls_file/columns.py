@@ -241,7 +241,7 @@ class _Matcher:
             header, words = self.headers[place], set(map(plain, self._values(place)))
             if means("ended_in_menu", header) and self._is_flag(place):
                 self.places[MENU_FLAG] = place
-            elif means("media", header) and words & VOICE:
+            elif means("media", header) and words & VOICE and given.get("direction") != "":
                 self.places[MEDIA] = place
             elif means("reason", header) and not any(word.isdigit() for word in words):
                 self.places[f"{REASON}_{place}"] = place

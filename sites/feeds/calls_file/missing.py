@@ -13,7 +13,8 @@ _CONTRARY = {
     "queued_at": {"answer", "end", "abandon", "callback", "completion"},
     "ended_at": {"answer", "start", "enter", "queued"},
     "wait": {"talk", "service", "handle", "menu", "id", "number", "agent", "priority", "announced"},
-    "outcome": {"queue", "agent", "class", "priority", "skill", "direction", "name"},
+    "outcome": {"queue", "agent", "class", "priority", "skill", "direction", "name"}
+    | {"menu", "media", "inbound", "outbound"},
 }
 _AFTERWARDS = {"updated", "modified", "changed", "closed", "exported", "logged", "wrap", "wrapup"}
 _MOST_OUTCOME_WORDS = 8

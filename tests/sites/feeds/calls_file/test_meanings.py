@@ -252,9 +252,11 @@ def test_an_answer_time_may_be_a_duration(read):
     assert waits(read(table("start,Answer time,Wait time,Talk time", *rows))) == BOTH
 
 
-@pytest.mark.parametrize("header", ["Answered (within 20s)", "Answered in SLA", "Answered (<20s)"])
-def test_a_service_level_s_flag_is_neither_read_nor_offered_as_the_outcome(read, header):
-    assert waits(read(table(f"start,wait,talk,{header}", "30,200,no", "40,0,yes"))) == BOTH
+@pytest.mark.parametrize(
+    "header", ["Answered (within 20s)", "Answered in SLA", "Answered (<20s)", "Missed in menu"]
+)
+def test_a_flag_of_some_calls_only_is_neither_read_nor_offered_as_the_outcome(read, header):
+    assert waits(read(table(f"start,wait,talk,{header}", "30,200,yes", "40,0,no"))) == BOTH
     message, _, _ = advice(read, table(f"start,wait,{header}", "30,no", "40,yes"))
     assert "It could be" not in message
 
