@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import NamedTuple, TypeVar
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from sites.models import CallClass, Site, Verdict
@@ -77,7 +78,10 @@ def record(site: Site, directory: Directory, events: Sequence[Event], origin: Or
     due_at = origin.received_at.timestamp() - LATE_SECONDS
     is_late = all(e.at < due_at for e in events) and any(e.type != "ended" for e in events)
     if origin.live and recorded.written and is_late:
-        Verdict.objects.filter(site=site, withheld_queue_ids=[]).update(judged_at=None)
+        # By a clock that is known to be slow, every event seems late.
+        is_news = Q(clock_offset=None) | Q(clock_offset__0__lt=due_at - max(e.at for e in events))
+        is_news |= Q(clock_offset__2__lt=math.inf)
+        Verdict.objects.filter(is_news, site=site, withheld_queue_ids=[]).update(judged_at=None)
     return recorded
 
 
