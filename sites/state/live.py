@@ -28,7 +28,9 @@ from sites.state.steps import to_ms
 from sites.state.tallies import ArrayTally, LiveTally
 
 VisitKey = tuple[str, int]  # call id, and which of its visits
-_ANSWERED = Mark.ANSWERED
+# An enumeration's members are slow to reach, and these are needed for every visit.
+_ANSWERED, _IS_ANSWERED = Mark.ANSWERED, Outcome.ANSWERED.value
+_HELD, _CALLED_BACK, _UNANSWERED, _TALK = Kind
 _NUMPY = np.ndarray, np.generic
 _OF_WAITING = {Mark.QUEUED, Mark.DEPARTED, Mark.CALLBACK, Mark.CALLBACK_DEPARTED}
 
@@ -216,8 +218,8 @@ class LiveTimeline:
             rank = self._unjudged.pop()
             for key, kind, start in self._spans[rank].judge_anew():
                 old = self.visits[key]
-                if start != (old.talk_from if kind is Kind.TALK else old.wait_from):
-                    starts = (old.wait_from, start) if kind is Kind.TALK else (start, old.talk_from)
+                if start != (old.talk_from if kind is _TALK else old.wait_from):
+                    starts = (old.wait_from, start) if kind is _TALK else (start, old.talk_from)
                     self.visits[key] = new = LiveVisit._make(old[:-2] + starts)
                     self._calls = self._readings = None
                     self._move(rank, old, new)
@@ -229,12 +231,12 @@ class LiveTimeline:
         rank, at, began = visit.rank, visit.exited_at, visit.queued_at
         if self._timetables:
             began = self._with_hours(Details(), rank, at).waited_from(began)
-        if visit.outcome != Outcome.ANSWERED:
-            return {(rank, (Kind.UNANSWERED, at, began))}
-        kind = Kind.ANSWERED if visit.callback_at == math.inf else Kind.CALLED_BACK
+        if visit.outcome != _IS_ANSWERED:
+            return {(rank, (_UNANSWERED, at, began))}
+        kind = _HELD if visit.callback_at == math.inf else _CALLED_BACK
         if visit.ended_at == math.inf:
             return {(rank, (kind, at, began))}
-        return {(rank, (kind, at, began)), (rank, (Kind.TALK, visit.ended_at, at))}
+        return {(rank, (kind, at, began)), (rank, (_TALK, visit.ended_at, at))}
 
     def _move(self, rank: int, old: LiveVisit | None, new: LiveVisit | None) -> None:
         is_waiting = not ((old and old.outcome) or (new and new.outcome))
@@ -283,7 +285,7 @@ class LiveTimeline:
         return at, (visit.queued_at, visit.order), visit.callback_at
 
     def _answer(self, visit: LiveVisit) -> AgentAnswer | None:
-        if not (visit.agent and visit.outcome == Outcome.ANSWERED):
+        if not (visit.agent and visit.outcome == _IS_ANSWERED):
             return None
         times, queue = (visit.exited_at, visit.queued_at), self.layout.queue_index[visit.rank]
         kind = visit.rank, visit.callback_at < math.inf
