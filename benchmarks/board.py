@@ -13,12 +13,13 @@ from typing import Any
 import requests
 
 from benchmarks.admin import logged_in
+from benchmarks.api import one_round
 from benchmarks.centre import QUEUES, centre
 from benchmarks.harness import load
 from benchmarks.harness.client import Client
-from benchmarks.harness.stack import Server, scratch_database
+from benchmarks.harness.stack import Server, cpu_seconds, scratch_database
 
-PAGE_SECONDS, WALLBOARDS = 0.3, 20
+PAGE_SECONDS, WALLBOARDS, STATUS_REQUESTS = 0.3, 20, 60
 _numbers = itertools.count()
 
 
@@ -115,6 +116,34 @@ def slowing(
     return 1 - statistics.median(ratios[1:])
 
 
+def status_cost(server: Server, sites: list[Any]) -> None:
+    """`GET /status` of the centre: after a new call, and when many ask at once."""
+    from sites.models import ApiKey
+
+    key = ApiKey.issue(sites[0], scopes=["status"])[1]
+    connect = partial(Client, server.port, sites[0].slug, key)
+    client, forecasts = connect(), []
+
+    def after_a_call() -> None:
+        add_calls(sites[:1])
+        queues = client.send("GET", "status").json()["queues"]
+        forecasts.append(sum(c["status"] == "estimate" for q in queues for c in q["classes"]))
+
+    def ask(client: Client) -> None:
+        client.send("GET", "status").json()
+
+    load.per_second(connect, ask, 3)  # each web process loads the site
+    before = cpu_seconds(server.web_workers())
+    for _ in range(STATUS_REQUESTS):
+        after_a_call()
+    fresh_ms = 1000 * (cpu_seconds(server.web_workers()) - before) / STATUS_REQUESTS
+    shared_ms = one_round(server, connect, ask, 5).web_cpu_ms
+    print(
+        f"GET /status of 20 queues: {fresh_ms:.0f} ms of CPU after a new call, with a wait for "
+        f"{statistics.mean(forecasts):.0f} classes; {shared_ms:.1f} ms each when eight keep asking"
+    )
+
+
 def measure(server: Server, session: requests.Session, sites: list[Any], rounds: int) -> None:
     from django.urls import reverse
 
@@ -126,6 +155,7 @@ def measure(server: Server, session: requests.Session, sites: list[Any], rounds:
         figures = (1000 * each for each in (first, medians[-1], max(rest)))
         print("{}: first {:.0f} ms, median {:.0f}, slowest {:.0f}".format(name, *figures))
     print(f"slower page/300 ms {max(medians) / PAGE_SECONDS:.2f}", flush=True)
+    status_cost(server, sites)
     wall = f"{origin}{reverse('admin:wallboard')}?tiles&site="
     slugs = itertools.islice(itertools.cycle(site.slug for site in sites), WALLBOARDS)
     for name, shown in {"the centre": ["centre"] * WALLBOARDS, "a site each": slugs}.items():

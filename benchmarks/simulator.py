@@ -77,10 +77,11 @@ def main() -> None:
     alone = measure("Holdcast", ours)
     measure("Holdcast, measuring Table 2's rarest state", partial(ours, rarest))
     measure("Holdcast, measuring all its states", partial(ours, np.ones_like(rarest)))
-    measure(
+    by_agent = measure(
         "Holdcast, following each agent",
         partial(run_ours, options.days // 10 + 1, None, TOLD_APART),
     )
+    print(f"following each agent/ciw {by_agent / theirs:.0f}")
     print(f"holdcast/ciw {alone / theirs:.0f}")
 
 

@@ -89,16 +89,19 @@ def replay(
     as_heard: bool = False,
     stored: StoredFits | None = None,
     untrusted: Sequence[Span] = (),
+    archive: Archive | None = None,
 ) -> Replay:
     """Replay the calls queued from `since` on. Earlier ones are history. Days follow `zone`.
 
     Fits learn from `calls`, or from what `load` reads a day at a time. `progress` is given the
     number of questions done, and of all. `as_heard` adds what the API would have replied.
     That is no figure in the `untrusted` spans, or where the calls themselves show a broken feed.
+    An `archive` of the same calls keeps what the fits read, for a refit that follows.
     """
     timeline, first = Timeline(calls, rules), int(calls.queued_at.searchsorted(since))
     untrusted = [*untrusted, *(withheld_spans(calls, rules.hours, load) if as_heard else ())]
-    archive = Archive(load or partial(queued_between, calls), rules, zone, untrusted)
+    if not (archive and list(archive.untrusted) == untrusted):
+        archive = Archive(load or partial(queued_between, calls), rules, zone, untrusted)
     asks, figures = Asks.of(timeline, first, repeats=as_heard), _Figures(timeline, first, gammas)
     listener = ReplyRecorder(timeline, asks, gammas, untrusted) if as_heard else None
     order, forecasters = np.argsort(asks.at, kind="stable"), dict[str, Forecaster]()

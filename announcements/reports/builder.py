@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from announcements.answering.outcome_store import load_outcomes
 from announcements.answering.training_data import stored_fits, untrusted_spans
+from announcements.estimators.archive import Archive
 from announcements.evaluation.replay import HISTORY_SECONDS, Replay, replay
 from announcements.measures.scoring import scored
 from announcements.models.reports import Report
@@ -51,12 +52,14 @@ def next_batch(site: Site) -> list[Report]:
     return list(days.filter(last_day__range=span.narrowed(site, _BATCH_CALLS)))
 
 
-def build(site: Site, reports: Sequence[Report], progress: Progress) -> list[str]:
+def build(
+    site: Site, reports: Sequence[Report], progress: Progress, archive: Archive | None = None
+) -> list[str]:
     """Returns the causes of failure. A report that fails keeps its cause, and stops no other."""
     # The earliest first, since a report is compared with that of the week before.
     in_order = sorted(reports, key=_period)
     rebuildable = [report for report in in_order if not _keep_if_pruned(site, report)]
-    return _build(site, rebuildable, progress) if rebuildable else []
+    return _build(site, rebuildable, progress, archive) if rebuildable else []
 
 
 def _keep_if_pruned(site: Site, report: Report) -> bool:
@@ -75,13 +78,17 @@ def _may_be_pruned(site: Site, period: Period) -> bool:
     return since is not None and period.instants(site)[0] < since
 
 
-def _build(site: Site, reports: Sequence[Report], progress: Progress) -> list[str]:
+def _build(
+    site: Site, reports: Sequence[Report], progress: Progress, archive: Archive | None
+) -> list[str]:
     started_at, errors = timezone.now(), []
     try:
         count_attempt(Report.objects.filter(pk__in=[report.pk for report in reports]))
         gammas = policy_gammas(site)
         spans = [Period(delta_first_day(site, _period(r)), r.last_day) for r in reports]
-        replayed = _replay(site, spans, gammas, lambda share: progress(_REPLAY_SHARE * share))
+        replayed = _replay(
+            site, spans, gammas, lambda share: progress(_REPLAY_SHARE * share), archive
+        )
     except Exception as error:
         return [_fail(reports, error)]
     for done, (report, span) in enumerate(zip(reports, spans, strict=True), start=1):
@@ -97,7 +104,13 @@ def _period(report: Report) -> Period:
     return Period(report.first_day, report.last_day)
 
 
-def _replay(site: Site, spans: list[Period], gammas: list[float], progress: Progress) -> Replay:
+def _replay(
+    site: Site,
+    spans: list[Period],
+    gammas: list[float],
+    progress: Progress,
+    archive: Archive | None,
+) -> Replay:
     whole = Period(min(span.first_day for span in spans), max(span.last_day for span in spans))
     since, until = whole.seconds(site)
     calls = load_calls_with_incumbents(site, since - HISTORY_SECONDS, until)
@@ -112,6 +125,7 @@ def _replay(site: Site, spans: list[Period], gammas: list[float], progress: Prog
         as_heard=True,
         stored=stored_fits(site, calls.layout),
         untrusted=untrusted_spans(site),
+        archive=archive,
     )
 
 

@@ -1,6 +1,7 @@
 """Words as plain text and as SSML, side by side. Whatever goes in stays text."""
 
 import re
+from functools import lru_cache
 from html import escape
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ def printable(text: str) -> str:
     return _NOT_IN_XML.sub(" ", text)
 
 
+@lru_cache(maxsize=1024)
 def plain(text: str) -> Words:
     text = printable(text)
     return Words(text, escape(text, quote=False))

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from sites.state.marks import later_of
+
 # From a fractile to the wait in seconds.
 Quantile = Callable[[float], float]
 
 _SLICES = (np.arange(16) + 0.5) / 16
+_EVENLY = np.full(len(_SLICES), 1 / len(_SLICES))
 
 
 @lru_cache(maxsize=256)
@@ -30,14 +33,22 @@ def round_to_step(seconds: Any, gamma: float, quantile: Quantile, steps: tuple[i
     lower, upper = lowers[gap], uppers[gap]
     # F comes from γ and one fractile near it. The wait's cube root is taken as normal (Wilson and
     # Hilferty), as it very nearly is for an Erlang.
-    z, root = ndtri(gamma), np.cbrt(seconds)
-    offset = -0.4 if z > 0 else 0.4
-    spread = (np.cbrt(quantile(float(ndtr(z + offset)))) - root) / offset
-    share = ndtr(z + (roots[gap].T - root) / np.maximum(spread, 1e-9)).sum(axis=0) / len(_SLICES)
+    (z, offset, nearby), root = _probits(gamma), np.cbrt(seconds)
+    spread = (np.cbrt(quantile(nearby)) - root) / offset
+    share = _EVENLY @ ndtr(z + (roots[gap].T - root) / later_of(1e-9, spread))
     # Where the estimator gives one number for every fractile, the wait is taken as certain.
-    rises = np.where(spread > 0, share < gamma, upper - seconds < gamma * (upper - lower))
-    rounded = lower + (upper - lower) * rises
-    return rounded if np.ndim(rounded) else int(rounded)
+    if_certain = upper - seconds < gamma * (upper - lower)
+    if np.ndim(seconds):
+        return np.where(np.where(spread > 0, share < gamma, if_certain), upper, lower)
+    return int(upper if (share < gamma if spread > 0 else if_certain) else lower)
+
+
+@lru_cache(maxsize=256)
+def _probits(gamma: float) -> tuple[float, float, float]:
+    """That of γ, a step from it towards the median, and the fractile there."""
+    z = float(ndtri(gamma))
+    offset = -0.4 if z > 0 else 0.4
+    return z, offset, float(ndtr(z + offset))
 
 
 @lru_cache(maxsize=256)

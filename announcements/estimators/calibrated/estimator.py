@@ -17,10 +17,12 @@ from announcements.estimators.calibrated.calibration import (
     seconds_at,
     unlimited,
 )
+from announcements.estimators.calibrated.features.exits import number
 from announcements.estimators.calibrated.history import TrainingWindow
 from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
 from announcements.estimators.calibrated.site_fit import fit_site
 from sites.records.layout import Layout
+from sites.state.marks import later_of
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
 # Held this long in a centre with no answer for an hour, a caller shows that nobody is there.
@@ -34,10 +36,10 @@ class Calibrated(Estimator):
         return CalibratedForecast(moment, learned)
 
     def fit(self, archive: Archive, today: date, previous: Calibration | None = None) -> Fit | None:
-        days = archive.cached(_past).before(today)
+        layout = archive.load(0.0, 0.0).layout
+        days, classes = archive.cached(_past).before(today, layout), _class_names(layout)
         if not days:
             return None
-        classes = _class_names(archive.load(0.0, 0.0).layout)
         calibration = fit_site(days, len(classes), previous and previous.for_classes(classes))
         calls = sum(np.bincount(e.rank[e.is_new], minlength=len(classes)) for e in days.values())
         return Fit(replace(calibration, classes=classes), np.asarray(calls).tolist(), list(days))
@@ -58,11 +60,11 @@ class CalibratedForecast(Forecast):
         self._logs = self._limits.applied_to(self._unlimited)
         # A long silence where calls were due is no sign of a free agent, and nor is a pause.
         must_wait = moment.has_held | (moment.silence_seconds() > 0) | self._limits.is_stopped
-        self.no_wait_chance = expit(-found[..., ODDS]) * np.logical_not(must_wait)
-        self.available = np.logical_not(unstaffed(moment))
+        self.no_wait_chance = number(expit(-found.T[ODDS])) * (number(must_wait) ^ True)
+        self.available = unstaffed(moment) ^ True
 
     def seconds_if_waiting(self, gamma: Value) -> Value:
-        return np.maximum(seconds_at(self._logs, gamma, self._rules), 1.0)
+        return later_of(1.0, number(seconds_at(self._logs, gamma, self._rules)))
 
     def limit_if_waiting(self, gamma: float) -> str:
         knot = int(np.abs(KNOTS - gamma).argmin())

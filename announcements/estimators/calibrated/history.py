@@ -10,6 +10,7 @@ from announcements.estimators.archive import Archive, Loader
 from announcements.estimators.calibrated.examples import Examples, sample
 from announcements.measures.outcomes import Span
 from sites.records.calls import Ints
+from sites.records.layout import Layout
 from sites.state.moment import QueueRules
 from sites.state.replay import ReplayMoment, Timeline
 
@@ -29,9 +30,15 @@ class TrainingWindow(Archive):
     ) -> None:
         super().__init__(load, rules, zone, untrusted)
         self._days: dict[date, _Day] = {}
+        self._layout: Layout | None = None
 
-    def before(self, today: date) -> dict[date, Examples]:
-        """The days that a fit for `today` learns from, oldest first, but for those with no call."""
+    def before(self, today: date, layout: Layout | None = None) -> dict[date, Examples]:
+        """The days that a fit for `today` learns from, oldest first, but for those with no call.
+
+        Days that were read under another `layout` are read again.
+        """
+        if layout != self._layout:
+            self._days, self._layout = {}, layout
         days, examples, calls_read = {}, 0, 0
         for day in (today - timedelta(ago) for ago in range(1, _MOST_DAYS + 1)):
             if examples >= _ENOUGH_EXAMPLES or calls_read >= _ENOUGH_CALLS_READ:
@@ -39,7 +46,9 @@ class TrainingWindow(Archive):
             days[day] = found = self._days.get(day) or self._read(day)
             examples += len(found.examples.rank) if found.examples else 0
             calls_read += found.calls_read
-        self._days = days
+        # The trial of estimators after a refit begins a little further back.
+        earlier = min(days) - timedelta(1)
+        self._days = days | ({earlier: self._days[earlier]} if earlier in self._days else {})
         return {day: found.examples for day, found in reversed(days.items()) if found.examples}
 
     def moments(self, day: date) -> list[ReplayMoment]:

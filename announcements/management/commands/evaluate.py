@@ -7,6 +7,8 @@ from django.core.exceptions import ValidationError
 from django.core.management.base import BaseCommand, CommandError
 from rich.console import Console
 
+from announcements.answering.training_data import site_archive
+from announcements.estimators.archive import Archive
 from announcements.evaluation.refits import refit_site
 from announcements.management.arguments import iso_date
 from announcements.models.reports import Report
@@ -16,6 +18,7 @@ from announcements.reports.orders import mark_pending
 from announcements.reports.periods import DAY, Period, check_period, today
 from announcements.reports.rendering.terminal import print_summary
 from sites.background.jobs import JobError
+from sites.background.locks import Lock, in_turn
 from sites.management.arguments import find_site, progress_bar
 from sites.models import Site
 
@@ -33,7 +36,17 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         site = find_site(options["slug"])
         first_day = options["date"] or today(site) - DAY
-        report = _evaluate(site, Period(first_day, options["to"] or first_day))
+        # The report's fit and the refit learn from the same days, so no undo may come between.
+        with in_turn(Lock.REFIT, site.pk):
+            archive = site_archive(site)
+            period = Period(first_day, options["to"] or first_day)
+            self._show(site, _evaluate(site, period, archive), options)
+            try:
+                self.stdout.write(refit_site(site, today(site), archive))
+            except JobError as error:
+                raise CommandError(str(error)) from None
+
+    def _show(self, site: Site, report: Report, options: dict[str, Any]) -> None:
         print_summary(json.loads(report.summary), Console(file=options.get("stdout")))
         self.stdout.write(
             f"\nIn the admin, and at /api/v1/sites/{site.slug}/reports/{report.name}.html"
@@ -42,10 +55,6 @@ class Command(BaseCommand):
             self.stdout.write(report.error)
         if options["out"]:
             self._write(report, options["out"])
-        try:
-            self.stdout.write(refit_site(site, today(site)))
-        except JobError as error:
-            raise CommandError(str(error)) from None
 
     def _write(self, report: Report, out: Path) -> None:
         try:
@@ -57,7 +66,7 @@ class Command(BaseCommand):
             raise CommandError(f"Cannot write to {out}: {error.strerror}.") from None
 
 
-def _evaluate(site: Site, period: Period) -> Report:
+def _evaluate(site: Site, period: Period, archive: Archive) -> Report:
     try:
         check_period(site, period)
     except ValidationError as error:
@@ -65,7 +74,7 @@ def _evaluate(site: Site, period: Period) -> Report:
     mark_pending(site, [period])
     report = site.reports.get(**period._asdict())
     with progress_bar("Evaluating") as progress:
-        errors = build(site, [report], progress)
+        errors = build(site, [report], progress, archive)
     if errors:
         raise CommandError(f"The evaluation failed. {errors[0]}")
     return site.reports.get(pk=report.pk)
