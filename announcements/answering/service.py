@@ -215,6 +215,8 @@ def _needs_enqueueing(
 ) -> bool:
     if _with_request_id(logged, question):
         return False
+    if question.take_callback and promise_made(logged, None, now):
+        return False
     visit = live.latest_visit(question.call_id, now.timestamp())
     if visit is None or visit.outcome == Outcome.LEFT:
         return True
@@ -224,7 +226,7 @@ def _needs_enqueueing(
         expired = not live.is_in_line(visit, now.timestamp())
         return expired or visit.rank != live.ranks[question.class_name]
     # A retry that comes after the answer must not queue a caller who has gone.
-    return not (logged and _is_recent(logged[-1], now))
+    return question.take_callback or not (logged and _is_recent(logged[-1], now))
 
 
 def _logged(live: LiveSite, question: Question) -> list[Announcement]:
