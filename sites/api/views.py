@@ -11,6 +11,7 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
 from sites.api.access import KeyHolder
+from sites.api.fields import check_texts_quickly
 from sites.api.quick_checks import Check, quick_check
 from sites.models.keys import Scope
 from sites.store.cache import LiveSite
@@ -41,7 +42,8 @@ def _quick(serializer_class: type[Serializer[Any]]) -> Check:
 
 @cache
 def _shared(serializer_class: type[Serializer[Any]]) -> Serializer[Any]:
-    return serializer_class()
+    check_texts_quickly(serializer := serializer_class())
+    return serializer
 
 
 class KeyView(APIView):

@@ -23,6 +23,7 @@ from sites.records.events import Event, Outcome
 from sites.state.live import LiveMoment, LiveVisit
 from sites.store.agents import record_agents
 from sites.store.call_events import Receipt, record
+from sites.store.clock_offset import ClockOffset, CorrectedCalls
 from sites.store.directory import Directory
 from sites.store.event_writer import Companion, Origin, Written, append
 from sites.store.provisioning import add_queue, queues_to_add
@@ -37,7 +38,7 @@ _WAITING = Outcome.WAITING.value
 # Shared with the query that checks a key, so that a request needs only one.
 MARKER_COLUMNS = """
     site.id, site.stamp, feed.generation, coalesce(feed.version, 0), feed.heard_at,
-    feed.heartbeat_at, verdict.judged_at, verdict.withheld_queue_ids
+    feed.heartbeat_at, verdict.judged_at, verdict.withheld_queue_ids, verdict.clock_offset
 """
 MARKER_TABLES = """
     centres_site AS site LEFT JOIN centres_feed AS feed ON feed.site_id = site.id
@@ -56,8 +57,9 @@ class Marker(NamedTuple):
     version: int
     heard_at: datetime | None
     heartbeat_at: datetime | None = None
-    judged_at: datetime | None = None  # this and the next are the site's `Verdict`
+    judged_at: datetime | None = None  # this and the rest are the site's `Verdict`
     withheld_queue_ids: Sequence[int] | None = None
+    clock_offset: Sequence[float] | None = None
 
 
 class _Settings:
@@ -217,12 +219,13 @@ class LiveSite:
 
     def _recent_calls(self, now: float) -> RecentCalls:
         memory, marker = self._memory, self.marker
-        basis = marker.generation, self._settings.basis
+        basis = marker.generation, self._settings.basis, marker.clock_offset
         calls = memory.calls
         if not (calls and memory.basis == basis and calls.can_catch_up(marker.version, now)):
             calls = memory.calls = None  # frees the old ones first
-            rules = self.site.rules
-            calls = RecentCalls(marker.site_id, self.directory, rules, marker.version, now)
+            given = marker.site_id, self.directory, self.site.rules, marker.version, now
+            offset = marker.clock_offset
+            calls = CorrectedCalls(*given, ClockOffset(*offset)) if offset else RecentCalls(*given)
         memory.calls, memory.basis = calls, basis
         calls.catch_up(marker.version)
         calls.forget_old(now)
