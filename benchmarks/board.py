@@ -52,6 +52,18 @@ def add_calls(sites: list[Any]) -> None:
         record_events(site, [queued, Event(call_id, "answered", now)])
 
 
+def workers_minute(sites: list[Any]) -> None:
+    from announcements.tasks.board import count_calls
+
+    taken = []
+    for _ in range(5):
+        add_calls(sites)
+        start = time.perf_counter()
+        count_calls()
+        taken.append(time.perf_counter() - start)
+    print(f"The worker's count of a minute: median {statistics.median(taken):.2f} s.", flush=True)
+
+
 def page_seconds(session: requests.Session, address: str, sites: list[Any]) -> list[float]:
     """A few times over 20 seconds, as an open page asks."""
     taken = []
@@ -173,6 +185,7 @@ def main() -> None:
     options = parser.parse_args()
     with scratch_database():
         sites = fill(options.sites, options.calls, options.hours)
+        workers_minute(sites)
         # The rate limit would cap the announcements with and without wallboards alike.
         server = Server("--only", "web", HOLDCAST_RATE_LIMIT_PER_SECOND="0")
         with server, logged_in() as session:

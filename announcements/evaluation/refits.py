@@ -43,11 +43,14 @@ def refit_if_upgraded(site: Site) -> None:
         start_refit(site)
 
 
-def refit_site(site: Site, today: date) -> str:
-    """Learns from the days before `today`, and says what it did. If it fails, nothing changes."""
+def refit_site(site: Site, today: date, archive: Archive | None = None) -> str:
+    """Learns from the days before `today`, and says what it did. If it fails, nothing changes.
+
+    `archive` is a `site_archive` that has been read from, with `Lock.REFIT` held ever since.
+    """
     # One at a time, or a slow fit of older calls could be stored over a newer one.
     with in_turn(Lock.REFIT, site.pk):
-        return _refit(site, today)
+        return _refit(site, today, archive or site_archive(site))
 
 
 def unlearn(site: Site, since: float, until: float, imported_at: datetime) -> None:
@@ -86,9 +89,8 @@ def _forget_choices(site: Site, since: datetime) -> None:
     choices.update(reason=reason, costs={}, compared_at=None)
 
 
-def _refit(site: Site, today: date) -> str:
-    directory, archive = Directory.of(site), site_archive(site)
-    until = _day_after_last_call(site, today)
+def _refit(site: Site, today: date, archive: Archive) -> str:
+    directory, until = Directory.of(site), _day_after_last_call(site, today)
     fits = {
         name: fit
         for name, previous in learned_before(site, directory.layout, until - _DAY).items()

@@ -5,6 +5,7 @@ two things from PostgreSQL: `Site.stamp`, which changes with any setting, and `F
 rises with each event. It then loads only what has changed.
 """
 
+import gc
 import math
 import sys
 import threading
@@ -225,11 +226,26 @@ class LiveSite:
             calls = memory.calls = None  # frees the old ones first
             given = marker.site_id, self.directory, self.site.rules, marker.version, now
             offset = marker.clock_offset
-            calls = CorrectedCalls(*given, ClockOffset(*offset)) if offset else RecentCalls(*given)
+            with _collector_paused():
+                calls = (
+                    CorrectedCalls(*given, ClockOffset(*offset)) if offset else RecentCalls(*given)
+                )
         memory.calls, memory.basis = calls, basis
         calls.catch_up(marker.version)
         calls.forget_old(now)
         return calls
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading makes many objects and no garbage, and each collection would walk them all."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def forget() -> None:
