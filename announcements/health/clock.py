@@ -1,20 +1,23 @@
 """Whether the phone system's clock is wrong, from how late or early its events arrive.
 
 A backlog is late too, but it catches up. A wrong clock is out by the same amount minute after
-minute.
+minute, and so can be allowed for.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from statistics import median
 
-from announcements.health.evidence import EventBatch
+from announcements.health.evidence import EventBatch, Evidence
 from announcements.health.problems import Code, Problem, instant
 from sites.figures import duration
 from sites.models.health import Refusal
 from sites.records.visits import SKEW_SECONDS
+from sites.store.clock_offset import SAME_CLOCK_SECONDS, ClockOffset
 
+# Beyond this, calls cannot be matched with what they were told, and refused events cost figures.
 WITHHELD_SKEW_SECONDS = 60.0
+_OFFSET_KEPT_SECONDS = 6 * 3600.0  # once the clock is mended, while its calls bear on figures
 _WITNESSES = 3  # requests, or stretches of them, that must agree
 _STRETCH_SECONDS = 30.0
 
@@ -39,6 +42,39 @@ def wrong_clock(deliveries: Iterable[EventBatch], is_known: bool) -> Problem | N
     return None
 
 
+def offset_now(evidence: Evidence) -> ClockOffset | None:
+    """The correction for the feed's times. It ignores small changes, as each reloads the site."""
+    known = evidence.offset
+    if steady := wrong_clock(evidence.deliveries(), False):
+        skew = steady.skew_seconds
+    elif known and known.lasts and (held_up := wrong_clock(evidence.deliveries(), True)):
+        skew = min(known.skew_seconds, held_up.skew_seconds)
+    elif known and known.lasts:
+        wrong = (each.received_at for each in evidence.deliveries() if not _is_on_time(each))
+        return known._replace(until=next(wrong, known.since))
+    else:
+        is_kept = known and evidence.now.timestamp() < known.until + _OFFSET_KEPT_SECONDS
+        return known if is_kept else None
+    if known and abs(skew - known.skew_seconds) <= SAME_CLOCK_SECONDS:
+        is_near = skew > known.skew_seconds - SAME_CLOCK_SECONDS / 3
+        return ClockOffset(known.skew_seconds if is_near else skew, known.since)
+    by_another_clock = (
+        each.received_at
+        for each in evidence.deliveries()
+        if _is_on_time(each) or each.lag_seconds < skew - SAME_CLOCK_SECONDS
+    )
+    return ClockOffset(skew, next(by_another_clock, 0.0))
+
+
+def named_clock(evidence: Evidence, is_known: bool, is_silent: bool) -> Problem | None:
+    """It withholds only if events are lost to it: a quarter of the answers, or more."""
+    refused = refused_for_time(evidence.refusals, evidence.deliveries(), is_silent)
+    if refused and evidence.skew:
+        lost = sum(run.call_events for run in evidence.refusals if run.skew_seconds)
+        refused = None if evidence.has_answers_since(refused.since, 3 * lost) else refused
+    return refused or wrong_clock(evidence.deliveries(), is_known or bool(evidence.skew))
+
+
 def refused_for_time(
     refusals: Sequence[Refusal], deliveries: Iterable[EventBatch], is_silent: bool = False
 ) -> Problem | None:
@@ -55,7 +91,9 @@ def refused_for_time(
         return None
     found = _problem(run.skew_seconds, since)
     is_partial = on_time_at > max(since, until - WITHHELD_SKEW_SECONDS)  # one sender of several
-    return found._replace(withholds=found.withholds and not is_partial)
+    if is_partial:
+        return found._replace(skew_seconds=0.0)  # no stored call is misdated
+    return found._replace(withholds=abs(run.skew_seconds) > WITHHELD_SKEW_SECONDS)
 
 
 def _is_on_time(delivery: EventBatch) -> bool:
@@ -90,6 +128,5 @@ def _problem(skew_seconds: float, since: float) -> Problem:
         cause,
         "Check the time and the time zone on the phone system and on Holdcast's server, and turn "
         "on NTP on both.",
-        withholds=seconds > WITHHELD_SKEW_SECONDS,
         skew_seconds=skew_seconds,
     )

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from operator import attrgetter
 
 from announcements.health import backlog, call_ids, clock, exits, priorities, refusals, silence
 from announcements.health.evidence import Evidence
 from announcements.health.problems import Code, Problem
 from sites.store.cache import LiveSite
+from sites.store.call_events import LATE_SECONDS
 from sites.store.heartbeat_pace import is_heartbeat_overdue
+
+_LATE = timedelta(seconds=LATE_SECONDS)
 
 
 def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float) -> list[Problem]:
@@ -23,8 +26,7 @@ def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float
     if not (silent or evidence.live.marker.version or evidence.refusals):
         return []
     causes = (
-        clock.refused_for_time(evidence.refusals, evidence.deliveries(), is_silent)
-        or clock.wrong_clock(evidence.deliveries(), Code.CLOCK in known),
+        clock.named_clock(evidence, Code.CLOCK in known, is_silent),
         refused := refusals.refused_requests(evidence, is_silent),
     )
     cause = max(filter(None, causes), key=attrgetter("withholds"), default=None)
@@ -35,6 +37,8 @@ def diagnose(evidence: Evidence, known: Mapping[str, datetime], mended_at: float
     effects = _faults_of_calls(evidence, known, mended_at)
     if cause and any(run.call_events for run in evidence.refusals if run.is_own):
         return [cause._replace(withholds=any(each.withholds for each in effects))]
+    if evidence.skew:  # the stored calls are out of step, though those in memory are not
+        effects = [each for each in effects if each.withholds]
     return [cause, *effects] if cause else effects
 
 
@@ -71,6 +75,12 @@ def _silence(evidence: Evidence) -> Problem | None:
         return None
     found = silence.unreported_callers(evidence.asks_before(now), seconds, now)
     if not (found and any(ask.has_call for ask in evidence.asks_before(live.heard_at))):
+        return None
+    usual = evidence.usual_delays_seconds(live.heard_at)
+    # One late batch may be a new site's past, unless its callers had been asked about long before.
+    if seconds <= backlog.allowed_delay(usual).total_seconds() and (
+        len(usual) > 1 or any(ask.has_call for ask in evidence.asks_before(live.heard_at - _LATE))
+    ):
         return None
     # A key that cannot report a call must not be able to take every caller's figure away.
     return found._replace(withholds=not evidence.may_outsider_have_asked(found.since))

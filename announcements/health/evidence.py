@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import takewhile
+from itertools import takewhile, tee
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -22,7 +23,8 @@ from sites.models.keys import Scope
 from sites.records.calls import Calls, Floats
 from sites.records.events import OUTCOMES
 from sites.store.cache import LiveSite
-from sites.store.call_events import MAX_CLOCK_LEAD_SECONDS
+from sites.store.call_events import LATE_SECONDS, MAX_CLOCK_LEAD_SECONDS
+from sites.store.clock_offset import ClockOffset
 
 _RECENT = timedelta(hours=1)
 _REFUSALS_COUNT_FOR = timedelta(minutes=5)
@@ -30,6 +32,8 @@ _DELIVERIES_COUNT_FOR = timedelta(days=4)  # a wrong clock is still wrong after 
 _ASK_SETTLES = timedelta(seconds=60)  # an IVR may ask well before it queues the caller
 _MOST_CALLS = 1000
 _MOST_EVENTS = 200
+_MOST_DELAYS, _MOST_HALF_MINUTES = 4000, 40
+_PROMPT_SECONDS = 20.0
 _MOST_ASKS = 20
 _CALLS_A_PAGE = 20
 # Events skipped before each page, so that a few pages reach minutes back at the busiest site.
@@ -72,6 +76,48 @@ class Evidence:
         self.live, self.site, self.now = live, live.site, now
         # Anything later was stored while the server's own clock was wrong.
         self._until = now + timedelta(seconds=MAX_CLOCK_LEAD_SECONDS)
+        self.offset = ClockOffset(*stored) if (stored := live.marker.clock_offset) else None
+        (self._read_deliveries,) = tee(self._all_deliveries(), 1)
+
+    @property
+    def skew(self) -> timedelta:
+        """How slow the phone system's clock is known to be."""
+        return timedelta(
+            seconds=self.offset.skew_seconds if self.offset and self.offset.lasts else 0
+        )
+
+    @property
+    def clocked_events(self) -> QuerySet[CallEvent]:
+        """Those that the phone system dated by its clock as it now is."""
+        since = instant(self.offset.since if self.offset and self.offset.lasts else 0)
+        return self.events.exclude(OFF_THE_CLOCK).filter(received_at__gt=since)
+
+    @property
+    def late_events(self) -> QuerySet[CallEvent]:
+        """That have just come."""
+        late = timedelta(seconds=LATE_SECONDS)
+        events = self.clocked_events.filter(received_at__gt=self.now - late)
+        return events.filter(at__lt=F("received_at") - late - self.skew)
+
+    @cached_property
+    def has_late_events(self) -> bool:
+        """Quick, as it looks only at the calls that changed last."""
+        changed = self.site.calls.order_by("-version").values_list("call_id", flat=True)
+        return self.late_events.filter(call_id__in=list(changed[:_CALLS_A_PAGE])).exists()
+
+    def usual_delays_seconds(self, until: datetime) -> list[float]:
+        """How late the oldest event was in each of the last half minutes that brought any, sorted.
+
+        It is empty for a feed that is live: one that is prompt in a quarter of them or more.
+        """
+        events = self.clocked_events.filter(type__in=("queued", "answered"), received_at__lte=until)
+        events = events.filter(at__lte=until - self.skew).order_by("-at")[:_MOST_DELAYS]
+        worst: dict[float, float] = {}
+        for at, received_at in events.values_list(_seconds("at"), _seconds("received_at")):
+            delay = received_at - at - self.skew.total_seconds()
+            worst[received_at // 30] = max(delay, worst.get(received_at // 30, 0.0))
+        delays = sorted(worst[each] for each in sorted(worst)[-_MOST_HALF_MINUTES:])
+        return delays if delays and delays[(len(delays) - 1) // 4] > _PROMPT_SECONDS else []
 
     @cached_property
     def events(self) -> QuerySet[CallEvent]:
@@ -145,7 +191,10 @@ class Evidence:
         return self.events.filter(type="queued")[_DUE_EVENTS - 1 :].exists()
 
     def has_arrival_since(self, since: datetime) -> bool:
-        return self.events.filter(type="queued", at__gt=since).exists()
+        return self.events.filter(type="queued", at__gt=since - self.skew).exists()
+
+    def has_answers_since(self, since: datetime, count: int) -> bool:
+        return self.events.filter(type="answered", at__gt=since - self.skew)[count:].exists()
 
     def were_events_due(self, since: datetime, until: datetime) -> bool:
         """Between these times, at the pace of the events before."""
@@ -169,7 +218,11 @@ class Evidence:
         return [Exit(*row[:2]) for row in takewhile(lambda r: not r[2], found[:_MOST_EVENTS])]
 
     def deliveries(self) -> Iterator[EventBatch]:
-        """Newest first. Events have no index by receipt, so it goes by the calls they changed."""
+        """Newest first."""
+        return copy(self._read_deliveries)
+
+    def _all_deliveries(self) -> Iterator[EventBatch]:
+        """Events have no index by receipt, so it goes by the calls they changed."""
         version, received_at = 2**62, math.inf
         for skip in _SKIPS:
             changed = self.site.calls.filter(version__lt=version - skip)

@@ -13,7 +13,7 @@ from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from announcements.health import backlog, silence
+from announcements.health import backlog, clock, silence
 from announcements.health.diagnosis import diagnose, missed_heartbeat_seconds
 from announcements.health.evidence import Evidence
 from announcements.health.problems import Code, Problem
@@ -22,7 +22,7 @@ from announcements.models.health import FeedProblem
 from sites.models import Feed, Queue, Site
 from sites.models.health import Verdict
 from sites.store.cache import LiveSite
-from sites.store.heartbeat_pace import is_heartbeat_overdue
+from sites.store.heartbeat_pace import is_heartbeat_overdue, note_batch_pace
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,9 @@ def untrusted_spans(site: Site, since: float = -math.inf) -> list[Span]:
 
 def untrusted_spans_by_site(sites: Sequence[Site], since: float) -> dict[int, list[Span]]:
     # Release d1044ff withheld for `priority_order` too, though its calls are recorded truly.
-    rows = FeedProblem.objects.filter(site__in=sites, withholds=True)
+    most = clock.WITHHELD_SKEW_SECONDS
+    is_wrong = Q(withholds=True) | ~Q(skew_seconds__range=(-most, most))
+    rows = FeedProblem.objects.filter(is_wrong, site__in=sites)
     found: dict[int, list[Span]] = {site.pk: [] for site in sites}
     for site_id, code, start, end, skew in rows.exclude(code=Code.PRIORITY_ORDER).values_list(
         "site", "code", "since", "until", "skew_seconds"
@@ -107,7 +109,11 @@ def _judge(live: LiveSite, now: datetime, wait: bool) -> list[Problem] | None:
         spells = {row.code: row for row in rows if row.until is None}
         ends = (row.until.timestamp() for row in rows if row.until and row.withholds)
         known = {code: row.since for code, row in spells.items()}
-        found = diagnose(Evidence(live, now), known, max(ends, default=-math.inf))
+        evidence = Evidence(live, now)
+        evidence.offset = offset = clock.offset_now(evidence)
+        if pace := backlog.batch_pace_seconds(evidence):
+            note_batch_pace(live.site, pace)
+        found = diagnose(evidence, known, max(ends, default=-math.inf))
         problems = _store(live, spells, found, now)
         codes = {problem.code for problem in found if problem.withholds}
         if missed_heartbeat_seconds(live, now):  # each request sees for itself when they are back
@@ -115,6 +121,7 @@ def _judge(live: LiveSite, now: datetime, wait: bool) -> list[Problem] | None:
         verdict: dict[str, Any] = {
             "judged_at": None if Code.SILENT in codes else now,  # any event may end it
             "withheld_queue_ids": list(live.directory.queue_names) if codes else [],
+            "clock_offset": offset and list(offset),
         }
         verdicts.update(**verdict)
     live.marker = live.marker._replace(**verdict)
@@ -163,7 +170,7 @@ def _store(
     problems = []
     for problem in found:
         row = spells.get(problem.code)
-        if row and row.withholds != problem.withholds:  # only part of it is untrusted
+        if row and _is_untrusted(row.problem) != _is_untrusted(problem):  # only part of it is
             _end(live, row, now)
             row, problem = None, problem._replace(since=now)
         row = row or FeedProblem(site=live.site, code=problem.code, since=min(problem.since, now))
@@ -172,6 +179,10 @@ def _store(
         row.save()
         problems.append(row.problem)
     return problems
+
+
+def _is_untrusted(problem: Problem) -> bool:
+    return problem.withholds or abs(problem.skew_seconds) > clock.WITHHELD_SKEW_SECONDS
 
 
 def _end(live: LiveSite, spell: FeedProblem, now: datetime) -> None:

@@ -15,9 +15,16 @@ def note_heartbeat(live: LiveSite) -> None:
     gap = (now - (live.marker.heartbeat_at or live.heard_at or now)).total_seconds()
     if live.marker.heartbeat_at and gap <= MISSED_HEARTBEATS_SECONDS:
         verdicts.exclude(heartbeat_gaps_seconds=[]).update(heartbeat_gaps_seconds=[])
-    elif (now - (live.heard_at or now)).total_seconds() > MISSED_HEARTBEATS_SECONDS:
+    elif (
+        now - (live.heard_at or now)
+    ).total_seconds() > MISSED_HEARTBEATS_SECONDS and gap <= _SLOWEST_SECONDS:
         for gaps in verdicts.values_list("heartbeat_gaps_seconds", flat=True):
             verdicts.update(heartbeat_gaps_seconds=[*gaps[-1:], gap])
+
+
+def note_batch_pace(site: Site, seconds: float) -> None:
+    """A feed that sends a batch only so often sends an empty one no oftener."""
+    Verdict.objects.filter(site=site).update(heartbeat_gaps_seconds=[seconds, seconds])
 
 
 def is_heartbeat_overdue(site: Site, silent_seconds: float) -> bool:

@@ -25,6 +25,10 @@ WIRINGS = {
         "hang-ups from call records": {"late_seconds": {"abandoned": 90}},
         "a clock 45 s slow": {"slow_seconds": 45},
         "a clock 45 s fast": {"slow_seconds": -45},
+        "a clock 90 s slow": {"slow_seconds": 90},
+        "a clock 10 min slow": {"slow_seconds": 600, "heartbeats": True},
+        "a clock 4 min fast": {"slow_seconds": -240},
+        "a clock 2 min fast, and enqueue": {"slow_seconds": -120, "enqueue": True, "sends": EXITS},
         "a quiet desk that asks first": QUIET | {"asks_first": True},
     },
     "d1044ff": {
@@ -59,6 +63,26 @@ def test_it_gets_figures(phones, wiring):
     system.play(50 * system.step_seconds)
     answered_by_then = 10 // system.call_every_steps + 1
     assert set(system.statuses[answered_by_then:]) <= {"estimate", "no_wait"}
+
+
+@pytest.mark.parametrize(
+    "wiring",
+    [
+        {"batch_seconds": 300},
+        {"batch_seconds": 180, "late_seconds": dict.fromkeys(("queued", *EXITS), 100)},
+        {"batch_seconds": 240, "heartbeats": True, "heartbeat_seconds": 240},
+        {"batch_seconds": 240, "enqueue": True, "sends": EXITS},
+    ],
+    ids=str,
+)
+def test_a3d8aa7_late_batches_are_neither_a_backlog_nor_a_silence(phones, wiring):
+    system = phones(wiring | {"agents": 4, "step_seconds": 20, "talk_seconds": 20})
+    system.play(620)
+    del system.heard[:]
+    for _ in range(3):  # a batch that ends in a lull seems to have a hole after it
+        system.play(180)
+        system.play(160, has_callers=False)
+    assert set(system.statuses) <= {"estimate", "no_wait"}
 
 
 def test_a3d8aa7_a_heartbeat_every_five_minutes_is_soon_taken_as_its_pace(phones):

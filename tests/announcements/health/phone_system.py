@@ -39,6 +39,7 @@ class PhoneSystem:
     late_seconds: dict = field(default_factory=dict)  # by type, as from call records
     is_dated: bool = True
     asks_first: bool = False  # before the caller queues
+    batch_seconds: int = 0  # it sends only so often
     most_at_once: int = 5000
     keeps_refused: bool = False
     heard: list = field(default_factory=list)  # replies, oldest first
@@ -106,7 +107,8 @@ class PhoneSystem:
         now = time.time()
         self.unsent += [event for due_at, event in self._held_back if due_at <= now]
         self._held_back = [each for each in self._held_back if each[0] > now]
-        if self.unsent and not self.is_down:
+        is_due = not self.batch_seconds or self._steps * self.step_seconds % self.batch_seconds == 0
+        if self.unsent and is_due and not self.is_down:
             reply = self.api.post_events(self.unsent[: self.most_at_once])
             if reply.status_code == 200 or not self.keeps_refused:
                 del self.unsent[: self.most_at_once]
