@@ -13,7 +13,7 @@ from sites.records.events import Outcome
 
 _RING_SHAPE = 4.0  # of a gamma distribution: hardly anyone picks up at once
 _ROWS_AT_ONCE = 4096
-_LEFT, _ABANDONED = np.int8([Outcome.LEFT, Outcome.ABANDONED])
+_LEFT, _ABANDONED = np.int8(Outcome.LEFT), np.int8(Outcome.ABANDONED)
 
 _Columns = dict[str, Any]  # of `CALL`
 
