@@ -149,6 +149,20 @@ def test_a_call_goes_to_the_group_that_prefers_it_and_overflows_after_the_delay(
     assert play(later, [10, 11], [0, 0]).calls.exited_at.tolist() == [10, 31]
 
 
+def test_hundreds_of_calls_may_be_due_to_overflow_at_once():
+    backup = AgentGroup(agents=1, skills={"a": 2, "b": 1}, overflow_after_seconds=400)
+    scenario = Scenario(
+        classes=["A", "A"],
+        queues=["a", "b"],
+        rates_per_minute=[1, 1],
+        groups=[backup],
+        mean_service_seconds=0.5,
+        service_cv=0,
+    )
+    calls = play(scenario, list(range(500)), [0] * 500).calls
+    assert calls.exited_at.tolist() == list(range(400, 900))
+
+
 def test_callers_queue_before_opening_and_agents_finish_their_calls_at_closing():
     scenario = desk(1, AgentGroup(agents=[0, 1, 0, 2]), service_cv=0, days=40 / 1440)
     calls = play(scenario, [100, 200, 1190, 1195], [0] * 4).calls
