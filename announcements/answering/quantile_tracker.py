@@ -17,7 +17,6 @@ import numpy as np
 
 from announcements.measures.groups import split
 from announcements.measures.outcomes import Span, trusted
-from announcements.measures.patience import LEAST_PATIENCE
 from sites.records.calls import Floats, Ints, Mask
 from sites.state.moment import QueueRules, Value
 
@@ -41,6 +40,7 @@ _SPAN_STARTS = np.r_[0:200:10, 200:400:20, 400:600:50, 600, 750, 900:1800:300, 1
 _SPAN_SECONDS = np.diff(_SPAN_STARTS, append=7200)
 _PATIENCE_CALLERS = 3000.0  # that it remembers
 _CREDITED_CALLERS = 1.0  # as if so many had held throughout
+_MOST_WEIGHT = 25.0  # callers that one may stand for
 
 
 def tick_at(now: Value) -> Value:
@@ -103,18 +103,15 @@ class Correction:
         # One who gave up sooner shows nothing. Those who held on stand in for such callers.
         weights = self._weights(tracks, own, np.minimum(waits, lessons.told_seconds))
         # A cap on each weight would cut misses more than hits. This cuts both alike.
-        weights /= np.maximum(self._weights(tracks, own, lessons.told_seconds) * LEAST_PATIENCE, 1)
+        weights /= np.maximum(self._weights(tracks, own, lessons.told_seconds) / _MOST_WEIGHT, 1)
         pulls = weights * np.where(missed, lessons.gamma, (lessons.gamma - 1) * lessons.answered)
         callers = self.callers[tracks] * np.exp(-elapsed / _RECENT_SECONDS) + counts
         # A step that followed each tick's own errors would weigh some hours more than others.
-        drag, fading = (
-            counts / _steady_moves(lessons, waits, own),
-            np.exp(-elapsed / _AVERAGE_SECONDS),
-        )
+        drag = counts / _steady_moves(lessons, waits, own)
+        fading = np.exp(-elapsed / _AVERAGE_SECONDS)
         self.drag[tracks] = drag = drag + (self.drag[tracks] - drag) * fading
-        steps = 1.0 / np.maximum(
-            np.maximum(np.sqrt(callers) / _STEP_SCALE, 1 / _LARGEST_STEP), drag
-        )
+        steps = np.minimum(_STEP_SCALE / np.sqrt(callers), _LARGEST_STEP)
+        steps /= np.maximum(steps * drag, 1.0)
         before = self.log_factor[tracks]
         average = before + (self.average[tracks] - before) * fading
         least, most = np.maximum(average - _REACH, -_LIMIT), np.minimum(average + _REACH, _LIMIT)

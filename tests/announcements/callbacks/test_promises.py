@@ -77,6 +77,20 @@ def test_a_promise_is_made_once_and_logged(site, api, clock):
     assert seen.told_seconds.tolist() == [720]
 
 
+def test_a_key_that_the_feed_took_for_a_hang_up_is_still_a_callback(site, api, report, clock):
+    api.ask(enqueue=True)
+    clock.shift(6)
+    report("new", "abandoned")
+    clock.shift(1)
+    assert api.ask(take_callback=True)["text"] == PROMISE
+    clock.shift(15)
+    assert [row["call_id"] for row in pending(api)] == ["new"]
+    report("new", "left")
+    clock.shift(15)
+    api.ask(take_callback=True)  # a late retry queues nobody
+    assert not site.calls.filter(call_id="new", exited_at=None).exists()
+
+
 def test_a_callback_from_the_feed_is_held_to_its_offer(api, report, clock):
     api.ask(enqueue=True)
     clock.shift(5)
