@@ -209,6 +209,8 @@ def unhindered(trial: Trial, ledger: Ledger, during: str) -> Iterator[None]:
 
 def lock_neighbour(trial: Trial, ledger: Ledger) -> None:
     with neighbour(trial, "locked") as other:
+        with unhindered(trial, ledger, "for comparison, with nothing locked"):
+            time.sleep(12)
         for table, column in (("centres_feed", "site_id"), ("centres_site", "id")):
             during = f"while the other's row of {table} is locked"
             with unhindered(trial, ledger, during), transaction.atomic():

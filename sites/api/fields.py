@@ -69,7 +69,7 @@ class _Bounded(serializers.Field[Any, Any, Any, Any]):
 
 class BoundedListField(_Bounded, serializers.ListField):
     def __init__(self, *, max_length: int, **options: Any) -> None:
-        super().__init__(**options | {"max_length": max_length})
+        super().__init__(max_length=max_length, **options)
 
     def run_child_validation(self, data: Any) -> list[Any]:
         return list(self._checked(len(data), enumerate(data)).values())
