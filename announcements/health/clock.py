@@ -50,8 +50,7 @@ def offset_now(evidence: Evidence) -> ClockOffset | None:
     elif known and known.lasts and (held_up := wrong_clock(evidence.deliveries(), True)):
         skew = min(known.skew_seconds, held_up.skew_seconds)
     elif known and known.lasts:
-        wrong = (each.received_at for each in evidence.deliveries() if not _is_on_time(each))
-        return known._replace(until=next(wrong, known.since))
+        return known._replace(until=evidence.now.timestamp())
     else:
         is_kept = known and evidence.now.timestamp() < known.until + _OFFSET_KEPT_SECONDS
         return known if is_kept else None

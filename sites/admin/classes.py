@@ -22,9 +22,9 @@ _MOST_NAMES = 200
 
 def split_names(text: str, model: type[Model], ignoring_case: bool = False) -> list[str]:
     """Names for rows of `model`, typed with commas between them."""
-    names = [name.strip() for name in text.split(",")] if text else []
-    if len(names) > _MOST_NAMES:
+    if text.count(",") >= _MOST_NAMES:
         raise forms.ValidationError(f"Give at most {_MOST_NAMES} names.")
+    names = [name.strip() for name in text.split(",")] if text else []
     if "" in names or len({name.lower() if ignoring_case else name for name in names}) < len(names):
         raise forms.ValidationError("Give different names, with a comma between each two.")
     return [model._meta.get_field("name").clean(name, None) for name in names]  # type: ignore[union-attr]
