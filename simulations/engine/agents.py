@@ -50,7 +50,7 @@ def _tables(
     layout = scenario.layout
     level_starts = [layout.level_of(rank).start for rank in range(len(layout))]
     first_ranks, line_of_rank = np.unique(level_starts, return_inverse=True)
-    calls["line"] = line_of_rank[calls["rank"]]
+    calls["line"] = line_of_rank.astype(np.int16).take(calls["rank"])
     lines = np.full(len(first_ranks), -1, LINE)
     lines["priority"], lines["queue"] = np.array([layout.priorities, layout.queue_index])[
         :, first_ranks
