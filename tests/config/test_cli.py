@@ -33,6 +33,6 @@ def test_a_new_command_appears_by_itself(tmp_path, monkeypatch):
 
 
 def test_the_version_is_holdcasts_own_and_the_wheels():
-    assert holdcast("--version").stdout == holdcast("serve", "--version").stdout == "0.2.0\n"
+    assert holdcast("--version").stdout == holdcast("serve", "--version").stdout == "0.3.0\n"
     project = tomllib.loads((paths.ROOT / "pyproject.toml").read_text())
-    assert "0.2.0" in (paths.ROOT / project["tool"]["hatch"]["version"]["path"]).read_text()
+    assert "0.3.0" in (paths.ROOT / project["tool"]["hatch"]["version"]["path"]).read_text()
