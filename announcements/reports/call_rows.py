@@ -39,6 +39,7 @@ _CALLBACK_COLUMNS = (
     *("promised_from", "promised_by", "rung_at"),
 )
 _TRIAL = ("status", "estimate_seconds", "announced_seconds")
+_TRIAL_RESULTS = ("result", "weight")
 _UNHEARD = dict.fromkeys(("estimator", "text", *_TRIAL)) | {"status": "disabled"}
 HEADER = (
     *_NAMES,
@@ -48,7 +49,7 @@ HEADER = (
     *_CALLBACK_COLUMNS,
     "arm",
     "incumbent_seconds",
-    *(f"trial_{name}" for name in _TRIAL),
+    *(f"trial_{name}" for name in (*_TRIAL, *_TRIAL_RESULTS)),
 )
 
 
@@ -99,10 +100,12 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
     entries = _by_id(site.announcements.all(), entry_ids, *more, *_LOGGED)
     taken = load_callbacks(site.calls.filter(pk__in=visit_ids), timezone.now())
     callbacks = {each.visit_id: _callback_cells(each) for each in taken}
-    columns = visit_ids, entry_ids, seen.is_first, *map(cells, result_columns(seen).values())
-    for visit_id, entry_id, is_first, *result in zip(*columns, strict=True):
+    heard, worked_out = _results(seen), _results(seen.as_worked_out(), _TRIAL_RESULTS)
+    columns = visit_ids, entry_ids, seen.is_first, heard, worked_out
+    for visit_id, entry_id, is_first, result, trial_result in zip(*columns, strict=True):
         call, entry = calls.get(visit_id), entries.get(entry_id)
         if known := call or entry:  # either may have been deleted meanwhile
+            is_silent = entry and entry.is_silent
             row = (
                 *(site.slug, known.call_id, known.call_class__queue__name, known.call_class__name),
                 *(_call_cells(call) if call else [None] * len(_CALL_COLUMNS)),
@@ -111,9 +114,15 @@ def _rows(site: Site, seen: Outcomes) -> Iterator[Iterable[Any]]:
                 *callbacks.get(visit_id, [None] * len(_CALLBACK_COLUMNS)),
                 entry and entry.arm,
                 _incumbent_seconds(entry, call if is_first else None),
-                *(getattr(entry, n) if entry and entry.is_silent else None for n in _TRIAL),
+                *(getattr(entry, name) if is_silent else None for name in _TRIAL),
+                *(trial_result if is_silent and is_first else [None] * len(trial_result)),
             )
             yield [_cell(value, site.zone) for value in row]
+
+
+def _results(seen: Outcomes, names: Sequence[str] = RESULT_COLUMNS) -> Iterator[tuple[Any, ...]]:
+    columns = result_columns(seen)
+    return zip(*(cells(columns[name]) for name in names), strict=True)
 
 
 def _cell(value: Any, zone: tzinfo) -> Any:

@@ -81,6 +81,7 @@ def result_columns(seen: Outcomes) -> dict[str, Any]:
     exclusions = np.array([one.name.lower() if one else "" for one in Exclusion], object)
     results = np.array([one.name.lower() for one in Result], object)
     exclusion, result = exclusions[seen.exclusion], results[seen.result]
+    result[(result == "no_figure") & np.isnan(seen.asked_at)] = "not_asked"
     return dict(zip(RESULT_COLUMNS, (exclusion, held, after, result, weight), strict=True))
 
 

@@ -1,9 +1,11 @@
 import csv
 import json
+from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from django.core.management import call_command
+from django.db.models import F
 
 from announcements.answering.announcement import compose
 from announcements.models import Announcement
@@ -12,6 +14,7 @@ from announcements.policies.inheritance import Author
 from announcements.policies.trials import set_trial
 from announcements.reports.builder import build
 from sites.feeds.history.reader import ReadOptions, read_history
+from sites.records.events import Outcome
 from sites.roles import Role
 from sites.store.cache import LiveSite
 from sites.store.imports import import_files
@@ -44,10 +47,14 @@ def summary_of_day(site):
     return json.loads(Report.objects.get(pk=report.pk).summary)
 
 
-def first_call_row(site):
+def call_rows(site):
     api = SiteClient(site)
     reply = api.get(f"{api.base}/calls.csv", {"first_day": DAY, "last_day": DAY})
-    return next(csv.DictReader(reply.getvalue().decode().splitlines()))
+    return list(csv.DictReader(reply.getvalue().decode().splitlines()))
+
+
+def first_call_row(site):
+    return call_rows(site)[0]
 
 
 def test_a_constant_incumbent_is_scored_as_it_is_and_with_its_best_factor(tmp_path):
@@ -141,6 +148,27 @@ def test_a_trial_s_report_compares_the_logged_figures_and_calls_none_of_them_hea
     assert "for 200 callers. They heard nothing" in summary["notes"][0]
     keys = "status", "announced_seconds", "text", "trial_announced_seconds", "incumbent_seconds"
     assert [*map(first_call_row(site).get, keys)] == ["disabled", "", "", "90", "50.0"]
+
+
+def test_a_trial_s_estimate_can_be_worked_out_again_from_the_download(site, trial):
+    # Of those who would have waited 40 s, ten hang up at 30 s. So 150 stand for 160.
+    gone = site.calls.filter(call_id__in=[f"c{n}" for n in range(2, 50, 5)])
+    gone.update(outcome=Outcome.ABANDONED, exited_at=F("queued_at") + timedelta(seconds=30))
+    weights = Counter()
+    for row in call_rows(site):
+        assert (row["result"], row["weight"]) == ("no_figure", "0.0")
+        weights[row["trial_result"]] += float(row["trial_weight"])
+    expected = {"in_time": 40 + 110 * 16 / 15, "late": 40 * 16 / 15, "left_early": 0}
+    assert weights == pytest.approx(expected)
+    estimate = summary_of_day(site)["overview"][0]["spoken_coverage"]
+    assert estimate == pytest.approx(expected["in_time"] / 200)
+
+
+def test_the_download_tells_a_caller_who_was_never_asked_about_from_one_without_a_figure(
+    site, trial
+):
+    Announcement.objects.filter(call_id="c0").delete()
+    assert Counter(row["result"] for row in call_rows(site)) == {"not_asked": 1, "no_figure": 199}
 
 
 def test_callers_whose_figure_a_supervisor_stopped_do_not_count_against_holdcast(site, trial):
