@@ -98,16 +98,24 @@ def _on_main(
     comparison: Comparison, arm: int, main: Metric, sign: int, bounds: tuple[float, float]
 ) -> str:
     own, control = _name(comparison, arm), _name(comparison, comparison.control)
-    if not sign:
-        most = amount(main, max(map(abs, bounds)))
-        return (
-            f"No difference in {main.label.lower()} was found between {own} and {control}, "
-            f"and it is less than {most} either way."
-        )
-    effect = comparison.effect(arm, main)
+    effect, label = comparison.effect(arm, main), main.label.lower()
     assert effect
-    verdict = "better" if sign > 0 else "worse"
-    return f"{own} is {verdict} than {control} on the main measure: {_change(main, effect)}."
+    most = amount(main, max(map(abs, bounds)))
+    if sign:
+        verdict = "better" if sign > 0 else "worse"
+        return f"{own} is {verdict} than {control} on the main measure: {_change(main, effect)}."
+    if _sign(*effect.bounds()):  # the table's interval leaves out zero
+        return (
+            f"{own} had {_change(main, effect)} against {control}. That may be chance: with "
+            "several arms or an early end, a result needs more than a 95% interval. The "
+            f"difference is less than {most}."
+        )
+    if not effect.error:  # as when nobody hung up, which gives no bound
+        return f"{own} and {control} did not differ at all in {label}."
+    return (
+        f"No difference in {label} was found between {own} and {control}, "
+        f"and it is less than {most} either way."
+    )
 
 
 def _per_thousand(comparison: Comparison, arm: int) -> str:
@@ -121,7 +129,8 @@ def _per_thousand(comparison: Comparison, arm: int) -> str:
 
 def _spread(effect: Interval, scale: float, noun: str) -> str:
     def said(value: float) -> str:
-        return f"{abs(value) * scale:,.0f} {'more' if value > 0 else 'fewer'}"
+        size = round(abs(value) * scale)
+        return f"{size:,} {'more' if value > 0 else 'fewer'}" if size else "no more"
 
     low, high = effect.bounds()
     is_known = math.isfinite(low) and said(low) != said(high)

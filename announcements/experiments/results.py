@@ -86,7 +86,8 @@ def result_page(summary: Summary) -> Page:
         summary["effects"],
         "effect",
         main,
-        "Each interval holds the true difference 95 times in 100. Shares differ in points.",
+        "Each interval holds the true difference 95 times in 100, so among many a few miss zero "
+        "by chance. The result allows for that. Shares differ in points.",
     )
     levels = _table(
         "Each arm",

@@ -120,6 +120,21 @@ def test_no_difference_is_a_result_with_a_bound():
     assert found.sentences[0].endswith(f"and it is less than {bound:.1f} s either way.")
 
 
+def test_an_interval_that_leaves_out_zero_is_never_called_no_difference():
+    comparison = Comparison(*experiment(40, hold=(60, 42)))
+    assert comparison.effect(1, HOLD).bounds()[1] < 0
+    found = conclude(comparison, HOLD, is_complete=False)
+    assert found.winner is None
+    assert found.sentences[1].startswith("“b” had mean hold down by")
+    assert "That may be chance" in found.sentences[1]
+
+
+def test_without_any_hang_up_no_bound_of_zero_is_claimed():
+    first, second = conclude(Comparison(*experiment(40, lost=(0, 0))), HANG_UPS).sentences[:2]
+    assert first == "“b” and “a” did not differ at all in hang-ups."
+    assert second.endswith("and no more calls lost.")
+
+
 def test_four_like_arms_seldom_have_a_winner():
     runs = (experiment(40, seed, (60,) * 4, (0.1,) * 4, each=3) for seed in range(150))
     assert sum(conclude(Comparison(*run), HOLD).winner is not None for run in runs) <= 9
