@@ -14,6 +14,7 @@ from announcements.models.incidents import (
     MAX_NOTICE_LENGTH,
     IncidentNotice,
 )
+from announcements.speech.markup import printable
 from sites.api.fields import InstantField
 from sites.api.limits import JSONParser
 from sites.api.views import KeyView, validate
@@ -36,10 +37,17 @@ class NoticeQueueSerializer(serializers.Serializer[Any]):
 
 class NoticeSerializer(NoticeQueueSerializer):
     text = serializers.CharField(
-        max_length=MAX_NOTICE_LENGTH, default="", allow_blank=True, help_text="Plain text"
+        max_length=MAX_NOTICE_LENGTH,
+        default="",
+        allow_blank=True,
+        allow_null=True,
+        help_text="Plain text",
     )
     withhold = serializers.BooleanField(default=False, help_text="Give callers no figure")
     until = InstantField(default=None, allow_null=True, help_text="Default: an hour from now")
+
+    def validate_text(self, text: str | None) -> str:
+        return printable(text or "").strip()
 
     def validate_until(self, until: float | None) -> datetime:
         if until is None:
@@ -98,7 +106,9 @@ class NoticeView(KeyView):
         """In the body or the address: many clients send no body with DELETE."""
         for sent in (self.request.data, self.request.query_params):
             if name := validate(NoticeQueueSerializer, sent)["queue"]:
-                return self.live.directory.queue(name)
+                queue = self.live.directory.queue(name)
+                # A site without named queues takes any name for its one line.
+                return queue if queue.name else None
         return None
 
 

@@ -196,6 +196,8 @@ def test_a_queue_s_notice_follows_the_site_s_and_ends_alone(centre_site):
     ("body", "cause"),
     [
         ({"text": " "}, "Give a text"),
+        ({"text": "\a"}, "Give a text"),
+        ({"text": None}, "Give a text"),
         ({"text": "x" * 501}, "500"),
         ({"text": "x", "until": "2020-01-01T00:00:00Z"}, "future"),
         ({"text": "x", "until": "9999-12-31T23:59:59-12:00"}, "3000"),
@@ -207,6 +209,12 @@ def test_a_bad_notice_is_refused_with_its_cause(centre_site, body, cause):
     refusal = notice(centre_site, **body)
     assert (refusal.status_code, cause in refusal.json()["detail"]) == (400, True)
     assert not centre_site.notices.exists()
+
+
+def test_a_site_of_one_line_has_one_notice_whatever_queue_is_named(site, api, busy):
+    notice(site, text="Old.", queue="sales")
+    notice(site, text="New.")
+    assert api.ask()["text"] == f"New. {WAIT}"
 
 
 def test_an_ordinary_key_can_neither_give_nor_end_a_notice(api):
