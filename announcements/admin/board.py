@@ -38,10 +38,6 @@ class SitePanel(NamedTuple):
     problems: Sequence[Problem] = ()
     callbacks: Backlog | None = None
 
-    @property
-    def is_on_trial(self) -> bool:
-        return any(row.told.is_silent for row in self.rows)
-
 
 def board(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     now, every = timezone.now(), visible_sites(request)

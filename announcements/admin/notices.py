@@ -15,6 +15,7 @@ from announcements.models.calibrations import MethodUpgrade
 from announcements.models.experiments import Experiment
 from announcements.models.log import Status
 from announcements.models.reports import Report
+from announcements.models.trials import ClassTrial
 from sites.admin.formats import duration
 from sites.background.heartbeats import SCHEDULE_LATE_AFTER, silent_queues
 from sites.models import ApiKey, Call, Feed, Job, RateSnapshot, Site
@@ -51,6 +52,7 @@ def with_facts(sites: QuerySet[Site], now: datetime) -> QuerySet[Any]:
     facts = JSONObject(pk="pk", name="name", harm="result__harm")
     return sites.annotate(
         experiment=Subquery(running.values(facts=facts)[:1]),
+        has_trial=Exists(ClassTrial.objects.filter(call_class__site=OuterRef("pk"), on_trial=True)),
         has_key=Exists(ApiKey.objects.working(now).filter(**own)),
         has_expiring_key=Exists(ApiKey.objects.expiring(now).filter(**own)),
         was_heard=Exists(Feed.objects.filter(**own).exclude(heard_at=None)),

@@ -90,6 +90,13 @@ def test_a_silent_arm_logs_its_figure_and_speaks_nothing(site, busy):
     assert reply["trial"]["estimate_seconds"] > 0
 
 
+def test_the_board_does_not_take_a_silent_arm_for_a_trial(site, busy, boss, supervisor):
+    begin(site, is_silent=True)
+    assert "on trial" not in text(supervisor.get("/admin/?site=main"))
+    set_trial(site, True, Author.of(boss))
+    assert "on trial" in text(supervisor.get("/admin/?site=main"))
+
+
 def test_a_trial_silences_every_arm(site, busy, boss):
     begin(site)
     set_trial(site, True, Author.of(boss))
