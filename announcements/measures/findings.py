@@ -325,6 +325,9 @@ class Judgement:
             return Verdict(Level.MIXED, faults[0].news, faults[0])
         callers = sums.calls if question == SERVICE else sums.judged + sums.no_wait
         doubts = [one for one in inside if _casts_doubt(one, members)]
+        if question == TRUTH and sums.no_figure and sums.no_figure == sums.asked:
+            heard = "would have heard" if self._replayed else "heard"
+            return Verdict(Level.TOO_FEW, f"No caller {heard} a figure from Holdcast.")
         if callers < FEW_CALLS:
             what = "call" if question == SERVICE else "announcement"
             lack = f"It takes {FEW_CALLS} {what}s to judge, and {callers:,.0f} can be counted."

@@ -18,6 +18,7 @@ from announcements.reports.overview.figures import (
     merged,
     pooled,
 )
+from announcements.reports.overview.verdicts import NO_CALLS, TOO_FEW
 from sites.figures import counted
 
 # The counts that add up, and each mean with the count that it rests on.
@@ -106,12 +107,12 @@ def _verdict(sites: list[_Site], question: str) -> Row:
         name, worst = min(judged, key=lambda pair: TONES.index(pair[1]["tone"]))
         word = f"{troubled} {of_all} need{'s' * (troubled == 1)} a look"
         return {"tone": worst["tone"], "word": word, "reason": f"{name}: {worst['reason']}{rest}"}
+    if not any(one.opening for one in sites):
+        return {"tone": "none", "word": "No verdict", "reason": "No site has a report on this yet."}
     if not tones["good"]:
-        return {
-            "tone": "none",
-            "word": "Too few to judge",
-            "reason": "No site had a clear verdict.",
-        }
+        is_doubt = any(own["word"] not in (TOO_FEW, NO_CALLS) for _, own in judged)
+        word = "No clear fault" if is_doubt else TOO_FEW
+        return {"tone": "none", "word": word, "reason": "No site had a clear verdict."}
     tone, word = ("none", "No fault so far") if others else ("good", "Good")
     return {"tone": tone, "word": word, "reason": f"{tones['good']} {of_all} did well.{rest}"}
 

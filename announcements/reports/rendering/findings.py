@@ -79,21 +79,16 @@ def against_usual_rule(rows: Sequence[Row]) -> Passage:
             "Too few to judge.", f"{counted(ours['calls'], 'caller')} could be compared."
         )
         return Passage("usual_rule", title, [few], tone="none")
-    saved = usual["cost"] - ours["cost"]
-    is_same = abs(saved) <= _SAME_COST * usual["cost"]
-    tone, how = (
-        ("none", "about as well")
-        if is_same
-        else ("good", "better")
-        if saved > 0
-        else ("bad", "worse")
-    )
+    added = round(ours["cost"]) - round(usual["cost"])  # as shown
+    tone, how = ("good", "better") if added < 0 else ("bad", "worse")
+    if not added or abs(ours["cost"] - usual["cost"]) <= _SAME_COST * usual["cost"]:
+        tone, how = "none", "about as well"
     late, usual_late = (round(100 * row["late_share"]) for row in (ours, usual))
     text = (
         f"{late} callers in 100 would have waited longer than told, against {usual_late} with the "
         f"usual rule: {_difference(late - usual_late, '', 'fewer')}. The mean error would have "
         f"been {ours['cost']:,.0f} s against {usual['cost']:,.0f} s: "
-        f"{_difference(round(ours['cost']) - round(usual['cost']), ' s', 'less')}."
+        f"{_difference(added, ' s', 'less')}."
     )
     gamma = ours["gamma"]
     notes = [
@@ -120,8 +115,8 @@ def _volume(total: Row, classes: list[Row]) -> str:
         f"{r['class']} ({counted(r['scored'], 'call')})" for r in classes if r["scored"] < FEW_CALLS
     ]
     return (
-        f"{opening}, {total['scored']:,} {'was' if total['scored'] == 1 else 'were'} answered "
-        f"after waiting, on average, {total['mean_wait_seconds']:,.0f} s"
+        f"{opening}, {total['scored']:,} had to wait before an answer, and those waited "
+        f"{total['mean_wait_seconds']:,.0f} s on average"
         + (f"; too few were scored to judge class {listed(few, 4, 'or')}." if few else ".")
     )
 

@@ -126,7 +126,7 @@ class Narration:
             return ""
         parts = [f"{percent(total[k] / callers)} {kinds[k]}" for k in kinds if total.get(k)]
         told = "would have told" if self.is_replayed else "told"
-        return f"Of {counted(callers, 'caller')}, Holdcast {told} {listed(parts)}."
+        return f"Of {counted(callers, 'caller')} with a reply, Holdcast {told} {listed(parts)}."
 
     @property
     def rounding(self) -> str:
@@ -183,9 +183,8 @@ class Narration:
     def _line(self, name: str, row: Row) -> Line:
         mark = row["mark"]
         if "site" in row and row.get("service"):
-            mark = (
-                f"Truth: {row['truth'] or NOTHING}{findings.only(row)}. Service: {row['service']}"
-            )
+            truth = row["truth"] or "Not heard"
+            mark = f"Truth: {truth}{findings.only(row)}. Service: {row['service']}"
         return Line(name, mark, row.get("tone", "none"), self._figures(row), row.get("link"))
 
     def _figures(self, row: Row) -> list[Figure]:

@@ -224,7 +224,7 @@ def test_many_bad_days_are_counted_and_five_are_named():
 
 def test_callers_who_heard_no_figure_give_a_verdict_on_service_alone():
     truth, service = judge(told(np.nan, day_of(100), 5)).verdicts()
-    assert truth.reason == "It takes 30 announcements to judge, and 0 can be counted."
+    assert truth.reason == "No caller heard a figure from Holdcast."
     assert service.word == "Good"
 
 

@@ -43,6 +43,7 @@ def test_one_report_covers_the_users_sites_and_no_other(west, other_site, admin_
     clock("2025-03-11T09:00Z")
     page = admin_pages.post(f"{LIST}add/", {"site": "", "first_day": "2025-03-10"}, follow=True)
     assert (page.text.count("Being prepared"), page["Refresh"]) == (2, "5")
+    assert "No site has a report on this yet." in page.text
     assert not other_site.reports.exists()
     run_jobs()
     found = admin_pages.get(f"{LIST}all-sites.json").json()

@@ -96,7 +96,7 @@ def test_all_sites_never_shows_a_replay_as_what_callers_heard(site):
     assert figures(total) == pytest.approx(recounted(rows))
     page = all_sites.as_file(summary, "html").content.decode()
     assert "In time, estimated at 2 of 3 sites only" in page
-    assert "Truth: –. Service: " in page
+    assert "Truth: Not heard. Service: " in page
     assert "few announcements or none at quiet" in page
 
     page = all_sites.as_file(all_sites.summary_of_sites([quiet], WEEK), "html").content.decode()

@@ -37,3 +37,10 @@ def test_the_gain_is_in_callers_and_in_seconds():
 )
 def test_it_is_said_when_holdcast_is_no_better(ours, count, said):
     assert said in str(compared(ours, 50, count).statements[0])
+
+
+def test_errors_that_read_the_same_are_not_called_better():
+    seen = told(10.1, MONDAY + 60.0 * np.arange(100), np.full(100, 7.5))
+    said = str(against_usual_rule(usual_rule_rows(seen, np.full(100, 10.9), 0.8)).statements[0])
+    assert "about as well" in said
+    assert "3 s against 3 s: the same" in said
