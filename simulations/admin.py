@@ -18,7 +18,7 @@ from simulations.models import Study
 from simulations.runner import orders
 from simulations.runner.completion import end_study
 from simulations.studies.options import CUSTOM, OWN_SUBJECTS, StudyOptions
-from sites.admin.base import ScopedAdmin, chosen_site
+from sites.admin.base import NO_SITE_PAGE, ScopedAdmin, chosen_site
 from sites.admin.permissions import nobody, require, routed
 from sites.models import Site
 from sites.models.audit import Topic
@@ -66,8 +66,8 @@ class StudyAdmin(ScopedAdmin):
         if form.is_valid():
             study = orders.start_study(form.cleaned_data["site"], form.options, request.user)
             return redirect("admin:simulations_study_change", study.pk)
-        template = "admin/simulations/start.html"
-        return self.page(request, template, title="Start a study", form=form, sites=sites)
+        template = "admin/simulations/start.html" if sites else NO_SITE_PAGE
+        return self.page(request, template, title="Start a study", form=form)
 
     def _initial(self, request: HttpRequest) -> dict[str, Any]:
         """With `?like=ID`, that study's choices. With `&edit`, its scenario to change."""

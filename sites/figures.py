@@ -1,5 +1,6 @@
 """Times, counts and shares as people read them."""
 
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
 
 NOTHING = "–"
@@ -26,6 +27,17 @@ def duration(seconds: float | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    shown = list(names)
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def first_few(sentences: Sequence[str], most: int) -> list[str]:
+    more = len(sentences) - most
+    return [*sentences[:most], *[f"And {more:,} more."] * (more > 0)]
 
 
 def percent(share: float | None) -> str:

@@ -22,7 +22,7 @@ from announcements.integrations.systems import SYSTEMS
 from announcements.integrations.webhooks.intake import mapping_names
 from announcements.integrations.webhooks.preview import try_sample
 from announcements.models.health import FeedProblem
-from sites.admin.base import ReadOnlyAdmin, chosen_site, visible_sites
+from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, visible_sites
 from sites.admin.permissions import require
 from sites.feeds.webhooks.mappings import BUILT_IN
 from sites.models import Site
@@ -49,7 +49,7 @@ def connect_view(request: HttpRequest, slug: str = "") -> HttpResponse:
     if not slug or "site" in request.GET:
         if site := chosen_site(request):
             return redirect("admin:connect", site.slug)
-        return render(request, "admin/connect/page.html", context)
+        return render(request, NO_SITE_PAGE, context)
     site = _site(request, slug)
     chosen = request.GET.get("system", "")
     if chosen and chosen not in SYSTEMS:

@@ -19,11 +19,12 @@ from announcements.experiments.plan import prospects
 from announcements.experiments.results import result_page
 from announcements.models.experiments import Experiment
 from announcements.policies.inheritance import POLICY, TRIAL, WORDING
-from sites.admin.base import ScopedAdmin, chosen_site, visible_sites
+from sites.admin.base import NO_SITE_PAGE, ScopedAdmin, chosen_site, visible_sites
 from sites.admin.permissions import nobody, require, routed
 
 # An experiment changes what callers hear, so it takes the rights to do that.
 _RIGHTS = (POLICY.permission, WORDING.permission, TRIAL.permission)
+_PLAN = "Plan an experiment"
 _PAGE = "admin:announcements_experiment_change"
 
 
@@ -45,31 +46,30 @@ class ExperimentAdmin(ScopedAdmin):
     def add_view(self, request: HttpRequest, *_: Any, **__: Any) -> HttpResponse:
         """It starts only a plan whose prospects the supervisor has seen."""
         require(self.has_add_permission(request))
-        context: dict[str, Any] = {"sites": visible_sites(request), "site": chosen_site(request)}
-        if site := context["site"]:
-            form = context["form"] = PlanForm(site, request.POST or None)
-            if form.is_valid():
-                experiment = form.instance
-                found = prospects(experiment, form.chosen_queues, len(form.arms))
-                seen = _fingerprint(request)
-                if request.POST.get("start") == seen:
-                    experiment.started_by = request.user.get_username()
-                    experiment.remarks = [f"Before the start: {each}" for each in found.warnings]
-                    try:
-                        lifecycle.start(experiment, form.chosen_queues, form.arms)
-                        return redirect(_PAGE, experiment.pk)
-                    except ValidationError as error:
-                        form.add_error(None, error)
-                lengths = sorted({1, 2, 4, 8, 12, MOST_WEEKS, experiment.weeks})
-                context |= {
-                    "prospects": found,
-                    "lengths": [found.power.after(weeks) for weeks in lengths],
-                    "arms": [(arm, arm_in_words(arm)) for arm in form.arms],
-                    "seen": seen,
-                }
-        return self.page(
-            request, "admin/experiments/plan.html", title="Plan an experiment", **context
-        )
+        if (site := chosen_site(request)) is None:
+            return self.page(request, NO_SITE_PAGE, title=_PLAN)
+        form = PlanForm(site, request.POST or None)
+        context: dict[str, Any] = {"sites": visible_sites(request), "site": site, "form": form}
+        if form.is_valid():
+            experiment = form.instance
+            found = prospects(experiment, form.chosen_queues, len(form.arms))
+            seen = _fingerprint(request)
+            if request.POST.get("start") == seen:
+                experiment.started_by = request.user.get_username()
+                experiment.remarks = [f"Before the start: {each}" for each in found.warnings]
+                try:
+                    lifecycle.start(experiment, form.chosen_queues, form.arms)
+                    return redirect(_PAGE, experiment.pk)
+                except ValidationError as error:
+                    form.add_error(None, error)
+            lengths = sorted({1, 2, 4, 8, 12, MOST_WEEKS, experiment.weeks})
+            context |= {
+                "prospects": found,
+                "lengths": [found.power.after(weeks) for weeks in lengths],
+                "arms": [(arm, arm_in_words(arm)) for arm in form.arms],
+                "seen": seen,
+            }
+        return self.page(request, "admin/experiments/plan.html", title=_PLAN, **context)
 
     def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
         require(self.has_view_permission(request))

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 from django.utils.functional import SimpleLazyObject
@@ -17,7 +17,7 @@ from announcements.models.incidents import (
     MAX_NOTICE_LENGTH,
     IncidentNotice,
 )
-from sites.admin.base import ReadOnlyAdmin, board_address, chosen_site, visible_sites
+from sites.admin.base import ReadOnlyAdmin, board_address, required_site, visible_sites
 from sites.admin.permissions import require, routed
 from sites.models import Site
 from sites.store.cache import LiveSite
@@ -87,8 +87,7 @@ class IncidentNoticeAdmin(ReadOnlyAdmin):
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         require(self.has_add_permission(request))
-        if (site := chosen_site(request)) is None:
-            raise Http404("You have no site.")
+        site = required_site(request)
         form = NoticeForm(site, request)
         if form.is_valid():
             asked = form.cleaned_data

@@ -19,7 +19,7 @@ from announcements.models.policies import Policy, PolicyChange
 from announcements.policies.changes import Edit, StalePolicy, change_site_policies
 from announcements.policies.inheritance import POLICY, Author, SiteSettings
 from announcements.policies.preview import Effect, Preview, preview
-from sites.admin.base import ScopedAdmin, chosen_site, required_site, visible_sites
+from sites.admin.base import NO_SITE_PAGE, ScopedAdmin, chosen_site, required_site, visible_sites
 from sites.admin.formats import duration, percent
 from sites.admin.permissions import nobody, require, routed
 from sites.models import Site
@@ -42,9 +42,8 @@ class PolicyAdmin(ScopedAdmin):
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         may_change, saving = self.has_change_permission(request), request.method == "POST"
         require(may_change if saving else self.has_view_permission(request))
-        site, template = chosen_site(request), "admin/holdcast/policies.html"
-        if site is None:
-            return self.page(request, template, title="Policies")
+        if (site := chosen_site(request)) is None:
+            return self.page(request, NO_SITE_PAGE, title="Policies")
         default_form, *forms = all_forms = _forms(SiteSettings(POLICY, site), request.POST)
         extremes: list[str] = []
         if saving and (edits := _edits(request, all_forms)) is not None:
@@ -55,7 +54,7 @@ class PolicyAdmin(ScopedAdmin):
                     return redirect(policies_address(site))
         return self.page(
             request,
-            template,
+            "admin/holdcast/policies.html",
             title=f"Policies of {site}",
             sites=visible_sites(request),
             site=site,

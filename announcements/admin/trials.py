@@ -23,7 +23,7 @@ from announcements.policies.trials import set_trial
 from announcements.reports.overview.incumbent import incumbent_tables, logged_incumbents
 from announcements.reports.overview.one_site import by_local_day
 from announcements.reports.rendering.side_by_side import side_by_side, verdict
-from sites.admin.base import ReadOnlyAdmin, chosen_site, visible_sites
+from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, visible_sites
 from sites.admin.permissions import require, routed
 from sites.models import Queue, Site
 from sites.store.directory import Directory
@@ -50,10 +50,9 @@ class QueueTrial(NamedTuple):
 @admin.register(ClassTrial)
 class TrialAdmin(ReadOnlyAdmin):
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-
         require(self.has_view_permission(request))
         if (site := chosen_site(request)) is None:
-            return self.page(request, "admin/holdcast/trials.html", title="Trial or live")
+            return self.page(request, NO_SITE_PAGE, title="Trial or live")
         if request.method == "POST":
             require(request.user.has_perm(TRIAL.permission))
             _switch(request, site)

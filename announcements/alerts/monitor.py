@@ -28,7 +28,7 @@ from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Leve
 from announcements.models.alerts import Alert, AlertDestination, AlertMessage
 from announcements.models.reports import Report
 from sites.background.outbox import Outbox
-from sites.figures import duration, percent, time_in
+from sites.figures import duration, first_few, percent, time_in
 from sites.models import Job, Site
 
 # Stricter than the board's verdict: this is judged all day long, and it interrupts someone.
@@ -273,5 +273,4 @@ def _broken_promises(day: Judgement) -> list[str]:
 
 
 def _lines(sentences: Sequence[str]) -> str:
-    more = len(sentences) - _MOST_NAMED
-    return "\n".join([*sentences[:_MOST_NAMED], *[f"And {more} more."] * (more > 0)])
+    return "\n".join(first_few(sentences, _MOST_NAMED))

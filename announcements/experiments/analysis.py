@@ -15,7 +15,7 @@ from announcements.measures.outcomes import Outcomes, Span, trusted
 from announcements.measures.schedule import Schedule
 from announcements.models.experiments import Experiment, ExperimentResult
 from announcements.policies.inheritance import POLICY, TRIAL, WORDING
-from sites.figures import counted, time_in
+from sites.figures import counted, first_few, time_in
 from sites.models import Queue
 from sites.store.retention import kept_since
 
@@ -37,17 +37,15 @@ def analyse(experiment: Experiment, now: datetime) -> None:
     pauses = list(_pauses(experiment, queues, end))
     arrivals = np.fmin(callers.queued_at, callers.asked_at)
     is_clear = trusted(arrivals, arrivals, [span for span, _ in pauses])
-    events += _first_few([sentence for _, sentence in pauses])
+    events += first_few([sentence for _, sentence in pauses], _MOST_NOTED)
     if not is_clear.all():
         events.append(f"Left out for that, in all arms: {counted(int((~is_clear).sum()), 'call')}.")
     problems = site.feed_problems.during(start, end).filter(withholds=True).order_by("since")
-    events += _first_few(
-        [
-            f"{_span(experiment, each.since, each.until)}, the feed could not be trusted: {each}."
-            for each in problems
-        ]
-    )
-    store_result(experiment, callers[is_clear], now, events)
+    spells = [
+        f"{_span(experiment, each.since, each.until)}, the feed could not be trusted: {each}."
+        for each in problems
+    ]
+    store_result(experiment, callers[is_clear], now, events + first_few(spells, _MOST_NOTED))
 
 
 def schedule_of(experiment: Experiment, now: datetime) -> Schedule:
@@ -82,14 +80,13 @@ def _edits(experiment: Experiment, queues: Sequence[Queue], end: datetime) -> It
         own = Q(**{kind.name: None}) | Q(**{f"{kind.name}__call_class__queue__in": queues})
         changes = kind.change.objects.filter(own, site=experiment.site)
         changes = changes.filter(changed_at__gt=experiment.started_at, changed_at__lt=end)
-        yield from _first_few(
-            [
-                f"On {time_in(experiment.site.zone, change.changed_at)}, {change.username} changed "
-                f"the {kind.name} ({change.subject}). From then on that held in every arm, except "
-                "in what the arm itself sets."
-                for change in changes.select_related(f"{kind.name}__call_class__queue").reverse()
-            ]
-        )
+        edits = [
+            f"On {time_in(experiment.site.zone, change.changed_at)}, {change.username} changed "
+            f"the {kind.name} ({change.subject}). From then on that held in every arm, except "
+            "in what the arm itself sets."
+            for change in changes.select_related(f"{kind.name}__call_class__queue").reverse()
+        ]
+        yield from first_few(edits, _MOST_NOTED)
 
 
 def _pauses(
@@ -133,8 +130,3 @@ def _unasked(comparison: Comparison) -> Iterator[str]:
 def _span(experiment: Experiment, since: datetime, until: datetime | None) -> str:
     zone = experiment.site.zone
     return f"From {time_in(zone, since)} " + (f"to {time_in(zone, until)}" if until else "on")
-
-
-def _first_few(sentences: Sequence[str]) -> list[str]:
-    more = len(sentences) - _MOST_NOTED
-    return [*sentences[:_MOST_NOTED], *[f"And {more:,} more like that."] * (more > 0)]

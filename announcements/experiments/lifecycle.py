@@ -21,7 +21,7 @@ from announcements.policies.inheritance import (
     lock_sites,
 )
 from sites.background.jobs import start_job
-from sites.feeds.history.reading import listed
+from sites.figures import listed
 from sites.models import Queue, Site
 
 ANALYSIS_JOB = "experiment"

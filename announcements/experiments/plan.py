@@ -11,8 +11,7 @@ from announcements.experiments.effects import METRICS
 from announcements.experiments.power import Power, power
 from announcements.experiments.stored_calls import callers_of
 from announcements.models.experiments import Experiment
-from sites.feeds.history.reading import listed
-from sites.figures import duration
+from sites.figures import duration, listed
 from sites.models import Queue, Site
 
 _HISTORY = timedelta(weeks=4)

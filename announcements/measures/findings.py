@@ -10,7 +10,7 @@ from announcements.measures.measure import ABANDONMENT, COVERAGE, Fraction, Meas
 from announcements.measures.outcomes import SHORTLY_SECONDS
 from announcements.measures.scoring import FEW_CALLS, ratio
 from announcements.measures.shares import Share
-from sites.figures import counted, percent
+from sites.figures import counted, listed, percent
 from sites.records.layout import Layout
 
 MARGIN = 0.05  # a smaller excess is not worth acting on, however certain
@@ -19,7 +19,7 @@ FALSE_ALARMS = 0.01  # about this share of a sound centre's days has a certain f
 _FEWEST_AFFECTED = 3  # callers
 _WIDE_SHARE = 0.2  # of the callers: a grave finding about fewer does not spoil the whole
 _MOST_OF = 0.7
-_MOST_DAYS_NAMED = 5
+_MOST_DAYS_NAMED = 7
 
 TRUTH, SERVICE = "Were callers told the truth?", "How was the service?"
 
@@ -300,9 +300,7 @@ class Judgement:
         }
         if not bad:
             return verdict
-        named = ", ".join(f"{day:%a} {day.day} {day:%b}" for day in list(bad)[:_MOST_DAYS_NAMED])
-        if len(bad) > _MOST_DAYS_NAMED:
-            named += f" and {len(bad) - _MOST_DAYS_NAMED} more"
+        named = listed((f"{day:%a} {day.day} {day:%b}" for day in bad), _MOST_DAYS_NAMED)
         days = f"Not good on {len(bad)} of {len(self.days)} days: {named}."
         if verdict.level >= Level.MIXED:
             return verdict._replace(reason=f"{verdict.reason} {days}", bad_days=tuple(bad))

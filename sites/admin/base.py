@@ -32,6 +32,8 @@ from sites.models import CallClass, Queue, Site
 from sites.models.audit import Topic
 from sites.models.scoping import site_of, site_steps
 
+NO_SITE_PAGE = "admin/holdcast/no_site_page.html"
+
 
 def visible_sites(request: HttpRequest) -> list[Site]:
     """Read once for each request."""

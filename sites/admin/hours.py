@@ -16,7 +16,14 @@ from django.utils import timezone
 from django.utils.decorators import method_decorator
 from django.views.decorators.http import require_POST
 
-from sites.admin.base import ScopedAdmin, chosen_queue, chosen_site, required_site, visible_sites
+from sites.admin.base import (
+    NO_SITE_PAGE,
+    ScopedAdmin,
+    chosen_queue,
+    chosen_site,
+    required_site,
+    visible_sites,
+)
 from sites.admin.hours_calendar import cautions, coming_days, state_now, week_in_words, week_lines
 from sites.admin.hours_forms import LONGEST_TEXT, ClosureForm, DayReading, HoursForm
 from sites.admin.permissions import nobody, require, routed
@@ -50,9 +57,8 @@ class OpeningHoursAdmin(ScopedAdmin):
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         may_change, adding = self.has_change_permission(request), request.method == "POST"
         require(may_change if adding else self.has_view_permission(request))
-        site, template = chosen_site(request), "admin/hours/overview.html"
-        if site is None:
-            return self.page(request, template, title="Opening hours")
+        if (site := chosen_site(request)) is None:
+            return self.page(request, NO_SITE_PAGE, title="Opening hours")
         form = ClosureForm(site, request.POST if adding else None)
         if form.is_valid():
             _add_closure(request, form.instance)
@@ -61,7 +67,7 @@ class OpeningHoursAdmin(ScopedAdmin):
             messages.error(request, "The closure was not saved. Correct the values marked below.")
         return self.page(
             request,
-            template,
+            "admin/hours/overview.html",
             title=f"Opening hours of {site}",
             sites=visible_sites(request),
             site=site,

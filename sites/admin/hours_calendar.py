@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import groupby
 from typing import NamedTuple
 
+from sites.figures import listed
 from sites.models import OpeningHours
 from sites.models.hours import WEEKDAYS
 from sites.records.hours import Day, Timetable
@@ -60,13 +61,12 @@ def regional_warning(country: str, region: str, today: date) -> str:
         return ""
     every = len(regions(country))
     names = []
-    for name, places in list(lacking.items())[:_MOST_NAMED]:
+    for name, places in lacking.items():
         many = f"{len(places)} of {every} regions"
         names.append(f"{name} ({many if len(places) > _MOST_NAMED else ', '.join(sorted(places))})")
-    more = f" and {len(lacking) - len(names)} more" * (len(lacking) > len(names))
     return (
         f"{countries()[country]} as a whole lacks its regions' own holidays. You keep your usual "
-        f"hours on {', '.join(names)}{more}. Choose your region to close on its holidays too."
+        f"hours on {listed(names, _MOST_NAMED)}. Choose your region to close on its holidays too."
     )
 
 

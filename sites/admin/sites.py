@@ -24,6 +24,7 @@ from sites.admin.classes import (
 )
 from sites.admin.deletion import GuardedDeletionAdmin
 from sites.admin.upload_form import zone_choices
+from sites.figures import listed
 from sites.models import CallClass, Queue, Site
 from sites.store.provisioning import ONLY_CLASS, create_queue, trial_requested
 
@@ -78,9 +79,7 @@ class SiteAdmin(GuardedDeletionAdmin):
 
     @admin.display(description="queues")
     def queue_names(self, site: Site) -> str:
-        names = [str(queue) for queue in site.queues.all()]
-        rest = len(names) - _MOST_QUEUES_LISTED
-        return ", ".join(names[:_MOST_QUEUES_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+        return listed(map(str, site.queues.all()), _MOST_QUEUES_LISTED)
 
     @admin.display(description="classes")
     def class_names(self, site: Site) -> str:

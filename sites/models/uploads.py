@@ -3,6 +3,7 @@
 from django.db import models
 from django.utils import timezone
 
+from sites.figures import listed
 from sites.models.imports import Import
 from sites.models.jobs import Job
 from sites.models.scoping import ScopedModel
@@ -25,8 +26,7 @@ class Upload(ScopedModel):
         ordering = ["-created_at"]
 
     def __str__(self) -> str:
-        more = f" and {len(self.names) - 1} more" if len(self.names) > 1 else ""
-        return f"{self.names[0]}{more}" if self.names else "History upload"
+        return listed(self.names, 1) or "History upload"
 
 
 class UploadPart(models.Model):

@@ -24,6 +24,7 @@ from sites.feeds.amazon_connect.contacts import (
     is_callback,
     with_attempt,
 )
+from sites.feeds.webhooks.names import NamedPlace, places_by_name
 from sites.models.keys import Scope
 from sites.records.events import Event, Outcome
 from sites.state.live import LiveVisit
@@ -154,7 +155,7 @@ class ContactEventsView(KeyView):
         return visit.outcome == Outcome.WAITING or event.type == "ended"
 
     def _class_of(self) -> Callable[[str], str | None]:
-        query, known = self.request.query_params, self._ranks
+        query, known = self.request.query_params, self._places
         by_queue = dict(pair.partition(":")[::2] for pair in query.getlist("queue"))
         others = query.get("class") or (None if by_queue else next(reversed(self.live.ranks), ""))
         for field, names in (("queue", by_queue.values()), ("class", [others] * bool(others))):
@@ -163,16 +164,16 @@ class ContactEventsView(KeyView):
         return lambda queue_id: by_queue.get(queue_id, others)
 
     @cached_property
-    def _ranks(self) -> dict[str, int]:
-        """By what the address may name: a class, QUEUE/CLASS, or a queue for its lowest class."""
-        queues = enumerate(self.live.directory.layout.queues)
-        return {queue: rank for rank, queue in queues if queue} | dict(self.live.ranks)
+    def _places(self) -> dict[str, NamedPlace]:
+        return places_by_name(self.live.directory.layout)
 
     def _placed(self, event: Event) -> Event:
-        if (rank := self._ranks.get(event.call_class)) is None:
+        """A queue's name stands for its lowest class."""
+        if (place := self._places.get(event.call_class)) is None:
             return event
         layout = self.live.directory.layout
-        return event._replace(call_class=layout.classes[rank], queue=layout.queues[rank])
+        call_class = place.call_class or layout.classes[layout.rank_of(place.queue, "")]
+        return event._replace(call_class=call_class, queue=place.queue)
 
 
 def _carrying_on(call_id: str, message: Any, wrap_up: bool) -> list[Event]:

@@ -11,7 +11,6 @@ from sites.figures import counted, duration, percent
 
 _KEY, _TITLE = "side_by_side", "Beside the present announcement, on the same callers"
 _BINS = ("< −2 min", "to −30 s", "to 0", "to 30 s", "to 2 min", "> 2 min")
-_MOST_NAMED = 5
 
 
 def side_by_side(tables: Summary) -> Passage:
@@ -80,8 +79,7 @@ def _where_it_wins(rows: list[Row]) -> list[str]:
 
 
 def _some(names: list[str]) -> str:
-    more = [f"{len(names) - _MOST_NAMED} more"] if names[_MOST_NAMED:] else []
-    return f"{'classes' if names[1:] else 'class'} {listed(names[:_MOST_NAMED] + more)}"
+    return f"{'classes' if names[1:] else 'class'} {listed(names)}"
 
 
 def _line(row: Row) -> Line:

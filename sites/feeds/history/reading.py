@@ -2,7 +2,6 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from sites.feeds.errors import FeedError
@@ -11,6 +10,7 @@ from sites.feeds.files.times.clock import LogClock
 from sites.feeds.history.options import ReadOptions
 from sites.feeds.history.survey import Survey
 from sites.figures import counted as counted
+from sites.figures import listed as listed
 from sites.records.agents import AgentEvent
 
 LISTED_BAD_ROWS = 20
@@ -158,12 +158,6 @@ class Reading:
             return
         lines = [f"{counted(count, 'row')} cannot be used:", *rows, advice]
         raise FeedError("\n".join(lines), options=options)
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    shown = list(names)
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
 
 
 def quoted(text: str) -> str:

@@ -218,7 +218,7 @@ def test_each_share_that_is_looked_at_makes_the_test_stricter():
 
 def test_many_bad_days_are_counted_and_five_are_named():
     reason = days_with([0.6] * 7).verdicts().truth.reason
-    assert reason.endswith("Thu 8 Jan, Fri 9 Jan and 2 more.")
+    assert reason.endswith("Thu 8 Jan, Fri 9 Jan, Sat 10 Jan, Sun 11 Jan.")
     assert days_with([0.6, 0.2]).verdicts().truth.bad_days == (date(2026, 1, 5),)
 
 
