@@ -39,7 +39,7 @@ def marks(judgement: Judgement, group: Group, line: Row) -> Row:
     truth, service = judgement.verdicts(group)
     judged = [service, truth] if group.measure.total.asked else [service]
     faults = [one for one in judged if one.level >= Level.MIXED]
-    found = [_mark(judgement, one) for one in faults or judged if one.level != Level.GOOD]
+    found = [_mark(judgement, group, one) for one in faults or judged if one.level != Level.GOOD]
     if found == [TOO_FEW] and service.level == Level.GOOD:
         found = ["Too few told to judge"]
     return {
@@ -50,12 +50,15 @@ def marks(judgement: Judgement, group: Group, line: Row) -> Row:
     }
 
 
-def _mark(judgement: Judgement, verdict: Verdict) -> str:
+def _mark(judgement: Judgement, group: Group, verdict: Verdict) -> str:
     if verdict.level == Level.UNCLEAR or not verdict.finding:
         return MAY_BE_CHANCE if verdict.finding else TOO_FEW
-    # Beside the figures of a whole range, a fault of some days would seem untrue.
-    when = "" if verdict.finding.group in judgement.groups else " on some days"
-    return verdict.finding.rule.mark + when
+    # Beside the figures of the whole line, a fault of some days or of one class would seem untrue.
+    rule, part = verdict.finding.rule, verdict.finding.group
+    if part not in judgement.groups:
+        return f"{rule.mark} on some days"
+    found_in = (one.group.members for one in judgement.findings if one.rule is rule)
+    return rule.mark if group.members in found_in else f"{rule.mark} in {part.name}"
 
 
 def actions(judgement: Judgement, problems: Sequence[Row], links: Mapping[str, str]) -> list[Row]:

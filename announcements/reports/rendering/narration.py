@@ -64,7 +64,9 @@ class Narration:
             yield Passage("picture", chart.title, chart=chart, bars=self.bars, notes=notes)
         yield Passage("actions", "To do", self._things_to_do())
         yield callbacks_passage(self._opening.get("callbacks", ()))
-        yield Passage("problems", "Problems of the feed", [*map(Statement, self.problems)])
+        yield Passage(
+            "problems", "Problems of the feed", [Statement("", one) for one in self.problems]
+        )
         if self.lines:
             only = findings.only(self._total)
             scope = only and f"Callers heard Holdcast{only}."

@@ -185,6 +185,7 @@ def test_each_of_twenty_queues_has_a_line_and_a_tiny_one_is_not_judged(summary_o
     summary = summary_of([30] * 1704, outcome=outcome, rank=rank, classes="A" * 20, queues=queues)
     assert summary["verdict"]["word"] == "Mixed"
     assert summary["verdict"]["reason"] == "50% of callers in queue [q5] hung up."
+    assert summary["overview"][0]["mark"] == "Many hung up in queue [q5]"  # of all, 3% did
     lines = Narration(summary).lines
     assert [(line.name, line.mark) for line in (*lines[:2], *lines[-2:])] == [
         ("[q5]", "Many hung up"),
