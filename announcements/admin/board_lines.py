@@ -33,6 +33,12 @@ class BoardRow(NamedTuple):
     briefs: Sequence[tuple[str, str]] = ()  # each class's name, and the figure that it would hear
 
     @property
+    def words(self) -> str:
+        """Of its first class. A notice is in the banner, so no line repeats it."""
+        told = self.rows[0].told
+        return told.text.removeprefix(told.notice).lstrip()
+
+    @property
     def callbacks(self) -> int:
         return sum(row.callbacks for row in self.rows)
 

@@ -72,6 +72,7 @@ def test_a_notice_shows_on_every_page_until_it_is_ended(centre_site, sam):
         return ["“&lt;b&gt;Down&lt;/b&gt;”" in text(sam.get(f"/admin/{page}")) for page in pages]
 
     assert all(showing())
+    assert text(sam.get("/admin/")).count("&lt;b&gt;Down") == 1  # and not again in each line
     assert "nobody seems to be answering" not in text(sam.get("/admin/"))
     sam.post(f"{NOTICES}{notice.pk}/end/")
     assert not any(showing())
