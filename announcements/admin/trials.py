@@ -25,6 +25,7 @@ from announcements.reports.overview.one_site import by_local_day
 from announcements.reports.rendering.side_by_side import side_by_side, verdict
 from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, visible_sites
 from sites.admin.permissions import require, routed
+from sites.figures import listed
 from sites.models import Queue, Site
 from sites.store.directory import Directory
 
@@ -91,8 +92,9 @@ def _changes(site: Site) -> list[tuple[TrialChange, str, str]]:
     lines = []
     for batch in batches[:_RECENT_CHANGES]:
         queues = {each.call_class.queue.name if each.call_class else "" for each in batch}
-        where = f"Queue {', '.join(sorted(queues))}" if all(queues) else "The whole site"
-        what = "was put on trial" if batch[-1].after["on_trial"] else "went live"
+        kind, was = ("Queues", "were") if all(queues) and len(queues) > 1 else ("Queue", "was")
+        where = f"{kind} {listed(sorted(queues))}" if all(queues) else "The whole site"
+        what = f"{was} put on trial" if batch[-1].after["on_trial"] else "went live"
         lines.append((batch[-1], author_of(batch[-1]), f"{where} {what}."))
     return lines
 

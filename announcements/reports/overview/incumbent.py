@@ -9,7 +9,12 @@ from announcements.measures.measure import Measure
 from announcements.measures.outcomes import Outcomes
 from announcements.measures.scoring import FEW_CALLS, Row, ratio
 from announcements.measures.shares import Share
-from announcements.reports.overview.usual_rule import best_factors, rival_row, with_rival
+from announcements.reports.overview.usual_rule import (
+    best_factors,
+    is_same_cost,
+    rival_row,
+    with_rival,
+)
 from sites.records.calls import Floats
 from sites.records.layout import Layout
 
@@ -23,6 +28,8 @@ ERRORS = {
     "later": 120,
     "much_later": np.inf,
 }
+# The chance of naming one given side by a fluke. The second test adds little to the first's.
+_FLUKES, _STEADY_FLUKES = 0.025, 0.005
 TABLES = ("incumbent", "side_by_side", "incumbent_by_queue", "incumbent_by_class")
 
 
@@ -81,14 +88,19 @@ def _scores(three: Sequence[Measure]) -> Row:
 
 
 def _winner(ours: Measure, theirs: Measure) -> str:
-    """Whose part of the two costs together is under a half, beyond chance. Empty if neither's."""
+    """Whose cost is lower, by enough to show and beyond chance. Empty if neither's."""
     columns = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
     own, other, callers = np.array(columns)
-    if callers.sum() < FEW_CALLS:
+    if callers.sum() < FEW_CALLS or is_same_cost(ours.total.cost, theirs.total.cost):
         return ""
-    hours = len(np.unique(ours.starts // 3600))
-    low, high = Share.of(own, own + other, callers, hours).interval()
-    return HOLDCAST if high < 0.5 else INCUMBENT if low > 0.5 else ""
+    leader, loser = (HOLDCAST, other) if own.sum() < other.sum() else (INCUMBENT, own)
+    hours, gaps = len(np.unique(ours.starts // 3600)), 2 * loser - own - other
+    # The loser's part of both costs shows a large gap soon. Its part of the quarter hours' gaps
+    # shows a small and steady one, since what the two have in common cancels out of those.
+    of_costs = Share.of(loser, own + other, callers, hours)
+    of_gaps = Share.of(np.maximum(gaps, 0), np.abs(gaps), np.ones(len(gaps)), hours)
+    is_clear = of_costs.chance_of(0.5) < _FLUKES or of_gaps.chance_of(0.5) < _STEADY_FLUKES
+    return leader if is_clear else ""
 
 
 def _sides(three: Sequence[Outcomes], measures: Sequence[Measure], factors: Floats) -> list[Row]:

@@ -8,6 +8,13 @@ from announcements.measures.outcomes import Outcomes
 from announcements.measures.scoring import Row, best_multiplier, ratio
 from sites.records.calls import Floats
 
+_SAME_COST = 0.02  # costs within this share of each other are called the same
+
+
+def is_same_cost(ours: float, theirs: float) -> bool:
+    """Also if a page, which gives whole seconds, would show no difference."""
+    return round(ours) == round(theirs) or abs(ours - theirs) <= _SAME_COST * theirs
+
 
 def usual_rule_rows(seen: Outcomes, usual_seconds: Floats, gamma: float) -> list[Row]:
     """Ours in words, the rule, and the rule times each class's best factor in hindsight."""

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 from announcements.measures.scoring import FEW_CALLS, Row
 from announcements.reports.overview.figures import REPLAYED, listed
+from announcements.reports.overview.usual_rule import is_same_cost
 from announcements.reports.rendering.labels import Summary, estimator_name, pick
 from announcements.reports.rendering.passages import Passage, Statement
 from announcements.reports.rendering.side_by_side import side_by_side
 from sites.figures import counted, percent
-
-_SAME_COST = 0.02  # costs within this share of each other are called the same
 
 
 def findings(tables: Summary, gamma: float) -> list[str]:
@@ -81,7 +80,7 @@ def against_usual_rule(rows: Sequence[Row]) -> Passage:
         return Passage("usual_rule", title, [few], tone="none")
     added = round(ours["cost"]) - round(usual["cost"])  # as shown
     tone, how = ("good", "better") if added < 0 else ("bad", "worse")
-    if not added or abs(ours["cost"] - usual["cost"]) <= _SAME_COST * usual["cost"]:
+    if is_same_cost(ours["cost"], usual["cost"]):
         tone, how = "none", "about as well"
     late, usual_late = (round(100 * row["late_share"]) for row in (ours, usual))
     text = (
