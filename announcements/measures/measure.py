@@ -76,7 +76,6 @@ class Sums(_Totals):
     cost = _ratio("cost_total", "answer_weight")
     abandonment = _ratio("hung_up", "calls")
     service_level = _ratio("answered_quickly", "calls")
-    mean_hold_seconds = _ratio("hold_seconds", "calls")
     mean_wait_seconds = _ratio("wait_seconds", "answered")
     mean_told_seconds = _ratio("told_seconds", "told")
     mean_late_seconds = _ratio("late_seconds", "late")
@@ -92,7 +91,6 @@ WIDTH = len(Sums._fields)
 Fraction = Callable[[Sums], tuple[Any, Any, Any]]
 COVERAGE: Fraction = lambda sums: (sums.in_time_weight, sums.judged_weight, sums.judged)  # noqa: E731
 ABANDONMENT: Fraction = lambda sums: (sums.hung_up, sums.calls, sums.calls)  # noqa: E731
-SERVICE_LEVEL: Fraction = lambda sums: (sums.answered_quickly, sums.calls, sums.calls)  # noqa: E731
 
 
 class Measure:
