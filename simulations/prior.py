@@ -14,12 +14,13 @@ from announcements.estimators.calibrated.features import reading
 from announcements.estimators.calibrated.network import Network
 from announcements.estimators.calibrated.site_fit import REHEARSAL_PATH
 from announcements.estimators.calibrated.trainer import Plan, batches, logarithms, train
-from simulations.centres.drawn import random_report
+from simulations.centres.drawn import large_report, random_report
 from sites.records.calls import Floats
 from sites.state.moment import QueueRules
 from sites.state.replay import ReplayMoment, Timeline
 
-_CENTRES, _STEPS = 5000, 45_000
+_CENTRES, _STEPS = 7200, 70_000
+_FIRST_LARGE = 6000  # the centres from this number on
 _CALLS_OF_A_CENTRE, _USUAL_KEPT = 400, 0.2
 _RING_SECONDS = (2.0,) * 12 + (0.0, 1.0, 5.0, 10.0, 20.0)
 _LONGEST_SECONDS = 8 * 3600.0
@@ -44,7 +45,7 @@ def _learned(past: Examples, steps: int) -> Network:
 
 def _examples_of_centre(seed: int) -> Examples | None:
     random = np.random.default_rng(seed)
-    calls, would_answer_at = random_report(random)
+    calls, would_answer_at = (random_report if seed < _FIRST_LARGE else large_report)(random)
     if not len(calls):
         return None
     timeline = Timeline(calls, QueueRules(ring_seconds=random.choice(_RING_SECONDS)))

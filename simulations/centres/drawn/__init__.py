@@ -16,6 +16,11 @@ def random_report(random: Generator) -> Reported:
     return as_reported(draw(random), random)
 
 
+def large_report(random: Generator) -> Reported:
+    """The same of a large centre with several queues, which `random_report` seldom draws."""
+    return as_reported(draw_run(random, is_large=True), random)
+
+
 def random_centre(random: Generator) -> Calls:
     """A feed as a site might send it, which need not show the whole centre or its true order."""
     return random_report(random).calls

@@ -26,13 +26,15 @@ class _Classes(NamedTuple):
     service_seconds: Floats
 
 
-def draw_run(random: Generator) -> Run:
-    clockwork = random.random() < 0.12  # even arrivals, and calls of even length
+def draw_run(random: Generator, is_large: bool = False) -> Run:
+    """A large one has dozens of agents or more, and several queues."""
+    clockwork = not is_large and random.random() < 0.12  # even arrivals, and calls of even length
     service_seconds = _service_seconds(random, clockwork)
     load = log_uniform(random, 2, 80) if random.random() < 0.7 else log_uniform(random, 0.05, 400)
-    load = min(load, 2.0 * service_seconds)
-    minutes = int(np.clip(_CALLS * service_seconds / load / 60, 80, 480)) + AFTER_MINUTES
-    classes = _classes(random, service_seconds)
+    load = min(log_uniform(random, 25, 200) if is_large else load, 2.0 * service_seconds)
+    calls = _CALLS * (1 + is_large)
+    minutes = int(np.clip(calls * service_seconds / load / 60, 80, 480)) + AFTER_MINUTES
+    classes = _classes(random, service_seconds, is_large)
     wander = drift(random, minutes, random.uniform(0, 0.1 if clockwork else 0.5), 180)
     per_minute = load * 60 / (classes.share @ classes.service_seconds)
     planned = np.outer(wander * per_minute, classes.share)
@@ -84,8 +86,9 @@ def _service_seconds(random: Generator, clockwork: bool) -> float:
     return float(np.clip(random.lognormal(np.log(220), 0.6), 30, 1200))
 
 
-def _classes(random: Generator, service_seconds: float) -> _Classes:
+def _classes(random: Generator, service_seconds: float, is_large: bool) -> _Classes:
     queues = 1 if random.random() < 0.5 else int(random.choice([2, 2, 3, 3, 4, 6, 8]))
+    queues += int(random.integers(1, 6)) if is_large else 0
     odds = [0.35, 0.35, 0.22, 0.08] if queues == 1 else [0.75, 0.2, 0.05, 0.0]
     sizes = random.choice([1, 2, 3, 4], queues, p=odds)
     queue = np.repeat(np.arange(queues), sizes)

@@ -9,7 +9,8 @@ from simulations.agent_groups import REPORTS, AgentGroup
 from simulations.centres.drawn.chance import drift, log_uniform, spell, steps
 from sites.records.calls import Floats
 
-_REPORT_ODDS = (0.45, 0.06, 0.24, 0.25)
+_REPORT_ODDS = (0.41, 0.05, 0.32, 0.22)
+_SMALL_LOAD = 12.0  # agents
 
 
 def draw_groups(
@@ -17,7 +18,8 @@ def draw_groups(
 ) -> list[AgentGroup]:
     """`loads` are the agents that talking needs, by minute and queue. None works before `opens`."""
     shares, skills = _skills(random, loads.shape[1])
-    habits, slowdown = _habits(random, service_seconds, steady)
+    has_desk_work = loads.sum(axis=1).mean() < _SMALL_LOAD and random.random() < 0.5
+    habits, slowdown = _habits(random, service_seconds, steady, has_desk_work)
     margin, spare = random.normal(0.35, 0.5), _spare_share(random)
     everyone = _upsets(random, len(loads))
     if steady:
@@ -60,9 +62,9 @@ def _skills(random: Generator, queues: int) -> tuple[Floats, list[dict[str, int]
 
 
 def _habits(
-    random: Generator, service_seconds: float, steady: bool
+    random: Generator, service_seconds: float, steady: bool, has_desk_work: bool
 ) -> tuple[dict[str, Any], float]:
-    """With the factor by which they raise the load."""
+    """With the factor by which they raise the load. Desk work is many short breaks."""
     habits: dict[str, Any] = {}
     slowdown = 1.0
     if random.random() < 0.3:
@@ -71,9 +73,10 @@ def _habits(
         habits["mean_wrap_up_seconds"] = wrap_up = service_seconds * log_uniform(random, 0.01, 0.3)
         habits["pauses_for_wrap_up"] = bool(random.random() < 0.25)
         slowdown += wrap_up / service_seconds
-    if not steady and random.random() < 0.75:
-        habits["mean_break_seconds"] = length = log_uniform(random, 90, 900)
-        away = random.uniform(0.05, 0.35)
+    if not steady and (has_desk_work or random.random() < 0.75):
+        lengths, shares = ((60, 600), (0.2, 0.8)) if has_desk_work else ((90, 900), (0.05, 0.35))
+        habits["mean_break_seconds"] = length = log_uniform(random, *lengths)
+        away = random.uniform(*shares)
         habits["mean_seconds_between_breaks"] = length / away
         slowdown *= 1 + 0.8 * away
     return habits, slowdown
