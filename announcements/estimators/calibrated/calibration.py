@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from announcements.estimators.calibrated.features import FEATURES, observe
-from announcements.estimators.calibrated.limits import Limits
+from announcements.estimators.calibrated.limits import Leeway, Limits
 from announcements.estimators.calibrated.network import (
     FRACTILES,
     PROBITS,
@@ -58,9 +58,7 @@ class Calibration:
     classes: tuple[ClassName, ...] = ()  # by rank
     last_day: date = date.min  # that it learned from
     format: int = FORMAT
-    leeway: float = (
-        0.0  # how much further than others the site is seen to stray from the queue model
-    )
+    leeway: Leeway = Leeway()  # noqa: RUF009 (a tuple)
 
     def change(self, seen: Floats, expected: Floats, rank: int | None = None) -> Floats:
         """What to add to `expected`, the prior's outputs for a class. None: of no known class."""
@@ -81,7 +79,7 @@ class Calibration:
         if self.format == 1:
             return numbers | {"pace_share": self.pace_share, "alone_share": self.alone_share}
         numbers |= {"classes": [*map(list, self.classes)], "last_day": str(self.last_day)}
-        return numbers if self.format == 2 else numbers | {"leeway": self.leeway}
+        return numbers if self.format == 2 else numbers | {"leeway": [*self.leeway]}
 
     @classmethod
     def from_dict(cls, numbers: Mapping[str, Any]) -> "Calibration":
@@ -97,7 +95,7 @@ class Calibration:
             tuple((queue, name) for queue, name in numbers.get("classes", ())),
             date.fromisoformat(numbers.get("last_day", str(date.min))),
             numbers["format"],
-            numbers.get("leeway", 0.0),
+            Leeway(*numbers.get("leeway", ())),
         )
 
     @cached_property
@@ -132,7 +130,7 @@ def with_flags(network: Network, sources: Sequence[int | None]) -> Network:
 def unlimited(moment: Moment, calibration: Calibration | None) -> tuple[Floats, Limits]:
     """The network's outputs, and the limits on its fractiles."""
     seen, stops = observe(moment)
-    found, leeway = prior().outputs(seen), 0.0
+    found, leeway = prior().outputs(seen), None
     if calibration and calibration.format == FORMAT:
         found += calibration.change(seen, found, moment.rank)
         leeway = calibration.leeway

@@ -14,10 +14,29 @@ from sites.records.calls import Floats
 from sites.state.marks import any_of
 from sites.state.moment import Value
 
-_LEAST_DEPARTURE = 0.02  # from the logarithm of the queue model's wait, that is always allowed
+_LEAST_RISE = 0.02  # over the logarithm of the queue model's wait, that is always allowed
+_FADING = 0.5  # of a leeway, for each unit by which that logarithm passes the familiar waits'
 # Waits of hours are promised only where the model gives half as much. This is an hour at γ = 0.85.
 _HOUR, _TWICE = np.log(3600.0) + 0.3 * (PROBITS - 1.0), np.log(2.0)
 _AT_OWN_PACE = np.exp(0.2 * PROBITS)
+
+
+class Leeway(NamedTuple):
+    """How much further than others a site is seen to stray from the queue model, as a logarithm.
+
+    Its calls say nothing of waits far longer than its own, so there the leeway fades.
+    """
+
+    size: float = 0.0
+    familiar_seconds: float = 300.0
+
+    def at(self, model: Floats) -> Floats:
+        beyond = np.maximum(model - math.log(self.familiar_seconds), 0.0)
+        return np.maximum(self.size - _FADING * beyond, 0.0)
+
+
+# Where logins are not reported, agents leave unseen. A new site's figure may allow for that.
+_UNSEEN_ABSENCE = Leeway(0.2)
 
 
 class Limits(NamedTuple):
@@ -29,7 +48,7 @@ class Limits(NamedTuple):
     is_stopped: Value  # so that no agent can be free
 
     @classmethod
-    def of(cls, inputs: Floats, stops: Stops, leeway: float) -> "Limits":
+    def of(cls, inputs: Floats, stops: Stops, leeway: Leeway | None) -> "Limits":
         floors = {
             "callers_ahead": by_knot(stops.quickest) + by_knot(stops.quickest_spread) * PROBITS
         }
@@ -55,11 +74,19 @@ class Limits(NamedTuple):
         return "" if near == log_seconds else "queue_model"
 
 
-def near_model(inputs: Floats, leeway: float) -> tuple[Floats, Floats]:
-    """The network may depart from the queue model only as far as the centre is seen to."""
+def near_model(inputs: Floats, leeway: Leeway | None) -> tuple[Floats, Floats]:
+    """The network may depart from the queue model only as far as the centre is seen to.
+
+    `leeway` is None for a site that has not been fitted.
+    """
     model = inputs[..., MODEL_WAIT]
-    departure = by_knot(reading(inputs, "model.misfit") + leeway + _LEAST_DEPARTURE)
+    fall = rise = by_knot(reading(inputs, "model.misfit"))
+    if leeway is None:
+        is_unseen = reading(inputs, "agents.reports_logins") < 0.5
+        rise = rise + _UNSEEN_ABSENCE.at(model) * by_knot(is_unseen)
+    elif leeway.size:
+        fall = rise = rise + leeway.at(model)
     # The model takes every agent as busy. One who is ready may take the call after a few rings.
     ready = reading(inputs, "agents.ready") / (reading(inputs, "queue_line.before") + 1.0)
-    least = model - departure + by_knot(np.log(np.maximum(1.0 - ready, 1e-4)))
-    return least, np.minimum(model + departure, np.maximum(model + _TWICE, _HOUR))
+    least = model - fall + by_knot(np.log(np.maximum(1.0 - ready, 1e-4)))
+    return least, np.minimum(model + rise + _LEAST_RISE, np.maximum(model + _TWICE, _HOUR))

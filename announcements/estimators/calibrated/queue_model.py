@@ -26,6 +26,7 @@ class Demand(NamedTuple):
     overtaking_per_second: Value
     losses_per_second: Value  # of each caller's holding
     loss_doubt: Value  # the variance of that rate's logarithm
+    jumping_share: Value = 0.0  # of the answers, that go to callbacks which are taken later
 
 
 class Service(NamedTuple):
@@ -38,10 +39,10 @@ class Service(NamedTuple):
 
 def mean_and_variance(demand: Demand, service: Service) -> tuple[Value, Value]:
     """Of the wait in seconds. The variance includes what is not known of the two rates."""
-    ahead, overtaking, losses, loss_doubt = demand
+    ahead, overtaking, losses, loss_doubt, jumping_share = demand
     stage_seconds, dispersion, doubt = service
     answers = 1.0 / stage_seconds
-    spare = answers * _spare_share(overtaking * stage_seconds)
+    spare = answers * _spare_share(overtaking * stage_seconds + jumping_share)
     # The last stage has nobody ahead. The others are summed as an integral over the places.
     last = (1.0 + dispersion) / (2.0 * spare)
     slow, quick = spare + losses / 2.0, spare + losses * (ahead + 0.5)
@@ -85,3 +86,10 @@ def unevenness(seconds: Floats, is_known: Mask) -> tuple[Value, Value]:
     pairs = is_known[1:] & is_known[:-1]
     ratios = (seconds[1:] - seconds[:-1]) / (seconds[1:] + seconds[:-1] + 1e-9)
     return (ratios * ratios * pairs).sum(axis=0), pairs.sum(axis=0)
+
+
+def dispersion_of(seconds: Floats, is_known: Mask) -> Value:
+    """Of events with these times between them: 1 if they come at random, less if more evenly."""
+    total, pairs = unevenness(seconds, is_known)
+    mean = earlier_of((total + 2 / 3) / (pairs + 2), 0.4)
+    return 2.0 * mean / (1.0 - mean)

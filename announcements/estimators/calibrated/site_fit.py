@@ -21,8 +21,8 @@ from announcements.estimators.calibrated.calibration import (
 from announcements.estimators.calibrated.examples import Examples
 from announcements.estimators.calibrated.features import FEATURES, reading
 from announcements.estimators.calibrated.learner import Learner
-from announcements.estimators.calibrated.limits import near_model
-from announcements.estimators.calibrated.network import FRACTILES, Network, Reals, rounded
+from announcements.estimators.calibrated.limits import Leeway, near_model
+from announcements.estimators.calibrated.network import FRACTILES, ODDS, Network, Reals, rounded
 from announcements.estimators.calibrated.trainer import BATCH, Plan
 from sites.records.calls import Floats, Ints
 
@@ -31,12 +31,14 @@ REHEARSAL_PATH = PRIOR_PATH.with_name("rehearsal.npz")
 _HALF_LIFE_DAYS = 28.0
 _PRIOR_EXAMPLES = 1500.0  # with this many, the site's network counts as much as the prior
 _REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts for
+_ODDS_WEIGHT = 5.0  # the ridge that steadies the fractiles would flatten the odds of a wait
 _ENOUGH_KNOWN = 0.7
 _SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
 _SLACK = 0.2  # by which the change may pass that range
 _LEEWAYS = (0.0, 0.2, 0.4, 0.8, 1.5)
 _LEAST_BOUND, _MOST_BOUND = 200, 3000  # examples from which the leeway is chosen
 _FLATTERY = 8.0
+_FAMILIAR = 0.9  # the share of those examples whose waits count as familiar
 
 
 def fit_site(
@@ -66,18 +68,22 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
     return [fit_site(days, class_count) if days else None] * class_count
 
 
-def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> float:
+def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> Leeway:
     """A site that is usually far from the queue model is not held to it when it seems near."""
     misfit = reading(past.inputs, "model.misfit")
     is_known = (past.wait_seconds > 0) & (reading(past.inputs, "model.knows_team") > 0.5)
     usual = abs(round(float(np.median(misfit[is_known])), 2)) if is_known.any() else 0.0
     is_bound = (past.wait_seconds > 0) & (misfit < _LEEWAYS[-1])
     if is_bound.sum() < _LEAST_BOUND:
-        return usual
-    return max(usual, _needed_leeway(fitted, past, recency * is_bound, class_count))
+        return Leeway(usual)
+    familiar = round(np.quantile(reading(past.inputs, "model_wait.at_80")[is_bound], _FAMILIAR))
+    needed = _needed_leeway(fitted, past, recency * is_bound, class_count, familiar)
+    return Leeway(max(usual, needed), familiar)
 
 
-def _needed_leeway(fitted: Calibration, past: Examples, weights: Floats, class_count: int) -> float:
+def _needed_leeway(
+    fitted: Calibration, past: Examples, weights: Floats, class_count: int, familiar_seconds: float
+) -> float:
     """The least at which the network is not clearly better on its own, on the site's own calls."""
     # It is scored on the calls that it learned from, which flatters it the more the fewer they are.
     fair = 1.05 + _FLATTERY / weights.sum() ** 0.5
@@ -89,7 +95,7 @@ def _needed_leeway(fitted: Calibration, past: Examples, weights: Floats, class_c
     logs[:, FRACTILES].sort()
     free = loss.costs(logs[:, FRACTILES], log_waits, past.censored[rows])
     for leeway in _LEEWAYS[:-1]:
-        held = np.clip(logs[:, FRACTILES], *near_model(seen, leeway))
+        held = np.clip(logs[:, FRACTILES], *near_model(seen, Leeway(leeway, familiar_seconds)))
         if loss.costs(held, log_waits, past.censored[rows]) < fair * free:
             return leeway
     return _LEEWAYS[-1]
@@ -141,6 +147,7 @@ def _trained(
         inputs[:_REHEARSED, :features] = simulated[rehearsed]
         found = learner.outputs(inputs)
         slopes = loss.slopes(found, loss.Outcomes(*(part[rows] for part in known)))
+        slopes[:, ODDS] *= _ODDS_WEIGHT
         strayed = found[:_REHEARSED] - expected[rehearsed]
         slopes[:_REHEARSED] = _REHEARSAL_WEIGHT * np.clip(strayed, -1, 1)
         learner.differentiate(slopes)

@@ -110,7 +110,7 @@ def _read(moment: Moment) -> tuple[_Groups, Stops]:
     conversations = read_conversations(moment, queue.line, centre.line, centre.pace, agents.working)
     if any_of(conversations.mean_length):
         crew = crew.with_unnamed_calls(moment)
-    seconds, model = reckon(in_turn, level, queue, crew, elsewhere)
+    seconds, model = reckon(in_turn, (level, queue, centre), crew, elsewhere)
     stops = read_stops(moment, (level, queue, centre), model, crew)
     wait = ModelWait._make((seconds + stops.further_seconds() + 1.0).T)
     lines, exits = (level.line, queue.line, centre.line), (level.exits, queue.exits, centre.exits)

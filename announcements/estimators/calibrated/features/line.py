@@ -110,6 +110,9 @@ def read_line(
         return (before + 1) * (seconds + 5.0) / (answers + 0.5)
 
     paced_by_12 = paced(pace.seconds_for_12 + standstill, exits.delayed_of_12)
+    # Those who were answered at once have just arrived, even if the feed dates one of them oddly.
+    at_once = exits.answered_in_2_minutes - moment.count(Mark.DELAYED, ranks, SHORT_SECONDS)
+    arrivals = moment.count(Mark.QUEUED, ranks, SHORT_SECONDS + standstill)
     return LineFeatures(
         before=before,
         anyone_before=before > 0,
@@ -128,7 +131,7 @@ def read_line(
             pace.seconds_for_32 - exits.longest_stop, larger(exits.delayed_of_32 - 1, 0)
         ),
         paced_with_losses=less_losses(paced_by_12, pace),
-        arrivals_in_2_minutes=moment.count(Mark.QUEUED, ranks, SHORT_SECONDS + standstill),
+        arrivals_in_2_minutes=larger(arrivals, at_once),
         arrivals_in_15_minutes=moment.count(Mark.QUEUED, ranks, LONG_SECONDS + standstill),
     )
 

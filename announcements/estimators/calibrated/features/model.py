@@ -1,5 +1,6 @@
 """The queue model's wait as features, and the estimates of the rates that it rests on."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from announcements.estimators.calibrated.queue_model import (
     Demand,
     Service,
     by_knot,
+    dispersion_of,
     gamma_fractiles,
     mean_and_variance,
     unevenness,
@@ -47,6 +49,9 @@ _RECENT = np.array([_BACK < 4, (_BACK >= 4) * 0.5 ** ((_BACK - 4) / 20)])
 _MANY_ANSWERS = 150  # in a quarter of an hour
 _PATIENCE_SPAN_SECONDS = HISTORY_SECONDS - LOOKBACK_SECONDS - 0.001  # before the last answer
 _MOST_MISFIT, _MISFIT_OF_TWO_ORDERS = 4.0, 0.07
+_EVEN_HOLDERS = 0.5  # a dispersion that chance seldom gives
+_PARTLY_POOLED = 0.7  # an overlap
+_USUAL_NEWCOMERS = 0.3  # agents at work, for each answer of the last hour
 
 
 class ModelWait(NamedTuple):
@@ -89,12 +94,23 @@ class Scope(NamedTuple):
     pace: Pace
 
 
+class _Place(NamedTuple):
+    ahead: Value
+    elsewhere: Value  # earlier callers of other queues
+    wait_ratio: Value  # of the latest waits of the caller's level, over the whole centre's
+
+
 def reckon(
-    moment: Moment, level: Scope, queue: Scope, crew: Crew, elsewhere: Value
+    moment: Moment, scopes: Sequence[Scope], crew: Crew, elsewhere: Value
 ) -> tuple[Floats, ModelFeatures]:
-    """The wait's fractiles in seconds. `elsewhere` counts the earlier callers of other queues."""
-    ahead = queue.line.before
-    seconds, features = _reckon(moment, queue, ahead, crew, elsewhere)
+    """The wait's fractiles in seconds. `scopes` are the level, the queue and the centre.
+
+    `elsewhere` counts the earlier callers of other queues.
+    """
+    level, queue, centre = scopes
+    own_wait, every_wait = (s.exits.delayed_wait_in_hour + 30.0 for s in (level, centre))
+    place = _Place(queue.line.before, elsewhere, own_wait / every_wait)
+    seconds, features = _reckon(moment, queue, place, crew)
     if any_of(go_first := moment.callback_order()[0]):
         # The latest waits then mix two orders of service, and mislead all but the model.
         excess = later_of(features.misfit - _MISFIT_OF_TWO_ORDERS, 0.0)
@@ -102,15 +118,16 @@ def reckon(
     has_own_team = moment.of_team(len) < len(level.ranks) + 0.5
     if level.ranks == queue.ranks or not any_of(has_own_team):
         return seconds, features
-    own_seconds, own = _reckon(moment, level, ahead, crew, elsewhere)
+    own_seconds, own = _reckon(moment, level, place, crew)
     either = (np.where(has_own_team, *pair) for pair in zip(own, features, strict=True))
     return np.where(by_knot(has_own_team), own_seconds, seconds), ModelFeatures._make(either)
 
 
 def _reckon(
-    moment: Moment, scope: Scope, ahead: Value, crew: Crew, elsewhere: Value
+    moment: Moment, scope: Scope, place: _Place, crew: Crew
 ) -> tuple[Floats, ModelFeatures]:
     """By the agents' calls where their ends are reported, and else by the pace of answers."""
+    ahead, elsewhere, wait_ratio = place
     demand, paced = _demand(moment, scope, ahead), _paced_service(moment, scope, crew)
     # A standstill is more time for the same answers.
     evidence = paced.dispersion / paced.doubt
@@ -119,16 +136,31 @@ def _reckon(
     pace_misfit = _MOST_MISFIT * (1.0 - steadiness * (len(moment.centre) == 1))
     slowed = paced.stage_seconds + scope.line.standstill / (2.0 * evidence + 2.0)
     mean, variance = mean_and_variance(demand, paced._replace(stage_seconds=slowed))
+    if any_of(go_first := moment.callback_order()[0]):
+        # Callbacks between them make answers look uneven. What counts is how evenly holders go.
+        ago = np.minimum(latest_marks(moment, Mark.SERVED, scope.ranks)[0][:14], LOOKBACK_SECONDS)
+        evenness = dispersion_of(ago[1:] - ago[:-1], ago[1:] < LOOKBACK_SECONDS)
+        variance = variance * (1.0 - go_first * later_of(1.0 - evenness / _EVEN_HOLDERS, 0.0))
     seconds, zero = gamma_fractiles(mean, variance), mean * 0.0
     of_pace = mean, paced.stage_seconds, evidence, paced.dispersion, 1.0 / demand.losses_per_second
     if not any_of(is_known := crew.is_known):
         return seconds, ModelFeatures(*of_pace, zero + pace_misfit, *[zero] * 7)
     overlap = _overlap(moment, crew)
     team = _team(moment, scope.ranks, crew, overlap)
+    if any_of(overlap):
+        demand = demand._replace(jumping_share=_jumping_share(moment, scope, overlap))
     by_team = wait_fractiles(team, demand._replace(ahead=ahead + overlap * elsewhere))
     loose_share = team.loose_gap_seconds / team.cycle_seconds
-    misfit = _misfit(team, crew, paced, demand) + 8.0 * later_of(loose_share - 0.02, 0.0)
-    misfit = np.where(is_known, earlier_of(misfit + 4.0 * overlap, _MOST_MISFIT), pace_misfit)
+    off_pace = abs(np.log(paced.stage_seconds / team.stage_seconds)) - 3.0 * paced.doubt**0.5
+    misfit = 2.0 * later_of(off_pace - abs(np.log(crew.staffing_lately)), 0.0)
+    if moment.queue != moment.centre:
+        misfit += _MOST_MISFIT * (overlap + _unseen_share(moment, scope.exits, crew))
+        # Queues that have all their agents in common and wait alike are one line.
+        pooled = earlier_of(later_of((overlap - _PARTLY_POOLED) / 0.15, 0.0), 1.0)
+        unlike = 2.0 * later_of(abs(np.log(wait_ratio)) - 0.2, 0.0)
+        misfit += pooled * (unlike - misfit)
+    misfit += _misfit(team, crew, demand) + 8.0 * later_of(loose_share - 0.02, 0.0)
+    misfit = np.where(is_known, earlier_of(misfit, _MOST_MISFIT), pace_misfit)
     of_team = 1.0, team.stage_seconds, team.talk_spread, team.fixed_gap_seconds, loose_share
     known = (value * is_known for value in (*of_team, overlap, team.wrapping_up))
     return np.where(by_knot(is_known), by_team, seconds), ModelFeatures._make(
@@ -136,15 +168,12 @@ def _reckon(
     )
 
 
-def _misfit(team: Team, crew: Crew, paced: Service, demand: Demand) -> Value:
-    """Zero where known agents take call after call, and the line has moved at their pace."""
-    off_pace = abs(np.log(paced.stage_seconds / team.stage_seconds)) - 3.0 * paced.doubt**0.5
-    off_pace -= abs(np.log(crew.staffing_lately))
-    higher_load = demand.overtaking_per_second * team.stage_seconds
+def _misfit(team: Team, crew: Crew, demand: Demand) -> Value:
+    """Zero where known agents take call after call."""
+    higher_load = demand.overtaking_per_second * team.stage_seconds + demand.jumping_share
     size = team.size
     return (
-        2.0 * later_of(off_pace, 0.0)
-        + 3.0 * later_of(higher_load - 0.5, 0.0)
+        3.0 * later_of(higher_load - 0.5, 0.0)
         + crew.paused / (crew.paused + size + 0.1)
         + later_of(1.0 - team.talks_seen / (size + 4.0), 0.0)
         # Calls whose agents are not named have no ages, and nor have several chats at once.
@@ -168,13 +197,31 @@ def _demand(moment: Moment, scope: Scope, ahead: Value) -> Demand:
     line_then = moment.smaller(first_ms / (1000.0 * exits.last_delayed_wait + 1.0), 1.0)
     held_seconds /= 1.0 + line_then * first_ms / 2000.0 / _PATIENCE_SPAN_SECONDS
     in_hour, lately = (
-        moment.overtaking(seconds + line.standstill)
+        moment.overtaking(seconds + line.standstill) - moment.jumping(seconds + line.standstill)
         for seconds in (LOOKBACK_SECONDS - 0.001, LONG_SECONDS)
     )
     # A rise in the last quarter of an hour counts as far as chance cannot explain it.
     overtaking = larger(in_hour / LOOKBACK_SECONDS, (lately - lately**0.5) / LONG_SECONDS)
     losses = lost / (held_seconds + _PATIENCE_CALLS * _PATIENCE_SECONDS)
-    return Demand(ahead, overtaking, losses, 0.7 / (lost + 0.5))
+    return Demand(ahead, overtaking, losses, 0.7 / (lost + 0.5), _jumping_share(moment, scope))
+
+
+def _jumping_share(moment: Moment, scope: Scope, overlap: Value = 0.0) -> Value:
+    """Callbacks are taken only while a line stands, so they are counted against its answers.
+
+    Their rate over the pace would be too noisy, for the wait grows as 1 / (1 - share). The share
+    of the last hours holds as far as that of a shorter span differs from it only by chance.
+    """
+    if not any_of(moment.jumping(HISTORY_SECONDS)):
+        return 0.0
+    share = None
+    for seconds in (HISTORY_SECONDS - 0.001, LOOKBACK_SECONDS - 0.001, LONG_SECONDS):
+        own, every = (moment.count(Mark.DELAYED, r, seconds) for r in (scope.ranks, moment.centre))
+        taken, answers = moment.jumping(seconds), own + overlap * (every - own) + 1.0
+        chance = 0.0 if share is None else 2.0 * (taken + 2.0) ** 0.5
+        least, most = (taken - chance) / answers, (taken + chance) / answers
+        share = least if share is None else earlier_of(later_of(share, least), most)
+    return share
 
 
 def _paced_service(moment: Moment, scope: Scope, crew: Crew) -> Service:
@@ -222,6 +269,12 @@ def _overlap(moment: Moment, crew: Crew) -> Value:
         moment.count(Mark.ANSWERED, r, LOOKBACK_SECONDS) for r in (moment.queue, moment.centre)
     )
     return np.minimum(np.maximum(crew.answers_in_hour - own, 0) / (every - own + 1), 1.0)
+
+
+def _unseen_share(moment: Moment, exits: ExitFeatures, crew: Crew) -> Value:
+    """If each answer comes from a new agent, more of the other queues' agents serve this one."""
+    newcomers = crew.working / (exits.answered_in_hour + 0.5)
+    return later_of(newcomers - _USUAL_NEWCOMERS, 0.0) * (1 - moment.agents().reports_logins)
 
 
 def _team(moment: Moment, own_ranks: range, crew: Crew, overlap: Value) -> Team:

@@ -11,8 +11,8 @@ from announcements.estimators.calibrated.features.model import ModelFeatures, Sc
 from announcements.estimators.calibrated.network import KNOTS
 from announcements.estimators.calibrated.queue_model import by_knot
 from sites.records.calls import Floats
-from sites.state.marks import later_of
-from sites.state.moment import Moment, Value
+from sites.state.marks import any_of, later_of
+from sites.state.moment import Mark, Moment, Value
 
 # A stop is taken to go on for an exponential time, whose mean is this share of its age.
 FURTHER = -0.75 * np.log1p(-KNOTS)
@@ -20,6 +20,8 @@ FURTHER = -0.75 * np.log1p(-KNOTS)
 _CHANCE, _NO_CHANCE = np.log([20.0, 250.0]).tolist()
 _PAUSE_SECONDS = 240.0  # the age that a pause of all agents counts for at once
 _LONG_LINE_SECONDS, _STANDING_SECONDS = 120.0, 30.0
+_PASSED_OVER_AGES = 1.5  # such a stop lasts longer than a stall, since nobody may notice it
+_IN_VAIN_CALLS, _IN_VAIN_SECONDS = 5, 120.0  # lost since the last answer, and their holding in all
 _STAGE_SPREAD = 0.35  # of the time for one answer, over its mean: less than any real centre's
 
 
@@ -48,7 +50,7 @@ def read_stops(moment: Moment, scopes: Sequence[Scope], model: ModelFeatures, cr
     surprise = evidence * np.log1p(due / evidence)
     certainty = (surprise - _CHANCE) / (_NO_CHANCE - _CHANCE)
     all_paused = (crew.paused > 0) & (crew.working + crew.seats == 0)
-    stall = stood * smaller(larger(certainty, 0.0), 1.0)
+    stall = larger(stood * smaller(larger(certainty, 0.0), 1.0), _turned_away(moment, centre))
     # As if every agent of the centre served this queue. Where the model fits, it knows better.
     stage_seconds = centre.pace.stood[:4].min(axis=0) / larger(crew.staffing_soon, 1.0)
     stages = queue.line.before + 0.5
@@ -56,6 +58,14 @@ def read_stops(moment: Moment, scopes: Sequence[Scope], model: ModelFeatures, cr
     spread = _STAGE_SPREAD * quickest / (stages + 0.5) ** 0.5
     passed_over = _passed_over(moment, level, queue)
     return Stops(stall, _PAUSE_SECONDS * all_paused, passed_over, quickest, spread)
+
+
+def _turned_away(moment: Moment, centre: Scope) -> Value:
+    """The mean hold of callers who all left unanswered, where they keep a line from forming."""
+    if not any_of(is_long := centre.exits.held_in_vain >= _IN_VAIN_SECONDS):
+        return 0.0
+    lost = moment.count(Mark.UNANSWERED, centre.ranks, centre.pace.since_answer)
+    return centre.exits.held_in_vain / later_of(lost, 1) * (is_long & (lost >= _IN_VAIN_CALLS))
 
 
 def _passed_over(moment: Moment, level: Scope, queue: Scope) -> Value:
@@ -66,4 +76,4 @@ def _passed_over(moment: Moment, level: Scope, queue: Scope) -> Value:
     # One quick answer shows no idle agent: in a large centre, somebody is always coming free.
     is_so &= queue.pace.since_delayed >= line.standstill
     stage_seconds = level.pace.seconds_for_4 / moment.larger(level.exits.delayed_of_4, 1)
-    return ((line.before + 1) * stage_seconds + line.standstill) * is_so
+    return ((line.before + 1) * stage_seconds + _PASSED_OVER_AGES * line.standstill) * is_so

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from announcements.answering.decision import Answer, Ask, Forecaster, Outlook, hear
+from announcements.estimators.calibrated.limits import Leeway
 from announcements.estimators.table import PREFERRED
 from benchmarks import true_wait
 from simulations.agent_groups import AgentGroup
@@ -72,7 +73,9 @@ def test_the_log_names_the_queue_model_where_it_overrules_the_network():
     events = back_to_back(5, -150) + line(range(20))
     seconds, limit = heard(events, hasty)
     assert (seconds, limit) == (pytest.approx(heard(events, None)[0], rel=0.05), "queue_model")
-    assert heard(events, replace(hasty, leeway=4.0)) == (pytest.approx(seconds / 7.4, rel=0.5), "")
+    free = replace(hasty, leeway=Leeway(4.0))
+    unmoved = replace(free, least_change=np.zeros(11), most_change=np.zeros(11))
+    assert heard(events, free) == (pytest.approx(heard(events, unmoved)[0] / 7.389, 1e-3), "")
 
 
 def test_while_every_agent_is_paused_nobody_is_promised_a_prompt_answer(learned):
@@ -93,6 +96,18 @@ def test_a_dead_phone_that_repeats_ready_changes_nothing(learned):
         heard(events, learned, told)[0], rel=0.05
     )
     assert heard(events, learned, told + dead)[0] > 100
+
+
+def test_two_queues_that_share_every_agent_are_one_line(learned):
+    events, told = back_to_back(5, -150, waited=1800), states("a0 a1 a2 a3 a4", "ready", 11_000)
+    calls = Calls.from_events("A", events + line(np.arange(30) * 60.0), agent_events=told)
+    rank = np.random.default_rng(0).integers(2, size=len(calls)).astype(calls.rank.dtype)
+    split = replace(calls, classes=("A", "B"), queues=("p", "q"), priorities=(0, 0), rank=rank)
+    one, two = (
+        PREFERRED.forecast(Timeline(each, RULES).at(0, np.array([NOW])), learned).seconds(0.8)
+        for each in (calls, split)
+    )
+    assert two == pytest.approx(one, rel=0.08)
 
 
 def test_a_line_of_two_hours_is_told_two_hours(learned):
@@ -171,5 +186,5 @@ def test_a_site_fitted_on_ordinary_days_is_still_held_to_the_queue_model(monkeyp
     random = np.random.default_rng(1)
     case = true_wait.draw_case("crowd", "states", random)
     site = true_wait.fitted(case.usual, random)
-    assert site.learned.leeway < 0.05
+    assert site.learned.leeway.size < 0.05
     assert true_wait.judged(true_wait.told_seconds(case.calls, site), case.waits)[0] < 2.5

@@ -1,6 +1,7 @@
 """The calibrated estimator on queues unlike its history, with and without a site's own fit."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -31,10 +32,10 @@ def waiting(agos, rank):
     return [LiveVisit(NOW - ago, 0, rank, math.inf, Outcome.WAITING) for ago in agos]
 
 
-def told(visits, rank, fitted, gamma=0.8, later=0.0, asking=None):
+def told(visits, rank, fitted, gamma=0.8, later=0.0, asking=None, rules=RULES):
     visits = {(str(n), 0): visit._replace(order=n) for n, visit in enumerate(visits)}
     key = None if asking is None else (str(asking), 0)
-    with LiveTimeline(3, RULES, visits).moment(rank, NOW + later, key) as moment:
+    with LiveTimeline(3, rules, visits).moment(rank, NOW + later, key) as moment:
         quantile = calibrated_quantile(moment, fitted[rank])
         return quantile and quantile(gamma)
 
@@ -132,7 +133,8 @@ def test_nothing_is_promised_while_no_agent_is_at_work(fitted):
 
 def test_no_estimate_passes_the_longest_wait(fitted):
     queue = answered(3000, 3000, C, 2900) + waiting(np.arange(500) * 5.0, C)
-    assert told(queue, C, fitted, 0.99) == RULES.max_wait_seconds
+    rules = replace(RULES, max_wait_seconds=7200.0)
+    assert told(queue, C, fitted, 0.99, rules=rules) == 7200 < told(queue, C, fitted, 0.99) <= 21600
 
 
 def test_a_caller_further_up_the_line_is_told_less(fitted):
