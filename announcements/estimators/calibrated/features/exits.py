@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from announcements.estimators.calibrated.features.units import Count, FallingCount, Seconds
-from announcements.estimators.calibrated.queue_model import unevenness
+from announcements.estimators.calibrated.queue_model import dispersion_of
 from sites.records.calls import Floats, Mask
-from sites.state.marks import earlier_of
 from sites.state.memo import cached_property
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
@@ -96,10 +95,7 @@ class LatestAnswers:
 
     @cached_property
     def dispersion(self) -> Value:
-        """1 if they came at random, and less the more evenly they came."""
-        total, pairs = unevenness(self.stood[:13], self.was_busy[:13])
-        mean = earlier_of((total + 2 / 3) / (pairs + 2), 0.4)
-        return number(2.0 * mean / (1.0 - mean))
+        return number(dispersion_of(self.stood[:13], self.was_busy[:13]))
 
 
 def read_exits(moment: Moment, ranks: range) -> tuple[ExitFeatures, Pace]:
