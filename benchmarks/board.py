@@ -144,7 +144,8 @@ def status_cost(server: Server, sites: list[Any]) -> None:
     def ask(client: Client) -> None:
         client.send("GET", "status").json()
 
-    load.per_second(connect, ask, 3)  # each web process loads the site
+    for _ in range(2):  # each web process loads the site, and may turn others away meanwhile
+        load.per_second(connect, lambda client: client.send("GET", "status"), 3)
     before = cpu_seconds(server.web_workers())
     for _ in range(STATUS_REQUESTS):
         after_a_call()
