@@ -13,13 +13,12 @@ from typing import Any
 import requests
 
 from benchmarks.admin import logged_in
-from benchmarks.api import one_round
-from benchmarks.centre import QUEUES, centre
+from benchmarks.centre import QUEUES, add_calls, centre, status_cost
 from benchmarks.harness import load
 from benchmarks.harness.client import Client
-from benchmarks.harness.stack import Server, cpu_seconds, scratch_database
+from benchmarks.harness.stack import Server, scratch_database
 
-PAGE_SECONDS, WALLBOARDS, STATUS_REQUESTS = 0.3, 20, 60
+PAGE_SECONDS, WALLBOARDS = 0.3, 20
 _numbers = itertools.count()
 
 
@@ -39,17 +38,6 @@ def fill(site_count: int, calls: int, hours: float) -> list[Any]:
     count_calls()
     print(f"The worker counted the whole day in {time.perf_counter() - start:.1f} s.", flush=True)
     return sites
-
-
-def add_calls(sites: list[Any]) -> None:
-    """A call at each site, so that no page finds its counts up to date."""
-    from sites.records.events import Event
-    from sites.store.call_events import record_events
-
-    call_id, now = f"new-{next(_numbers)}", time.time()
-    for site in sites:
-        queued = Event(call_id, "queued", now - 5, "A", QUEUES[0])
-        record_events(site, [queued, Event(call_id, "answered", now)])
 
 
 def workers_minute(sites: list[Any]) -> None:
@@ -128,35 +116,6 @@ def slowing(
     return 1 - statistics.median(ratios[1:])
 
 
-def status_cost(server: Server, sites: list[Any]) -> None:
-    """`GET /status` of the centre: after a new call, and when many ask at once."""
-    from sites.models import ApiKey
-
-    key = ApiKey.issue(sites[0], scopes=["status"])[1]
-    connect = partial(Client, server.port, sites[0].slug, key)
-    client, forecasts = connect(), []
-
-    def after_a_call() -> None:
-        add_calls(sites[:1])
-        queues = client.send("GET", "status").json()["queues"]
-        forecasts.append(sum(c["status"] == "estimate" for q in queues for c in q["classes"]))
-
-    def ask(client: Client) -> None:
-        client.send("GET", "status").json()
-
-    for _ in range(2):  # each web process loads the site, and may turn others away meanwhile
-        load.per_second(connect, lambda client: client.send("GET", "status"), 3)
-    before = cpu_seconds(server.web_workers())
-    for _ in range(STATUS_REQUESTS):
-        after_a_call()
-    fresh_ms = 1000 * (cpu_seconds(server.web_workers()) - before) / STATUS_REQUESTS
-    shared_ms = one_round(server, connect, ask, 5).web_cpu_ms
-    print(
-        f"GET /status of 20 queues: {fresh_ms:.0f} ms of CPU after a new call, with a wait for "
-        f"{statistics.mean(forecasts):.0f} classes; {shared_ms:.1f} ms each when eight keep asking"
-    )
-
-
 def measure(server: Server, session: requests.Session, sites: list[Any], rounds: int) -> None:
     from django.urls import reverse
 
@@ -168,7 +127,7 @@ def measure(server: Server, session: requests.Session, sites: list[Any], rounds:
         figures = (1000 * each for each in (first, medians[-1], max(rest)))
         print("{}: first {:.0f} ms, median {:.0f}, slowest {:.0f}".format(name, *figures))
     print(f"slower page/300 ms {max(medians) / PAGE_SECONDS:.2f}", flush=True)
-    status_cost(server, sites)
+    status_cost(server, sites[0])
     wall = f"{origin}{reverse('admin:wallboard')}?tiles&site="
     slugs = itertools.islice(itertools.cycle(site.slug for site in sites), WALLBOARDS)
     for name, shown in {"the centre": ["centre"] * WALLBOARDS, "a site each": slugs}.items():

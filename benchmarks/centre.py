@@ -6,13 +6,14 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from benchmarks.api import Round, connect, memory, one_round
+from benchmarks.harness import load
 from benchmarks.harness.client import Client
-from benchmarks.harness.stack import Server, scratch_database
+from benchmarks.harness.stack import Server, cpu_seconds, scratch_database
 from benchmarks.harness.timed import holdcast
 from benchmarks.night import announced
 from simulations.agent_groups import AgentGroup
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 QUEUES = [f"queue-{number}" for number in range(1, 21)]
 CALLS_A_DAY, AGENTS, GROUPS = 50_000, 300, 10
 BUSY_RATE_PER_MINUTE = CALLS_A_DAY / 10 / 60
-ROUNDS = 20
+ROUNDS, STATUS_REQUESTS = 20, 60
 _QUEUE_SHARES = 1 / np.arange(3, 23)  # the largest has seven times the calls of the smallest
 _numbers = itertools.count()
 
@@ -83,6 +84,46 @@ def compare(server: Server, sites: dict[str, "BusySite"], seconds: float) -> flo
     return float(np.median(many / one))
 
 
+def add_calls(sites: list[Any]) -> None:
+    """A call at each site, so that no page finds its counts up to date."""
+    from sites.records.events import Event
+    from sites.store.call_events import record_events
+
+    call_id, now = f"new-{next(_numbers)}", time.time()
+    for site in sites:
+        queued = Event(call_id, "queued", now - 5, "A", QUEUES[0])
+        record_events(site, [queued, Event(call_id, "answered", now)])
+
+
+def status_cost(server: Server, site: Any) -> None:
+    """`GET /status` of the centre: after a new call, and when many ask at once."""
+    from sites.models import ApiKey
+
+    key = ApiKey.issue(site, scopes=["status"])[1]
+    clients = partial(Client, server.port, site.slug, key)
+    client, forecasts = clients(), []
+
+    def after_a_call() -> None:
+        add_calls([site])
+        queues = client.send("GET", "status").json()["queues"]
+        forecasts.append(sum(c["status"] == "estimate" for q in queues for c in q["classes"]))
+
+    def ask(client: Client) -> None:
+        client.send("GET", "status").json()
+
+    for _ in range(2):  # each web process loads the site, and may turn others away meanwhile
+        load.per_second(clients, lambda client: client.send("GET", "status"), 3)
+    before = cpu_seconds(server.web_workers())
+    for _ in range(STATUS_REQUESTS):
+        after_a_call()
+    fresh_ms = 1000 * (cpu_seconds(server.web_workers()) - before) / STATUS_REQUESTS
+    shared_ms = one_round(server, clients, ask, 5).web_cpu_ms
+    print(
+        f"GET /status of 20 queues: {fresh_ms:.0f} ms of CPU after a new call, with a wait for "
+        f"{np.mean(forecasts):.0f} classes; {shared_ms:.1f} ms each when eight keep asking"
+    )
+
+
 def announcements(seconds: float, history_calls: int) -> float:
     """Both sites' events flow all the while."""
     from benchmarks.harness.traffic import BusySite
@@ -95,6 +136,7 @@ def announcements(seconds: float, history_calls: int) -> float:
         stops = [busy.start_events(server.port) for busy in sites.values()]
         ratio = compare(server, sites, seconds)
         memory(server)
+        status_cost(server, sites["20 queues"].site)
         for stop in stops:
             stop.set()
     return ratio
