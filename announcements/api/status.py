@@ -106,7 +106,8 @@ class _SharedReplies:
             if time != self._time:
                 self._time, self._replies = time, {}
             if not (asked in self._replies and _covers(self._replies[asked][0], live.marker)):
-                self._replies[asked] = live.marker, _reply(live, now, only, language)
+                live.refresh()  # so that it serves those who have come to wait meanwhile, too
+                self._replies[asked] = live.marker, _reply(live, timezone.now(), only, language)
             return self._replies[asked][1]
 
 
