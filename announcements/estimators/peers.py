@@ -1,8 +1,9 @@
 """The rules that phone systems ship, replayed as yardsticks. None of them looks ahead."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -53,7 +54,8 @@ class PastWaits:
     """What `constant` is given. Each day is read once."""
 
     def __init__(self, archive: Archive) -> None:
-        self._archive, self._of_day = archive, lru_cache(_MOST_DAYS + 2)(self._read)
+        # A copy: the archive keeps this, and in a cycle all its examples would outlive a replay.
+        self._of_day = lru_cache(_MOST_DAYS + 2)(partial(_waits_of, replace(archive)))
 
     def before(self, today: date) -> dict[int, Floats]:
         """By rank."""
@@ -66,14 +68,15 @@ class PastWaits:
                     count += len(waits)
         return {rank: np.concatenate(waits) for rank, waits in parts.items()}
 
-    def _read(self, day: date) -> dict[int, Floats]:
-        (calls, start, end), rules = self._archive.day(day), self._archive.rules
-        usable = scored(calls, rules) & (calls.wait_seconds <= rules.max_wait_seconds)
-        usable &= (calls.queued_at >= start) & (calls.exited_at < end)
-        usable &= counted(calls, rules, self._archive.untrusted)
-        most = max(_WAITS_A_DAY // len(calls.classes), _LEAST_FOR_A_CLASS)
-        waits = calls.wait_seconds[usable]
-        return {rank: waits[spread(rows, most)] for rank, rows in split(calls.rank[usable])}
+
+def _waits_of(archive: Archive, day: date) -> dict[int, Floats]:
+    (calls, start, end), rules = archive.day(day), archive.rules
+    usable = scored(calls, rules) & (calls.wait_seconds <= rules.max_wait_seconds)
+    usable &= (calls.queued_at >= start) & (calls.exited_at < end)
+    usable &= counted(calls, rules, archive.untrusted)
+    most = max(_WAITS_A_DAY // len(calls.classes), _LEAST_FOR_A_CLASS)
+    waits = calls.wait_seconds[usable]
+    return {rank: waits[spread(rows, most)] for rank, rows in split(calls.rank[usable])}
 
 
 PEER_RULES = {"asterisk": asterisk, "last_wait": last_wait, "head_of_line": head_of_line}
