@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 QUEUES = [f"queue-{number}" for number in range(1, 21)]
 CALLS_A_DAY, AGENTS, GROUPS = 50_000, 300, 10
 BUSY_RATE_PER_MINUTE = CALLS_A_DAY / 10 / 60
-ROUNDS, STATUS_REQUESTS = 20, 60
+ROUNDS, STATUS_REQUESTS, STATUS_CLIENTS = 20, 60, 50
 _QUEUE_SHARES = 1 / np.arange(3, 23)  # the largest has seven times the calls of the smallest
 _numbers = itertools.count()
 
@@ -103,24 +103,23 @@ def status_cost(server: Server, site: Any) -> None:
     clients = partial(Client, server.port, site.slug, key)
     client, forecasts = clients(), []
 
-    def after_a_call() -> None:
-        add_calls([site])
+    def ask(client: Client) -> int:
         queues = client.send("GET", "status").json()["queues"]
-        forecasts.append(sum(c["status"] == "estimate" for q in queues for c in q["classes"]))
-
-    def ask(client: Client) -> None:
-        client.send("GET", "status").json()
+        return sum(c["status"] == "estimate" for q in queues for c in q["classes"])
 
     for _ in range(2):  # each web process loads the site, and may turn others away meanwhile
         load.per_second(clients, lambda client: client.send("GET", "status"), 3)
     before = cpu_seconds(server.web_workers())
     for _ in range(STATUS_REQUESTS):
-        after_a_call()
+        add_calls([site])
+        forecasts.append(ask(client))
     fresh_ms = 1000 * (cpu_seconds(server.web_workers()) - before) / STATUS_REQUESTS
-    shared_ms = one_round(server, clients, ask, 5).web_cpu_ms
+    before, made = cpu_seconds(server.web_workers()), len(forecasts)
+    load.per_second(clients, lambda client: forecasts.append(ask(client)), 8, STATUS_CLIENTS)
+    shared_ms = 1000 * (cpu_seconds(server.web_workers()) - before) / (len(forecasts) - made)
     print(
         f"GET /status of 20 queues: {fresh_ms:.0f} ms of CPU after a new call, with a wait for "
-        f"{np.mean(forecasts):.0f} classes; {shared_ms:.1f} ms each when eight keep asking"
+        f"{np.mean(forecasts):.0f} classes; {shared_ms:.1f} ms each when {STATUS_CLIENTS} ask"
     )
 
 

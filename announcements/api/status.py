@@ -1,6 +1,7 @@
 import threading
 from datetime import datetime
-from typing import Any
+from time import monotonic
+from typing import Any, NamedTuple
 
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
@@ -15,7 +16,7 @@ from sites.api.views import KeyView, validate
 from sites.models import Queue
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
-from sites.store.cache import LiveSite, Marker
+from sites.store.cache import LiveSite
 
 # As in the reply to an announcement.
 _HEARD = (
@@ -75,6 +76,10 @@ class SiteStatusSerializer(serializers.Serializer[Any]):
 class StatusView(KeyView):
     scope = Scope.STATUS
 
+    def setup(self, *args: Any, **kwargs: Any) -> None:
+        self._arrived_at = monotonic()  # before any wait for a connection
+        super().setup(*args, **kwargs)
+
     @extend_schema(
         summary="See the queues, and what a new caller would hear",
         parameters=[StatusQuerySerializer],
@@ -84,38 +89,45 @@ class StatusView(KeyView):
         """For wallboards and websites. Logs nothing."""
         live, asked = self.live, validate(StatusQuerySerializer, request.query_params)
         only = live.directory.queue(asked["queue"]) if asked["queue"] else None
-        return Response(live.cached(_SharedReplies).get(live, only, asked["language"]))
+        replies = live.cached(_SharedReplies)
+        return Response(replies.get(live, only, asked["language"], self._arrived_at))
+
+
+class _Kept(NamedTuple):
+    begun_at: float  # by `monotonic`, before the marker was read
+    basis: object
+    reply: dict[str, Any]
 
 
 class _SharedReplies:
-    """Those who ask in the same second of the clock share a reply, while nothing is stored.
+    """A reply serves all who were waiting when it was begun.
 
-    Any change of a setting starts a new one of these. Opening hours change on a whole second.
+    It also serves others in the same second of the clock, if nothing has been stored since. Opening
+    hours change on a whole second, and any change of a setting starts a new one of these.
     """
 
     def __init__(self, live: LiveSite) -> None:
         self._notices = {each for setup in class_setups(live).values() for each in setup.notices}
         self._lock = threading.Lock()
-        self._time: tuple[int, list[bool]] | None = None
-        self._replies: dict[tuple[Queue | None, str], tuple[Marker, dict[str, Any]]] = {}
+        self._kept: dict[tuple[Queue | None, str], _Kept] = {}
 
-    def get(self, live: LiveSite, only: Queue | None, language: str) -> dict[str, Any]:
+    def get(
+        self, live: LiveSite, only: Queue | None, language: str, arrived_at: float
+    ) -> dict[str, Any]:
         with self._lock:
-            now, asked = timezone.now(), (only, language)
-            time = int(now.timestamp()), [notice.holds_at(now) for notice in self._notices]
-            if time != self._time:
-                self._time, self._replies = time, {}
-            if not (asked in self._replies and _covers(self._replies[asked][0], live.marker)):
-                live.refresh()  # so that it serves those who have come to wait meanwhile, too
-                self._replies[asked] = live.marker, _reply(live, timezone.now(), only, language)
-            return self._replies[asked][1]
+            kept = self._kept.get((only, language))
+            if not kept or (
+                kept.begun_at <= arrived_at and kept.basis != self._basis(live, timezone.now())
+            ):
+                begun_at = monotonic()
+                live.refresh()
+                now = timezone.now()
+                kept = _Kept(begun_at, self._basis(live, now), _reply(live, now, only, language))
+                self._kept[only, language] = kept
+            return kept.reply
 
-
-def _covers(kept: Marker, asking: Marker) -> bool:
-    """A request that waited its turn may find a reply that knows of later events than it does."""
-    if kept.version > asking.version:
-        asking = asking._replace(version=kept.version, heard_at=kept.heard_at)
-    return kept == asking
+    def _basis(self, live: LiveSite, now: datetime) -> object:
+        return live.marker, int(now.timestamp()), [each.holds_at(now) for each in self._notices]
 
 
 def _reply(live: LiveSite, now: datetime, only: Queue | None, language: str) -> dict[str, Any]:
