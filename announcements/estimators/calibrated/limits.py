@@ -16,8 +16,8 @@ from sites.state.moment import Value
 
 _LEAST_RISE = 0.02  # over the logarithm of the queue model's wait, that is always allowed
 _FADING = 0.5  # of a leeway, for each unit by which that logarithm passes the familiar waits'
-# Waits of hours are promised only where the model gives half as much. This is an hour at γ = 0.85.
-_HOUR, _TWICE = np.log(3600.0) + 0.3 * (PROBITS - 1.0), np.log(2.0)
+# A wait of hours may pass the model's by a fifth at most. This is an hour at γ = 0.85.
+_HOUR, _A_FIFTH = np.log(3600.0) + 0.3 * (PROBITS - 1.0), np.log(1.2)
 _AT_OWN_PACE = np.exp(0.2 * PROBITS)
 
 
@@ -82,11 +82,14 @@ def near_model(inputs: Floats, leeway: Leeway | None) -> tuple[Floats, Floats]:
     model = inputs[..., MODEL_WAIT]
     fall = rise = by_knot(reading(inputs, "model.misfit"))
     if leeway is None:
-        is_unseen = reading(inputs, "agents.reports_logins") < 0.5
+        # A pace of answers already shows those absences. A count of agents does not.
+        is_unseen = (
+            reading(inputs, "model.knows_team") > reading(inputs, "agents.reports_logins") + 0.5
+        )
         rise = rise + _UNSEEN_ABSENCE.at(model) * by_knot(is_unseen)
     elif leeway.size:
         fall = rise = rise + leeway.at(model)
     # The model takes every agent as busy. One who is ready may take the call after a few rings.
     ready = reading(inputs, "agents.ready") / (reading(inputs, "queue_line.before") + 1.0)
     least = model - fall + by_knot(np.log(np.maximum(1.0 - ready, 1e-4)))
-    return least, np.minimum(model + rise + _LEAST_RISE, np.maximum(model + _TWICE, _HOUR))
+    return least, np.minimum(model + rise + _LEAST_RISE, np.maximum(model + _A_FIFTH, _HOUR))

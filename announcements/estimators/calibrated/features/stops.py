@@ -52,7 +52,10 @@ def read_stops(moment: Moment, scopes: Sequence[Scope], model: ModelFeatures, cr
     all_paused = (crew.paused > 0) & (crew.working + crew.seats == 0)
     stall = larger(stood * smaller(larger(certainty, 0.0), 1.0), _turned_away(moment, centre))
     # As if every agent of the centre served this queue. Where the model fits, it knows better.
-    stage_seconds = centre.pace.stood[:4].min(axis=0) / larger(crew.staffing_soon, 1.0)
+    latest = centre.pace.stood[:4]
+    if moment.staff:
+        latest = crew.at_present_strength(latest, centre.pace.ago[:4])
+    stage_seconds = latest.min(axis=0)
     stages = queue.line.before + 0.5
     quickest = less_losses(stages * stage_seconds * smaller(model.misfit, 1.0), centre.pace)
     spread = _STAGE_SPREAD * quickest / (stages + 0.5) ** 0.5

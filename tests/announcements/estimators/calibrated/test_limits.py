@@ -22,7 +22,9 @@ ANSWERED = Outcome.ANSWERED
 
 
 def limits(model_seconds, leeway=None, stops=MOVING, **readings):
-    readings = {"agents.reports_logins": 1} | {k.replace("__", "."): v for k, v in readings.items()}
+    readings = {"agents.reports_logins": 1, "model.knows_team": 1} | {
+        k.replace("__", "."): v for k, v in readings.items()
+    }
     inputs = np.log([(readings.get(each.name, 0) + each.added) or 1.0 for each in FEATURES])
     inputs[MODEL_WAIT] = math.log(model_seconds)
     assert all(map(column, readings))
@@ -41,6 +43,7 @@ def allowed(found, knot=AT_80):
         (200, {"model__misfit": 0.5}, 0.5, 0.52),
         (200, {"agents__reports_logins": 0}, 0, 0.22),
         (900, {"agents__reports_logins": 0}, 0, 0.02),
+        (200, {"agents__reports_logins": 0, "model__knows_team": 0}, 0, 0.02),
         (200, {"agents__reports_logins": 0, "leeway": Leeway(0.0)}, 0, 0.02),
         (200, {"leeway": Leeway(0.8, 200), "model__misfit": 0.1}, 0.9, 0.92),
         (200 * math.e, {"leeway": Leeway(0.8, 200)}, 0.3, 0.32),
@@ -54,8 +57,8 @@ def test_the_figure_stays_as_near_the_queue_model_as_the_centre_does(seconds, gi
     assert allowed(limits(seconds, **given)) == pytest.approx(expected)
 
 
-def test_a_wait_of_hours_is_given_only_where_the_model_gives_half_as_much():
-    assert allowed(limits(5000, model__misfit=4))[1] == pytest.approx(10_000)
+def test_a_wait_of_hours_is_given_only_where_the_model_gives_nearly_as_much():
+    assert allowed(limits(5000, model__misfit=4))[1] == pytest.approx(6000)
     doubtful = limits(600, model__misfit=4)
     at_80, at_90 = allowed(doubtful)[1], allowed(doubtful, AT_80 + 1)[1]
     assert 3300 < at_80 < 3600 < at_90 < 4000
