@@ -196,7 +196,7 @@ def test_evaluate_writes_a_range_in_every_format(site, report, tmp_path):
         tmp_path,
         stdout=out,
     )
-    assert "Of 1 call, 1 was answered" in out.getvalue()
+    assert "Of 1 call, 1 had to wait before an answer" in out.getvalue()
     assert {path.suffix for path in tmp_path.glob("main-2025-03-09_2025-03-10.*")} == {
         ".html",
         ".xlsx",

@@ -6,7 +6,8 @@ import pytest
 
 from announcements.models import Announcement, Policy
 from announcements.models.wording import ClassWording
-from tests.support.api_client import answered_calls, event, waiting_calls
+from sites.store.provisioning import create_site
+from tests.support.api_client import SiteClient, answered_calls, event, waiting_calls
 from tests.support.centres import never_falls
 
 MINUTE = 60
@@ -125,24 +126,32 @@ def test_when_every_agent_has_gone_a_waiting_caller_hears_an_apology(api, clock,
         assert (last["overdue"], last["position"]) == (True, 4)
 
 
-def test_a_wait_across_the_night_the_clocks_go_back_keeps_its_length(api, site, clock):
+def test_a_wait_across_the_night_the_clocks_go_back_keeps_its_length(api, site, clock, estimator):
     site.timezone = "Europe/Warsaw"
     site.save()
-    clock.move_to(datetime.fromisoformat("2026-10-25T02:58:00+02:00").astimezone(UTC), tick=False)
-    api.send(answered_calls(10, every=MINUTE) + waiting_calls(2))
-    api.send([{"call_id": "c", "type": "queued", "class": "A", "at": "2026-10-25T02:58:00+02:00"}])
-    first = api.ask("c")
-    clock.shift(3 * MINUTE)
-    answer = {"type": "answered", "at": "2026-10-25T02:00:30+01:00"}
-    api.send([answer | {"call_id": f"held-A{n}"} for n in range(2)])
-    repeat = api.ask("c")
-    assert (first["inputs"]["ahead"], repeat["inputs"]["ahead"]) == (2, 0)
-    assert repeat["inputs"]["service_rate_per_minute"] == pytest.approx(0.9)
-    assert repeat["estimate_seconds"] < first["estimate_seconds"]
-    assert Announcement.objects.get(pk=repeat["id"]).waited_seconds == 3 * MINUTE
-    clock.shift(MINUTE)
-    api.send([{"call_id": "c", "type": "answered", "at": "2026-10-25T02:02:00+01:00"}])
-    assert Announcement.objects.get(pk=first["id"]).realised_wait_seconds == 4 * MINUTE
+
+    def figures(api, day, later_hour):
+        joined = f"2026-10-{day}T02:58:00+02:00"
+        clock.move_to(datetime.fromisoformat(joined).astimezone(UTC), tick=False)
+        api.send(answered_calls(10, every=MINUTE) + waiting_calls(2))
+        api.send([{"call_id": "c", "type": "queued", "class": "A", "at": joined}])
+        first = api.ask("c")
+        clock.shift(3 * MINUTE)
+        answer = {"type": "answered", "at": f"2026-10-{day}T{later_hour.format('00:30')}"}
+        api.send([answer | {"call_id": f"held-A{n}"} for n in range(2)])
+        repeat = api.ask("c")
+        assert (first["inputs"]["ahead"], repeat["inputs"]["ahead"]) == (2, 0)
+        assert repeat["inputs"]["service_rate_per_minute"] == pytest.approx(0.9)
+        assert Announcement.objects.get(pk=repeat["id"]).waited_seconds == 3 * MINUTE
+        clock.shift(MINUTE)
+        api.send([answer | {"call_id": "c", "at": f"2026-10-{day}T{later_hour.format('02:00')}"}])
+        assert Announcement.objects.get(pk=first["id"]).realised_wait_seconds == 4 * MINUTE
+        return first["estimate_seconds"], repeat["estimate_seconds"]
+
+    other = SiteClient(create_site("other", [each.name for each in site.classes.all()]))
+    Policy.objects.update(estimator=estimator)
+    on_an_ordinary_night = figures(other, 24, "03:{}+02:00")
+    assert figures(api, 25, "02:{}+01:00") == pytest.approx(on_an_ordinary_night)
 
 
 def test_two_agents_and_six_calls_an_hour_mostly_means_no_wait(api, clock):
