@@ -256,3 +256,47 @@ def test_the_rates_of_the_queue_model_are_those_of_the_calls():
 def test_calls_that_come_and_are_answered_in_the_same_second_give_finite_inputs():
     rows = [("", 0, 100 + n // 3, 100 + n // 3, Outcome.ANSWERED) for n in range(9)]
     assert np.isfinite(inputs(Timeline(Calls.from_rows("A", rows), RULES).on_arrival(0))).all()
+
+
+def model_of(visits, name):
+    keyed = {(str(n), 0): each._replace(order=n) for n, each in enumerate(visits)}
+    with LiveTimeline(1, RULES, keyed).moment(0, NOW) as moment:
+        return reading(inputs(moment), f"model.{name}")
+
+
+def answers_apart(gaps):
+    """From a line that always stands. The newest gap comes first."""
+    return [visit(0, ago + 600, 600, Outcome.ANSWERED) for ago in np.cumsum([0, *gaps]).tolist()]
+
+
+@pytest.mark.parametrize(("gaps", "unevenness"), [([40, 40], 0), ([20, 60], 0.25)])
+def test_dispersion_is_how_unevenly_the_latest_answers_came(gaps, unevenness):
+    # Twelve pairs of neighbours, and two as at random, whose unevenness is a third.
+    mean = (12 * unevenness + 2 / 3) / 14
+    found = model_of(answers_apart(gaps * 30), "dispersion")
+    assert found == pytest.approx(2 * mean / (1 - mean))
+
+
+@pytest.mark.parametrize(
+    ("latest", "least", "most"), [(20, 19.5, 20.5), (23, 20, 21), (200, 180, 200)]
+)
+def test_the_latest_answers_set_the_pace_only_if_they_clearly_differ(latest, least, most):
+    assert least < model_of(answers_apart([latest] * 4 + [20] * 60), "pace_stage") < most
+
+
+def test_with_no_call_at_all_an_answer_is_expected_every_two_minutes():
+    assert model_of([], "pace_stage") == pytest.approx(120)
+
+
+def test_holders_who_go_evenly_between_callbacks_narrow_the_spread():
+    holders = [visit(0, 640 + 80 * n, 560, Outcome.ANSWERED) for n in range(45)]
+    callbacks = [visit(0, 120 + 80 * n, 60, Outcome.ANSWERED) for n in range(45)]
+    callbacks = [each._replace(callback_at=each.queued_at + 20) for each in callbacks]
+    visits = holders + callbacks + [visit(0, 80 + 80 * n) for n in range(7)]
+    keyed = {(str(n), 0): each._replace(order=n) for n, each in enumerate(visits)}
+    with LiveTimeline(1, RULES, keyed).moment(0, NOW) as moment:
+        seen = inputs(moment)
+    # Eight turns of 80 s. At random, their deviation would be 80 s times the root of 24.
+    mean, at_80 = reading(seen, "model.by_pace"), reading(seen, "model_wait.at_80")
+    assert mean == pytest.approx(640, rel=0.1)
+    assert 0 < at_80 - mean < 0.84 * 80 * 24**0.5 * 0.7
