@@ -10,6 +10,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.validators import ProhibitSurrogateCharactersValidator
 
+from sites.api.quick_checks import quick_check
 from sites.records.events import MAX_CALL_ID_LENGTH
 
 MAX_ERRORS = 20  # in one reply
@@ -78,11 +79,11 @@ class BoundedListField(_Bounded, serializers.ListField):
 class NamesField(BoundedListField):
     def __init__(self, *, longest_name: int, **options: Any) -> None:
         super().__init__(child=serializers.CharField(max_length=longest_name), **options)
+        self._check = quick_check(self.child)
 
     def _item(self, item: Any) -> Any:
         """One body can hold half a million names, and DRF takes seconds over so many."""
-        is_plain = type(item) is str and 0 < len(item) <= self.child.max_length
-        return (is_plain and item.isprintable() and item.strip()) or super()._item(item)
+        return self._check(item)
 
 
 class BoundedDictField(_Bounded, serializers.DictField):
