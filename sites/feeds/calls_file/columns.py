@@ -16,6 +16,7 @@ from sites.feeds.calls_file.screening import (
     VOICE,
     are_directions,
     direction_of,
+    names_both_ways,
 )
 from sites.feeds.calls_file.vocabulary import concepts, means, split_words, tier_of
 from sites.feeds.errors import FeedError
@@ -46,6 +47,7 @@ class Columns:
     places: dict[str, int]  # field: its column
     callers: Mapping[int, str] | None = None  # of the first rows, by line
     is_read_anew: bool = False  # see `History`
+    doubts: Sequence[str] = ()
 
     def __contains__(self, field: str) -> bool:
         return field in self.places
@@ -72,7 +74,8 @@ def find_columns(
         if survey:
             shown = {name: place for name, place in matcher.places.items() if name in NAMES}
             survey.see_table(headers, sample, shown, places is not None)
-    return Columns(line, headers, places, _callers(headers, rows, places), matcher.is_read_anew)
+    callers = _callers(headers, rows, places)
+    return Columns(line, headers, places, callers, matcher.is_read_anew, matcher.doubts)
 
 
 def _callers(headers: list[str], rows: list[Row], places: Mapping[str, int]) -> dict[int, str]:
@@ -118,6 +121,7 @@ class _Matcher:
         self.places: dict[str, int] = {}
         self.was_enough = False  # the usual names alone would read the file
         self.is_read_anew = False
+        self.doubts: list[str] = []
 
     def match(self, given: Mapping[str, str], usual_names_first: bool) -> dict[str, int]:
         for field, header in given.items():
@@ -235,11 +239,18 @@ class _Matcher:
             shown = (p for p in self._unused() if are_directions(self._values(p), self.headers[p]))
             if places := self._meant("direction") or list(islice(shown, 1)):
                 self.places["direction"] = places[0]
+            else:  # they may be the names of teams
+                self.doubts += [
+                    f"{quoted(self.headers[place])} speaks of inbound and outbound calls, and all "
+                    "were read as inbound. If it is their direction, name it as that column."
+                    for place in self._unused()
+                    if names_both_ways(self._values(place))
+                ]
         if "menu_time" not in given and "wait" in self.places:
             self._take_meant("menu_time")
         for place in self._unused():
             header, words = self.headers[place], set(map(plain, self._values(place)))
-            if means("ended_in_menu", header) and self._is_flag(place):
+            if (means("ended_in_menu", header) or means("queued", header)) and self._is_flag(place):
                 self.places[MENU_FLAG] = place
             elif means("media", header) and words & VOICE and given.get("direction") != "":
                 self.places[MEDIA] = place

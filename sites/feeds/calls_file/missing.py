@@ -12,11 +12,15 @@ from sites.feeds.history.reading import listed, quoted
 _CONTRARY = {
     "queued_at": {"answer", "end", "abandon", "callback", "completion"},
     "ended_at": {"answer", "start", "enter", "queued"},
-    "wait": {"talk", "service", "handle", "menu", "id", "number", "agent", "priority", "announced"},
+    "wait": {"talk", "service", "handle", "menu", "id", "number", "agent", "priority", "announced"}
+    | {"count"},
     "outcome": {"queue", "agent", "class", "priority", "skill", "direction", "name"}
     | {"menu", "media", "inbound", "outbound"},
 }
-_AFTERWARDS = {"updated", "modified", "changed", "closed", "exported", "logged", "wrap", "wrapup"}
+_OUTSIDE_THE_QUEUE = {
+    *("updated", "modified", "changed", "closed", "exported", "logged", "wrap", "wrapup"),
+    *("pre", "post"),
+}
 _MOST_OUTCOME_WORDS = 8
 
 
@@ -59,7 +63,7 @@ def _fits(field: str, header: str, cells: Sequence[str]) -> bool:
     said = mentioned(header)
     if said & _CONTRARY[field] or not could_hold(field, cells):
         return False
-    if is_qualified(header) or _AFTERWARDS.intersection(split_words(header)):
+    if is_qualified(header) or _OUTSIDE_THE_QUEUE.intersection(split_words(header)):
         return False
     if field == "wait":  # a bare Duration is that of the whole call
         return not said or bool(said & {"wait", "queue", "queued", "queueing", "delay", "answer"})

@@ -29,6 +29,7 @@ def read_calls_file(source: Source, reading: Reading) -> Visits | None:
     options = reading.options
     columns = find_columns(source, options.columns, reading.survey, options.usual_names_first)
     reading.is_read_anew |= columns.is_read_anew
+    reading.doubts += columns.doubts
     _describe(source.name, columns, reading)
     cells = gather_cells(source, columns, reading)
     if cells is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sites.feeds.calls_file.headers import plain
 from sites.feeds.calls_file.outcomes import IGNORED, NO, YES, flag_of, stated_outcome, word_of
-from sites.feeds.calls_file.vocabulary import concepts, split_words
+from sites.feeds.calls_file.vocabulary import concepts, means, mentioned, split_words
 from sites.feeds.files.labels import Labels, is_null
 from sites.feeds.history.reading import Reading, quoted
 from sites.records.calls import Mask
@@ -25,10 +25,10 @@ _DIRECTIONS = {
     word: direction
     for direction, words in {
         INBOUND: "inbound incoming in i ib inb entrant entrante entrada eingehend inkomend"
-        " входящий skill queue acd",
+        " входящий skill queue acd received terminating",
         OUTBOUND: "outbound outgoing out o ob outb outdial sortant saliente salida saída uscita"
         " ausgehend uitgaand исходящий manual preview predictive progressive dialer dialler"
-        " autodial dialed dialled placed",
+        " autodial dialed dialled placed made originating",
         INTERNAL: "internal intercom interne intern interna interno внутренний consult"
         " consultation conference monitor 3rd",
     }.items()
@@ -36,10 +36,12 @@ _DIRECTIONS = {
 }
 # Words that may stand beside a direction, and do not make it a team's name.
 _OF_A_CALL = {"call", "calls", "voice", "phone", "appel", "anruf", "llamada", "chamada", "звонок"}
+_OF_DIRECTION = {"method", "kind", "origin"}  # in a header
 _GOING_OUT = {"outbound", "outgoing"}
 VOICE = {"voice", "phone", "call", "telephony"}
 _WRITTEN = {"chat", "webchat", "email", "mail", "sms", "message", "messaging", "whatsapp", "social"}
-_IN_MENU = re.compile(r"(^|abandon(ed)?|in| )(ivr|menu|vru)|self ?service")
+_IN_MENU = re.compile(r"(^|abandon(ed)?|in| )(ivr|menu|vru|(auto ?)?attendant)|self ?service")
+_BEFORE_QUEUE = re.compile(r"(pre|before|not|never)(the)?queue")
 _DIGIT = re.compile("[1-9]")
 _END = re.compile(r"abandon|hang|hung|hours", re.IGNORECASE)
 _CLOSED = re.compile(r"(outof|outside|after)(opening|business|office)?hours")
@@ -60,12 +62,17 @@ def are_directions(cells: Sequence[str], header: str) -> bool:
     words = {word for cell in cells for word in split_words(cell)}
     is_plain = words & {"inbound", "incoming", "outbound", "outgoing"}
     known = [found for cell in cells if (found := direction_of(cell))]
-    if "type" in concepts(header):
+    if mentioned(header) & {"type", "direction"} or _OF_DIRECTION & {*split_words(header)}:
         return INBOUND in known and bool(is_plain or OUTBOUND in known)
     # Under any other header, "Outbound" could be a team's name.
     is_bare = all(len({*split_words(cell)} - _OF_A_CALL) == 1 for cell in cells)
     is_clear = max(map(len, words), default=0) > 3 or words in ({"in", "out"}, {"i", "o"})
     return len(known) == len(cells) and is_bare and is_clear and {INBOUND, OUTBOUND} <= set(known)
+
+
+def names_both_ways(cells: Sequence[str]) -> bool:
+    words = {word for cell in set(cells) for word in split_words(cell)}
+    return bool(words & _GOING_OUT and words & {"inbound", "incoming"})
 
 
 class Screen:
@@ -101,7 +108,9 @@ class Screen:
         return bool(_GOING_OUT.intersection(split_words(text)[:1])) and not is_mapped
 
     def _unqueued(self) -> Iterator[Mask]:
-        yield self._where(MENU_FLAG, lambda text: word_of(text) in YES) & ~self._answered
+        if MENU_FLAG in self.texts:
+            words = NO if means("queued", self.header(MENU_FLAG)) else YES
+            yield self._where(MENU_FLAG, lambda text: word_of(text) in words) & ~self._answered
         for field in self.texts:
             if field.startswith(REASON) or field in ("outcome", "direction"):
                 yield self._said_unqueued(field)
@@ -142,7 +151,8 @@ class Screen:
         words = " ".join(split_words(text))
         is_said = _IN_MENU.search(words) or _CLOSED.search(plain(text))
         is_mapped = text.strip() in self.reading.options.outcome_map
-        return bool(is_said) and "queue" not in words and not is_mapped
+        is_before = _BEFORE_QUEUE.search(plain(text))
+        return bool(is_before or (is_said and "queue" not in words)) and not is_mapped
 
     @cached_property
     def _answered(self) -> Mask:

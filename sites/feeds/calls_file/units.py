@@ -1,16 +1,19 @@
 """Reads a calls file's durations in their unit, and notices where that is not seconds."""
 
+import re
+
 import numpy as np
 
 from sites.feeds.calls_file.cells import Cells
 from sites.feeds.calls_file.columns import Columns
 from sites.feeds.calls_file.verdicts import Verdicts
-from sites.feeds.calls_file.vocabulary import stated_unit_seconds
+from sites.feeds.calls_file.vocabulary import remark, stated_unit_seconds
 from sites.feeds.files.times.durations import parse_durations
 from sites.feeds.history.options import DURATION_UNITS
 from sites.records.calls import Floats
 
-_FEW = 5
+_FEW, _MANY = 5, 20
+_ODD_UNIT = re.compile(r"1/10|0[.,]0?1|tenth|hundredth|centi|mm\.?ss|tick", re.IGNORECASE)
 _LONG_WAIT_SECONDS, _IMPOSSIBLE_WAIT_SECONDS = 1000.0, 12 * 3600.0
 _SHORT_TALK_SECONDS, _IMPOSSIBLE_TALK_SECONDS = 12.0, 3 * 3600.0  # as medians
 
@@ -29,11 +32,15 @@ class Durations:
             self.cells.texts[field],
             self.cells.values[field],
             stated_unit_seconds(header) or self.given or 1.0,
-            lambda remark: self.verdicts.note(f"in {header}, {remark}") if noting else None,
+            lambda what: self.verdicts.note(f"in {header}, {what}") if noting else None,
         )
 
     def check_unit(self, call_seconds: Floats) -> None:
         """Raises `FeedError` for milliseconds. `call_seconds` run from each arrival to its end."""
+        for field in filter(self._is_plain, ("wait", "talk")):
+            if _ODD_UNIT.search(remark(header := self.columns.header(field))):
+                doubt = f"{header} names a unit that we do not know. Convert it to seconds."
+                self.verdicts.reading.doubts.append(doubt)
         waits, talks = self._bare_numbers("wait"), self._bare_numbers("talk")
         if len(talks) and np.median(talks) >= _IMPOSSIBLE_TALK_SECONDS:
             self._refuse("talk", talks)
@@ -41,6 +48,8 @@ class Durations:
             self._check_waits(waits, call_seconds, has_talks=bool(len(talks)))
         if len(waits) and len(talks) >= _FEW and np.median(talks) < _SHORT_TALK_SECONDS:
             self._doubt("talk", talks, "minutes")
+        elif not len(talks) and len(waits) >= _MANY and waits.max() < _SHORT_TALK_SECONDS:
+            self._doubt("wait", waits, "minutes")
 
     def _check_waits(self, waits: Floats, call_seconds: Floats, has_talks: bool) -> None:
         every = self.seconds("wait", noting=False)
@@ -61,14 +70,19 @@ class Durations:
             if is_long:
                 self._doubt("wait", waits, "milliseconds")
 
-    def _bare_numbers(self, field: str) -> Floats:
-        """Those above zero, where nothing gives the column's unit."""
-        if self.given or field not in self.columns:
-            return np.empty(0)
-        has_form = any(
+    def _is_plain(self, field: str) -> bool:
+        """Whether the file has the column, and its cells show no unit."""
+        return field in self.columns and not any(
             ":" in text or text.strip().endswith("s") for text in self.cells.texts[field]
         )
-        if has_form or stated_unit_seconds(self.columns.header(field)):
+
+    def _bare_numbers(self, field: str) -> Floats:
+        """Those above zero, where nothing gives the column's unit."""
+        if (
+            self.given
+            or not self._is_plain(field)
+            or stated_unit_seconds(self.columns.header(field))
+        ):
             return np.empty(0)
         seconds = self.seconds(field, noting=False)
         return seconds[np.isfinite(seconds) & (seconds > 0)]

@@ -8,17 +8,20 @@ from functools import lru_cache
 
 _SECONDS_IN = {
     **dict.fromkeys(("milliseconds", "millisecond", "millis", "msecs", "msec", "ms"), 0.001),
+    **dict.fromkeys(("microseconds", "micros"), 1e-6),
     **dict.fromkeys(("minutes", "mins", "min"), 60.0),
     **dict.fromkeys(("hours", "hrs"), 3600.0),
     **dict.fromkeys(("seconds", "secs", "sec", "s"), 1.0),
 }
+# Units only in brackets: the Start hour is no duration.
+_REMARKED = {"m": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0, "us": 1e-6}
 _SYNONYMS = {
     "": "the of at on in into is was has when up spent when utc gmt local",
     "call": "call contact interaction conversation session",
     "caller": "caller customer client",
     "queue": "queue q csq acd",
     "queued": "queued enqueue enqueued",
-    "enter": "enter entered entry join joined arrival arrived arrive offered",
+    "enter": "enter entered entry join joined arrival arrived arrive offered reached",
     "start": "start started begin began received created initiation initiated origination",
     "answer": "answer answered connect connected pick picked accepted",
     "end": "end ended hang hung disconnect disconnected finish finished released stop terminated",
@@ -49,6 +52,8 @@ _SYNONYMS = {
     "completion": "completion completed",
     "stage": "stage phase point location",
     "media": "media channel medium",
+    "first": "first initial",
+    "count": "calls callers contacts agents count position",  # in no phrase
     "inbound": "inbound incoming",
     "outbound": "outbound outgoing",
     **{
@@ -83,7 +88,7 @@ _PHRASES = {
         "time date? and?, queue time date?",
     ],
     "answered_at": [
-        f"answer agent? by? {_WHEN}, answer to agent {_WHEN}",
+        f"answer first? agent? by? {_WHEN}, answer to agent {_WHEN}",
         f"talk start {_WHEN}, service start {_WHEN}",
     ],
     "ended_at": [f"end talk? service? {_WHEN}", f"abandon {_WHEN}", f"completion {_WHEN}"],
@@ -105,12 +110,13 @@ _PHRASES = {
     "callback_at": [],
     "incumbent_seconds": [f"announced wait {_HOW_LONG}"],
     "outcome": ["result", "status"],
-    "direction": ["direction type?", "inbound flag?, outbound flag?, inbound outbound"],
+    "direction": ["direction type? first?", "inbound flag?, outbound flag?, inbound outbound"],
     "menu_time": [f"menu {_HOW_LONG}"],
     # These are not fields.
     "answered": ["answer flag? agent? by?, handled flag? agent? by?"],
     "abandoned": ["abandon flag? queue? caller?, missed flag?"],
     "ended_in_menu": ["menu abandon flag?, menu end flag?, menu missed flag?, menu only flag?"],
+    "queued": ["queued flag?, queue enter flag?"],
     "media": ["media type? name?"],
     "reason": [
         "reason missed? end? abandon?, status completion? end?, result, type end? abandon?, "
@@ -138,7 +144,7 @@ def concepts(header: str) -> set[str]:
     """Empty unless every word is known. A remark in brackets need not be."""
     words = _known_words(header) or _known_words(without_remark(header))
     is_least = words[:1] == ("min",)
-    return set() if is_least else {_CONCEPTS[word] for word in words} - {""}
+    return set() if is_least or is_qualified(header) else {_CONCEPTS[word] for word in words} - {""}
 
 
 def without_remark(header: str) -> str:
@@ -147,7 +153,9 @@ def without_remark(header: str) -> str:
 
 
 def is_qualified(header: str) -> bool:
-    return bool(_QUALIFIERS.intersection(split_words(header)) or re.search(r"[<>≤≥]=? ?\d", header))
+    words = set(split_words(header))
+    is_count = "".join(sorted(words - {"of", "the"})) in ("lengthqueue", "queuelength")
+    return bool(is_count or words & _QUALIFIERS or re.search(r"[<>≤≥]=? ?\d", header))
 
 
 def mentioned(header: str) -> set[str]:
@@ -158,7 +166,12 @@ def mentioned(header: str) -> set[str]:
 def stated_unit_seconds(header: str) -> float | None:
     # In a joined header, a last "s" is more often a plural.
     words = (*split_words(header), *(word for word in _known_words(header) if word != "s"))
-    return next((_SECONDS_IN[word] for word in words if word in _SECONDS_IN), None)
+    remarked = _REMARKED.get("".join(split_words(remark(header))).removeprefix("in"))
+    return next((_SECONDS_IN[word] for word in words if word in _SECONDS_IN), remarked)
+
+
+def remark(header: str) -> str:
+    return "".join(_REMARK.findall(header))
 
 
 def split_words(text: str) -> list[str]:

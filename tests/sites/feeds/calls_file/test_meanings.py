@@ -244,7 +244,56 @@ def test_a_status_may_say_that_a_call_went_out(read):
 
 def test_a_team_s_name_is_no_direction(read):
     rows = "30,answered,Inbound Sales", "40,abandoned,Outbound Sales"
-    assert waits(read(table("start,wait,outcome,team", *rows))) == BOTH
+    history = read(table("start,wait,outcome,team", *rows))
+    assert waits(history) == BOTH
+    assert history.doubts[0].startswith("'team' speaks of inbound and outbound calls")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Initiation method", ("INBOUND", "TRANSFER", "OUTBOUND")),
+        ("Initial Direction", ("Inbound", "Inbound/Outbound", "Outbound")),
+        ("Direction", ("Received", "Terminating", "Made")),
+        ("Reached queue", ("Yes", "Yes", "No")),
+        ("Abandon type", ("", "In queue", "Before queue")),
+        ("Status", ("Answered", "Abandoned", "Pre-queue abandon")),
+        ("Status", ("Answered", "Abandoned", "Hung up in auto attendant")),
+    ],
+)
+def test_more_words_for_rows_that_are_no_queue_calls(read, header, cells):
+    rows = map(",".join, zip(("30,200", "40,0", "0,0"), cells, strict=True))
+    history = read(table(f"start,wait,talk,{header}", *rows))
+    assert waits(history) == BOTH
+    assert history.notes[-1].startswith("Left out 1 row")
+
+
+@pytest.mark.parametrize(
+    "header", ["Queue Length", "Calls Waiting", "callers_in_queue", "PreQueue"]
+)
+def test_a_number_that_is_no_wait_is_neither_read_nor_offered_as_one(read, header):
+    message, _, _ = advice(read, table(f"start,{header},outcome", "3,answered", "7,abandoned"))
+    assert "It could be" not in message
+
+
+@pytest.mark.parametrize(
+    ("unit", "cell"), [("m", "0.5"), ("minute", "0.5"), ("h", "0.0083333"), ("microseconds", "3e7")]
+)
+def test_a_unit_in_brackets_may_be_short(read, unit, cell):
+    assert waits(read(table(f"start,Wait ({unit}),outcome", f"{cell},answered"))) == BOTH[:1]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "doubt"),
+    [
+        ("Wait (1/10 s)", "300", "names a unit that we do not know"),
+        ("Wait (hhmmss)", "000130", "names a unit that we do not know"),
+        ("Wait", "1.5", "If it is in minutes"),
+    ],
+)
+def test_waits_that_may_not_be_seconds_get_a_warning(read, header, cell, doubt):
+    (said,) = read(table(f"start,{header},outcome", *[f"{cell},answered"] * 20)).doubts
+    assert doubt in said
 
 
 def test_an_answer_time_may_be_a_duration(read):
