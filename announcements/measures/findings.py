@@ -16,6 +16,8 @@ from sites.records.layout import Layout
 MARGIN = 0.05  # a smaller excess is not worth acting on, however certain
 SOUND_HANG_UPS = 0.05
 FALSE_ALARMS = 0.01  # about this share of a sound centre's days has a certain finding
+_USUAL_GOAL = 0.8  # where none is set, a service level well below it is neither a fault nor good
+_FLUKES_IN_A_FAULT = 0.05  # a fault that is certain need only be placed
 _FEWEST_AFFECTED = 3  # callers
 _WIDE_SHARE = 0.2  # of the callers: a grave finding about fewer does not spoil the whole
 _MOST_OF = 0.7
@@ -165,11 +167,22 @@ class Finding(NamedTuple):
 
 
 class Level(IntEnum):
+    NOT_HEARD = -1
     TOO_FEW = 0
     GOOD = 1
     UNCLEAR = 2
     MIXED = 3
     BAD = 4
+
+
+WORDS = {
+    Level.NOT_HEARD: "Not heard",
+    Level.TOO_FEW: "Too few to judge",
+    Level.GOOD: "Good",
+    Level.UNCLEAR: "No clear fault",
+    Level.MIXED: "Mixed",
+    Level.BAD: "Not good",
+}
 
 
 class Verdict(NamedTuple):
@@ -180,11 +193,11 @@ class Verdict(NamedTuple):
 
     @property
     def word(self) -> str:
-        return ("Too few to judge", "Good", "No clear fault", "Mixed", "Not good")[self.level]
+        return WORDS[self.level]
 
     @property
     def tone(self) -> str:
-        return ("none", "good", "none", "warn", "bad")[self.level]
+        return {Level.GOOD: "good", Level.MIXED: "warn", Level.BAD: "bad"}.get(self.level, "none")
 
 
 class Verdicts(NamedTuple):
@@ -205,7 +218,7 @@ class Judgement:
     ) -> None:
         self.groups, self._goal, self._zone = groups, goal, zone
         self._replayed, self._false_alarms = replayed, false_alarms
-        self.findings = list(self._find())
+        self.findings = _placed(list(self._find()))
 
     @cached_property
     def faults(self) -> list[Finding]:
@@ -325,14 +338,17 @@ class Judgement:
         doubts = [one for one in inside if _casts_doubt(one, members)]
         if question == TRUTH and sums.no_figure and sums.no_figure == sums.asked:
             heard = "would have heard" if self._replayed else "heard"
-            return Verdict(Level.TOO_FEW, f"No caller {heard} a figure from Holdcast.")
+            return Verdict(Level.NOT_HEARD, f"No caller {heard} a figure from Holdcast.")
         if callers < FEW_CALLS:
             what = "call" if question == SERVICE else "announcement"
             lack = f"It takes {FEW_CALLS} {what}s to judge, and {callers:,.0f} can be counted."
             return Verdict(Level.TOO_FEW, lack)
         if doubts:
             return Verdict(Level.UNCLEAR, f"{doubts[0].news} That may be chance.", doubts[0])
-        return Verdict(Level.GOOD, self._good_news(sums, question))
+        news, has_no_goal = self._good_news(sums, question), self._goal.share is None
+        if question == SERVICE and has_no_goal and sums.service_level < _USUAL_GOAL - MARGIN:
+            return Verdict(Level.UNCLEAR, f"{news} No service goal is set to judge that by.")
+        return Verdict(Level.GOOD, news)
 
     def _good_news(self, sums: Sums, question: str) -> str:
         """It quotes the figures, so it cannot contradict them."""
@@ -345,6 +361,17 @@ class Judgement:
             return f"An estimated {share} {were} answered within the time told (aim {aim})."
         told, held = counted(int(sums.no_wait), "caller"), int(sums.no_wait_but_held)
         return f"{told} {were} told of no wait, and {held:,} held for over {SHORTLY_SECONDS} s."
+
+
+def _placed(findings: list[Finding]) -> list[Finding]:
+    """Where the whole has a fault beyond chance, its parts take less to show that it is theirs."""
+    certain = [(one.rule, set(one.group.members)) for one in findings if one.is_certain]
+
+    def is_placed(one: Finding) -> bool:
+        is_in = any(r is one.rule and its.issuperset(one.group.members) for r, its in certain)
+        return is_in and one.share.chance_of(one.sound_share) < _FLUKES_IN_A_FAULT
+
+    return [one._replace(is_certain=one.is_certain or is_placed(one)) for one in findings]
 
 
 def _quoted(rule: Rule, group: Group) -> str:

@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from announcements.measures.callbacks import added_totals
+from announcements.measures.findings import WORDS, Level
 from announcements.measures.scoring import Row, ratio
 from announcements.reports.overview.figures import (
     CHANGES,
@@ -18,7 +19,7 @@ from announcements.reports.overview.figures import (
     merged,
     pooled,
 )
-from announcements.reports.overview.verdicts import NO_CALLS, TOO_FEW
+from announcements.reports.overview.verdicts import TOO_FEW
 from sites.figures import counted
 
 # The counts that add up, and each mean with the count that it rests on.
@@ -110,7 +111,7 @@ def _verdict(sites: list[_Site], question: str) -> Row:
     if not any(one.opening for one in sites):
         return {"tone": "none", "word": "No verdict", "reason": "No site has a report on this yet."}
     if not tones["good"]:
-        is_doubt = any(own["word"] not in (TOO_FEW, NO_CALLS) for _, own in judged)
+        is_doubt = any(own["word"] == WORDS[Level.UNCLEAR] for _, own in judged)
         word = "No clear fault" if is_doubt else TOO_FEW
         return {"tone": "none", "word": word, "reason": "No site had a clear verdict."}
     tone, word = ("none", "No fault so far") if others else ("good", "Good")

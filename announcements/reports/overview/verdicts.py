@@ -10,6 +10,7 @@ from sites.figures import duration
 
 LASTING_PROBLEM_MINUTES = 15
 FINE, TOO_FEW, MAY_BE_CHANCE, NO_CALLS = "Fine", "Too few to judge", "May be chance", "No calls"
+NO_GOAL = "No service goal is set"
 
 
 def both(judgement: Judgement, total: Row, problems: Sequence[Row]) -> dict[str, Any]:
@@ -51,8 +52,10 @@ def marks(judgement: Judgement, group: Group, line: Row) -> Row:
 
 
 def _mark(judgement: Judgement, group: Group, verdict: Verdict) -> str:
-    if verdict.level == Level.UNCLEAR or not verdict.finding:
-        return MAY_BE_CHANCE if verdict.finding else TOO_FEW
+    if not verdict.finding:
+        return NO_GOAL if verdict.level == Level.UNCLEAR else verdict.word
+    if verdict.level == Level.UNCLEAR:
+        return MAY_BE_CHANCE
     # Beside the figures of the whole line, a fault of some days or of one class would seem untrue.
     rule, part = verdict.finding.rule, verdict.finding.group
     if part not in judgement.groups:

@@ -224,8 +224,24 @@ def test_many_bad_days_are_counted_and_five_are_named():
 
 def test_callers_who_heard_no_figure_give_a_verdict_on_service_alone():
     truth, service = judge(told(np.nan, day_of(100), 5)).verdicts()
-    assert truth.reason == "No caller heard a figure from Holdcast."
+    assert (truth.word, truth.reason) == ("Not heard", "No caller heard a figure from Holdcast.")
     assert service.word == "Good"
+
+
+@pytest.mark.parametrize(
+    ("goal", "word"), [(None, "No clear fault"), (0.4, "Good"), (0.8, "Not good")]
+)
+def test_slow_answers_are_good_only_by_a_goal_that_allows_them(goal, word):
+    rows = told(60, day_of(200), np.where(every(200, 0.6), 50, 10))
+    service = judge(rows, goal=ServiceGoal(20, goal)).verdicts().service
+    assert (service.word, "No service goal is set" in service.reason) == (word, goal is None)
+
+
+def test_a_fault_of_the_whole_is_not_put_down_to_chance_in_each_part():
+    """Alone, 30 late of 100 would not be enough among so many shares."""
+    assert not centre_with([0.3, 0.2, 0.2], [100, 210, 220]).faults
+    judged = centre_with([0.3] * 3, [100, 410, 420])
+    assert {words(judged, group)[0] for group in judged.groups} == {"Not good"}
 
 
 def test_no_sentence_contradicts_the_counts_beside_it():

@@ -52,7 +52,7 @@ def day(summary_of):
             )
             for spoken, wait, end, own, t in np.broadcast(told, waits, outcome, rank, at)
         )
-        known = Circumstances(**{"links": LINKS} | (known or {}))
+        known = Circumstances(**{"links": LINKS, "goal": ServiceGoal(40, 0.8)} | (known or {}))
         return summary_of(waits, outcome=outcome, rank=rank, at=at, log=log, known=known, **options)
 
     return build
@@ -114,7 +114,8 @@ def test_the_least_figure_that_can_be_spoken_is_no_fault_but_its_cost_shows(day)
 
 def test_a_missed_service_goal_counts_only_where_one_is_set(day):
     assert codes(day(known={"goal": ServiceGoal(30, 0.8)})) == ["slow_answers"]
-    assert codes(day(known={"goal": ServiceGoal(40, 0.8)})) == []
+    summary = day(known={"goal": ServiceGoal(30)})
+    assert (codes(summary), summary["overview"][0]["mark"]) == ([], "No service goal is set")
 
 
 def test_a_figure_that_may_be_chance_is_not_a_finding_nor_called_good(day):
@@ -182,7 +183,7 @@ def test_each_of_twenty_queues_has_a_line_and_a_tiny_one_is_not_judged(summary_o
     rank = np.append(np.arange(1700) % 17, [17, 17, 17, 18])
     hung_up = (rank == 18) | ((rank == 5) & (np.arange(1704) % 2 == 0))
     outcome = np.where(hung_up, Outcome.ABANDONED, Outcome.ANSWERED)
-    summary = summary_of([30] * 1704, outcome=outcome, rank=rank, classes="A" * 20, queues=queues)
+    summary = summary_of([15] * 1704, outcome=outcome, rank=rank, classes="A" * 20, queues=queues)
     assert summary["verdict"]["word"] == "Mixed"
     assert summary["verdict"]["reason"] == "50% of callers in queue [q5] hung up."
     assert summary["overview"][0]["mark"] == "Many hung up in queue [q5]"  # of all, 3% did
