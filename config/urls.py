@@ -1,3 +1,4 @@
+from django.conf import settings
 from django.contrib import admin
 from django.urls import URLPattern, URLResolver, include, path, re_path
 from django.views.generic import RedirectView
@@ -26,6 +27,7 @@ pages: list[URLPattern | URLResolver] = [
 
 urlpatterns = [
     path("api/v1/", include(api)),
+    path("favicon.ico", RedirectView.as_view(url=f"{settings.STATIC_URL}holdcast/icon.svg")),
     re_path(r"^(?:admin)?$", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/", include("sites.login.urls")),
     path("admin/", (pages + admin.site.get_urls(), "admin", admin.site.name)),

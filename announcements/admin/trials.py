@@ -120,6 +120,7 @@ def _figures(site: Site) -> dict[str, Any]:
         "queues": queues,
         "on_trial_count": len(on_trial),
         "calls": found["calls"],
+        "is_cut": found["calls"] >= _MOST_CALLS,
         "days": _DAYS,
         "passage": side_by_side(found),
     }

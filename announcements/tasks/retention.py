@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from announcements.models.alerts import AlertMessage
 from sites.background.jobs import every, handles, start_job
+from sites.figures import counted
 from sites.models import Job, Site
 from sites.store import retention
 
@@ -46,7 +47,8 @@ def prune(job: Job) -> str:
     messages = AlertMessage.objects.filter(destination__site=site, created_at__lt=before)
     retention.delete_in_batches(messages)
     retention.delete_in_batches(site.jobs.filter(finished_at__lt=before))
-    return f"Pruned {calls:,} calls and {told:,} announcements from before {before:%Y-%m-%d}."
+    pruned = f"{counted(calls, 'call')} and {counted(told, 'announcement')}"
+    return f"Pruned {pruned} from before {before:%Y-%m-%d}."
 
 
 def _is_due(site: Site, before: datetime) -> bool:

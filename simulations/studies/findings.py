@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from announcements.measures.scoring import Row
 from simulations.studies.design import Agreement, Design
 from simulations.studies.results import gaps, matching, parameter_names
+from sites.figures import counted
 
 _LABELS = {
     "ahead": "Callers ahead",
@@ -129,7 +130,7 @@ def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
     if winners:
         ranked = sorted(dict.fromkeys(winners), key=winners.count, reverse=True)
         wins = ", ".join(f"{name} in {winners.count(name)}" for name in ranked)
-        pairs = "1 pair" if len(winners) == 1 else f"{len(winners)} pairs"
+        pairs = counted(len(winners), "pair")
         yield f"Of {pairs} of class and γ in all cases, the cheapest is {wins}."
 
 

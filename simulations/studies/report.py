@@ -12,6 +12,7 @@ from simulations.studies.findings import described, findings, label
 from simulations.studies.options import StudyOptions
 from simulations.studies.results import cells, matching, parameter_names
 from simulations.studies.rounds import Totals
+from sites.figures import counted
 
 _LONGEST_OPEN_TABLE, _LONGEST_LIST = 100, 8
 _FOOTNOTES = (
@@ -46,7 +47,7 @@ def report(order: StudyOptions, totals: Totals) -> StudyReport:
 def _subtitle(options: StudyOptions, design: Design, totals: Totals) -> str:
     replications = sum(map(totals.replications, range(len(design.experiments))))
     size = "A quick look, on small samples" if options.quick else "Full size"
-    return f"Simulated. {size}: {replications:,} replications from seed {options.seed}."
+    return f"Simulated. {size}: {counted(replications, 'replication')} from seed {options.seed}."
 
 
 def _scenarios(design: Design, totals: Totals) -> Table:

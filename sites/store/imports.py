@@ -57,8 +57,9 @@ class Imported(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        known = f", {self.duplicates:,} were already stored" if self.duplicates else ""
-        return f"Read {self.calls:,} calls: {self.accepted:,} events are new{known}."
+        known = f", {self.duplicates:,} {'was' if self.duplicates == 1 else 'were'} already stored"
+        new = f"{counted(self.accepted, 'event')} {'is' if self.accepted == 1 else 'are'} new"
+        return f"Read {counted(self.calls, 'call')}: {new}{known * bool(self.duplicates)}."
 
 
 def import_files(

@@ -84,9 +84,9 @@ def against_usual_rule(rows: Sequence[Row]) -> Passage:
         tone, how = "none", "about as well"
     late, usual_late = (round(100 * row["late_share"]) for row in (ours, usual))
     text = (
-        f"{late} callers in 100 would have waited longer than told, against {usual_late} with the "
-        f"usual rule: {_difference(late - usual_late, '', 'fewer')}. The mean error would have "
-        f"been {ours['cost']:,.0f} s against {usual['cost']:,.0f} s: "
+        f"{counted(late, 'caller')} in 100 would have waited longer than told, against "
+        f"{usual_late} with the usual rule: {_difference(late - usual_late, '', 'fewer')}. The "
+        f"mean error would have been {ours['cost']:,.0f} s against {usual['cost']:,.0f} s: "
         f"{_difference(added, ' s', 'less')}."
     )
     gamma = ours["gamma"]

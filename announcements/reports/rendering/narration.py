@@ -136,10 +136,10 @@ class Narration:
         if total["rounding_adds"] is None or total["coverage"] is None:
             return ""
         points = round(100 * total["rounding_adds"])
-        change = f"added {points}% to" if points >= 0 else f"took {-points}% off"
+        size = f"{abs(points)}% {'larger' if points > 0 else 'smaller'}" if points else "the same"
         return (
-            f"Rounding to spoken words {change} the cost of errors. Without it, an estimated "
-            f"{total['coverage']:.0%} would have been in time."
+            f"Figures are rounded to be spoken. That left the mean error {size}, and an estimated "
+            f"{total['coverage']:.0%} would have been in time without it."
         )
 
     @property

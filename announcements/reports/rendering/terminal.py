@@ -12,6 +12,7 @@ from announcements.reports.rendering.labels import Summary, column, estimator_na
 from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.page import Column
 from announcements.reports.rendering.passages import Passage
+from sites.figures import counted
 
 _TONE_STYLES = {"bad": "red", "warn": "yellow", "good": "green"}
 _BAR_WIDTH = 40
@@ -97,7 +98,7 @@ def _estimators(summary: Summary) -> Iterator[str | Table]:
     ]
     rows += [_figure(headline, "best_tuned_cost", "Best tuned rule"), ["Calibrated"]]
     yield (
-        f"Mean cost (and share in time) of the {total['compared']:,} callers who were answered "
+        f"Mean cost (and share in time) of the {counted(total['compared'], 'caller')} answered "
         "after a wait, and for whom Erlang is defined:"
     )
     rows += [_figure(headline, key, f"  {column(key).label}") for key in _HEADLINE]

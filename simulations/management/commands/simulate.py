@@ -11,6 +11,7 @@ from simulations.calls_file import write_agent_events, write_calls
 from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError
 from simulations.simulator import simulate
+from sites.figures import counted
 
 
 class Command(BaseCommand):
@@ -43,4 +44,4 @@ class Command(BaseCommand):
             raise CommandError(str(error)) from None
         except OSError as error:
             raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
-        self.stdout.write(f"Wrote {len(calls):,} calls to {options['out']}")
+        self.stdout.write(f"Wrote {counted(len(calls), 'call')} to {options['out']}")

@@ -9,6 +9,7 @@ from sites.feeds.files.json_objects import json_objects
 from sites.feeds.files.sources import Source
 from sites.feeds.history.reading import Reading
 from sites.feeds.staff import agent_id
+from sites.figures import counted
 from sites.records.events import MAX_CALL_ID_LENGTH, Event
 
 QUEUE_EVENT_TYPES = ("QUEUED", "CONNECTED_TO_AGENT", "DISCONNECTED", "COMPLETED")
@@ -60,7 +61,8 @@ def read_events(sources: Sequence[Source], reading: Reading) -> Iterator[Event]:
             if contact.updated_at > kept.updated_at:
                 newest[contact.events[0].call_id] = contact
     if skipped:
-        reading.note(f"Skipped {skipped:,} contact records that are not queued voice calls.")
+        what = "is not a queued voice call" if skipped == 1 else "are not queued voice calls"
+        reading.note(f"Skipped {counted(skipped, 'contact record')} that {what}.")
     moves = {each.move.previous_id: each.move for each in newest.values() if each.move}
     for contact in newest.values():
         if reading.wants(contact.queue):

@@ -116,8 +116,8 @@ class Exits:
         else:
             rule, is_abandoned = "that end with their wait", is_empty | ends_with_wait
         self.verdicts.note(
-            f"no column gives the outcome, so the {is_abandoned.sum():,} calls {rule} were taken "
-            "as abandoned (--column outcome=HEADER names one)"
+            f"no column gives the outcome, so calls {rule} were taken as abandoned: "
+            f"{is_abandoned.sum():,} in all (--column outcome=HEADER names one)"
         )
         return ~is_abandoned
 

@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.management.base import BaseCommand
 
+from sites.figures import counted
 from sites.management.arguments import find_site
 from sites.store.rebuilds import rebuild
 
@@ -14,4 +15,4 @@ class Command(BaseCommand):
         parser.add_argument("slug")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        self.stdout.write(f"Rebuilt {rebuild(find_site(options['slug'])):,} calls.")
+        self.stdout.write(f"Rebuilt {counted(rebuild(find_site(options['slug'])), 'call')}.")

@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.utils import timezone
 
+from sites.figures import counted
 from sites.management.arguments import find_site
 from sites.models import Import
 from sites.store.undo import plan_undo, undo_import
@@ -30,7 +31,8 @@ class Command(BaseCommand):
             plan, count = plan_undo(entry), undo_import(entry)
             for line in filter(None, (*(f"Kept {kept}." for kept in plan.staying), plan.doubt)):
                 self.stdout.write(line)
-            self.stdout.write(f"Removed {count:,} events. Reports and fits are being redone.")
+            redone = " Reports and fits are being redone." * bool(count)
+            self.stdout.write(f"Removed {counted(count, 'event')}.{redone}")
 
 
 def _line(entry: Import) -> str:
@@ -39,4 +41,4 @@ def _line(entry: Import) -> str:
     state = " (not finished)" if entry.is_unfinished else ""
     if entry.undone_at or entry.undo_asked_at:
         state = " (undone)" if entry.undone_at else " (its undo has not finished)"
-    return f"{entry}, {when:%Y-%m-%d %H:%M}: {entry.events:,} events{files}{state}"
+    return f"{entry}, {when:%Y-%m-%d %H:%M}: {counted(entry.events, 'event')}{files}{state}"

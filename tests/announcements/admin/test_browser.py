@@ -37,7 +37,7 @@ def log_in(transactional_db, live_server, browser):
     context.on(
         "request", lambda r: r.url.startswith((live_server.url, "data:")) or faults.append(r)
     )
-    context.on("response", lambda r: r.status < 400 or "favicon" in r.url or faults.append(r))
+    context.on("response", lambda r: r.status < 400 or faults.append(r))
 
     def as_role(role, *sites):
         make_user("someone", role, *sites)

@@ -50,7 +50,7 @@ def test_old_rows_go_in_batches_and_reports_stay(site, api, monkeypatch):
     run_pruning()
     run_pruning()
 
-    assert site.jobs.get().message.startswith("Pruned 10 calls and 1 announcements")
+    assert site.jobs.get().message.startswith("Pruned 10 calls and 1 announcement ")
     assert set(site.events.values_list("call_id", flat=True)) == {"recent"}
     assert (site.calls.get().call_id, site.announcements.get().call_id) == ("recent", "new")
     assert (site.snapshots.count(), site.reports.count()) == (1, 1)
