@@ -88,7 +88,7 @@ def choose(trial: EstimatorTrial, rank: int, gamma: float, current: str) -> Esti
     if len(own.rank) < _LEAST_CALLS:
         own, whose = trial, "of all classes"
     if len(own.rank) < _LEAST_CALLS:
-        lack = f"{len(own.rank)} recent calls were answered, and a comparison needs {_LEAST_CALLS}"
+        lack = f"a comparison needs {_LEAST_CALLS} recent answered calls, and has {len(own.rank)}"
         return EstimatorChoice(current, f"Stays with {current}: {lack}.", {})
     costs = dict(zip(_CANDIDATES, own.costs.mean(axis=0).tolist(), strict=True))
     rival = min((name for name in costs if name != current), key=costs.__getitem__)

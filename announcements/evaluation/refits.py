@@ -20,6 +20,7 @@ from sites.background.jobs import JobError, start_job
 from sites.background.locks import Lock, in_turn
 from sites.models import CallClass, Job, Site
 from sites.store.directory import Directory
+from sites.figures import counted
 
 REFIT_JOB = "refit"
 _VERSIONS_KEPT = 400  # of each class
@@ -108,7 +109,7 @@ def _refit(site: Site, today: date, archive: Archive) -> str:
             _store(site, directory.classes, ESTIMATORS[name], fit)
         for rank, call_class in enumerate(directory.classes):
             _update_choice(call_class, rank, trials[gammas[rank]], gammas[rank])
-    return f"Calibrated on {sum(calls):,} calls from {days[0]} to {days[-1]}."
+    return f"Calibrated on {counted(sum(calls), 'call')} from {days[0]} to {days[-1]}."
 
 
 def _fit(
