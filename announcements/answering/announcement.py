@@ -1,6 +1,6 @@
 """Works out what a caller would hear now, as an announcement that is not yet logged."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -23,6 +23,8 @@ from announcements.speech.markup import plain
 from sites.models import CallClass
 from sites.store.cache import LiveSite
 
+_WITH_FIGURE = "estimate", "no_wait"
+
 
 class ClassSetup(NamedTuple):
     call_class: CallClass
@@ -41,6 +43,12 @@ class ClassSetup(NamedTuple):
             return self
         standard: dict[str, Any] = dict.fromkeys(PLACEHOLDERS, "")
         return self._replace(wording=replace(self.wording, language=language, **standard))
+
+    def without_offer(self) -> "ClassSetup":
+        """Of a callback."""
+        if self.wording.callback_after_seconds is None:
+            return self
+        return self._replace(wording=replace(self.wording, callback_after_seconds=None))
 
     def notice_text(self, now: datetime) -> str:
         return " ".join(each.text for each in self.notices if each.text and each.holds_at(now))
@@ -79,60 +87,62 @@ def compose(
     language: str = "",
     incumbent_seconds: float | None = None,
     promises_callback: bool = False,
-    is_logged: bool = True,
 ) -> Announcement:
     """`class_name` is the class's label. `earlier` holds those already made in the same wait.
 
-    It may be silent: `as_heard` gives what reaches the caller. Unless it `is_logged`, it lacks
-    `no_wait_chance`, so that a queue with a free agent needs no forecast.
+    It may be silent: `as_heard` gives what reaches the caller.
     """
     setup = caller_setup(live, class_name, now, call_id, earlier).in_language(language)
-    if not may_offer_callback and setup.wording.callback_after_seconds is not None:
-        setup = setup._replace(wording=replace(setup.wording, callback_after_seconds=None))
+    setup = setup if may_offer_callback else setup.without_offer()
     told = [
         Told(e.announced_seconds, (now - e.asked_at).total_seconds(), e.qualifier)
         for e in earlier
         if setup.is_silent or not e.is_silent  # no apology for a figure that was never heard
     ]
-    notice, withholds = setup.notice_text(now), setup.notice_withholds(now)
     may_promise = promises_callback or setup.wording.callback_after_seconds is not None
     factor = promise_correction(live, setup.rank, now) if may_promise else 1.0
-    with hearing(live, setup, now, call_id, all_agents_busy, withhold=withholds) as heard:
+    with hearing(live, setup, now, call_id, all_agents_busy, setup.notice_withholds(now)) as heard:
         moment = heard.outlook.moment
-        state = moment.state()
         # Only a caller who is still waiting holds us to what we said.
-        place = state.ahead + 1, told if moment.is_holding else ()
-        speech, figure = heard.speech(*place), _figure(heard, is_logged)
+        place = moment.ahead() + 1, told if moment.is_holding else ()
+        speech, more = heard.speech(*place), {}
         if promises_callback or speech.callback_offered:
-            speech, window = (
+            speech, more = (
                 confirmation(heard, factor) if promises_callback else offer(heard, factor, *place)
             )
-            figure |= window
-        notice = notice if speech.text else ""
-        return Announcement.unsaved(
-            site_id=live.site.pk,
-            call_class_id=setup.call_class.pk,
-            call_id=call_id,
-            repeat=earlier[-1].repeat + 1 if earlier else 0,
-            asked_at=now,
-            all_agents_busy=all_agents_busy,
-            alpha=setup.policy.alpha,
-            beta=setup.policy.beta,
-            policy_estimator=setup.policy.estimator,
-            site_stamp=live.marker.stamp,
-            waited_seconds=moment.waited_seconds if moment.is_holding else None,
-            language=setup.wording.language,
-            is_silent=setup.is_silent,
-            arm_id=setup.arm.pk if setup.arm else None,
-            arm=setup.arm.name if setup.arm else "",
-            incumbent_seconds=incumbent_seconds,
-            notice=notice,
-            withheld_by_notice=withholds,
-            **state._asdict(),
-            **_rest_of_centre(heard.outlook),
-            **figure,
-            **after_notice(notice, speech)._asdict(),
-        )
+        if setup.forecaster.estimator.learns and heard.status in _WITH_FIGURE:
+            more["no_wait_chance"] = float(heard.outlook.forecast.no_wait_chance)
+        repeat = earlier[-1].repeat + 1 if earlier else 0
+        more |= {"call_id": call_id, "repeat": repeat, "incumbent_seconds": incumbent_seconds}
+        return announcement_of(live, setup, now, heard, speech, **more)
+
+
+def announcement_of(
+    live: LiveSite, setup: ClassSetup, now: datetime, heard: Heard, speech: Speech, **more: Any
+) -> Announcement:
+    """`more` are further columns of the log."""
+    moment, notice = heard.outlook.moment, setup.notice_text(now) if speech.text else ""
+    return Announcement.unsaved(
+        site_id=live.site.pk,
+        call_class_id=setup.call_class.pk,
+        asked_at=now,
+        all_agents_busy=heard.ask.all_agents_busy,
+        alpha=setup.policy.alpha,
+        beta=setup.policy.beta,
+        policy_estimator=setup.policy.estimator,
+        site_stamp=live.marker.stamp,
+        waited_seconds=moment.waited_seconds if moment.is_holding else None,
+        language=setup.wording.language,
+        is_silent=setup.is_silent,
+        arm_id=setup.arm.pk if setup.arm else None,
+        arm=setup.arm.name if setup.arm else "",
+        notice=notice,
+        withheld_by_notice=setup.notice_withholds(now),
+        **moment.state()._asdict(),
+        **_rest_of_centre(heard.outlook),
+        **_figure(heard) | more,
+        **after_notice(notice, speech)._asdict(),
+    )
 
 
 def after_notice(notice: str, speech: Speech) -> Speech:
@@ -153,13 +163,28 @@ def hearing(
     withhold: bool = False,
 ) -> Iterator[Heard]:
     """What the caller would hear. As with `LiveSite.moment`, run no query inside."""
+    ask = asking(live, setup, now, all_agents_busy, withhold)
+    with live.moment(setup.rank, now.timestamp(), call_id) as moment:
+        yield hear(Outlook(moment, setup.forecaster), ask(moment.waited_seconds))
+
+
+def asking(
+    live: LiveSite,
+    setup: ClassSetup,
+    now: datetime,
+    all_agents_busy: bool = False,
+    withhold: bool = False,
+) -> Callable[[float], Ask]:
+    """May query. What it gives does not, and takes the seconds that the caller has held."""
     correction = current_correction(live, now) if setup.forecaster.estimator.learns else None
     withheld = _withheld(live, setup, now, withhold)
-    with live.moment(setup.rank, now.timestamp(), call_id) as moment:
-        track = track_of(setup.correction_rank or setup.rank, moment.waited_seconds)
+
+    def ask(waited_seconds: float) -> Ask:
+        track = track_of(setup.correction_rank or setup.rank, waited_seconds)
         factor = float(correction.factor(track)) if correction else 1.0
-        ask = Ask(setup.policy.gamma, setup.wording, all_agents_busy, factor, withheld)
-        yield hear(Outlook(moment, setup.forecaster), ask)
+        return Ask(setup.policy.gamma, setup.wording, all_agents_busy, factor, withheld)
+
+    return ask
 
 
 def _withheld(live: LiveSite, setup: ClassSetup, now: datetime, withhold: bool) -> Answer | None:
@@ -182,16 +207,14 @@ def _rest_of_centre(outlook: Outlook) -> dict[str, Any]:
     return found
 
 
-def _figure(heard: Heard, is_logged: bool) -> dict[str, Any]:
+def _figure(heard: Heard) -> dict[str, Any]:
     status, (estimator, _, version) = heard.status, heard.outlook.forecaster
     found: dict[str, Any] = {"status": status}
     if opening := heard.opening:
         found["opens_at"] = opening.at.astimezone(UTC)
-    if status not in ("estimate", "no_wait"):
+    if status not in _WITH_FIGURE:
         return found
     found["estimate_seconds"] = float(heard.estimate_seconds)
-    if estimator.learns and is_logged:
-        found["no_wait_chance"] = float(heard.outlook.forecast.no_wait_chance)
     if status == "estimate":
         forecast = heard.outlook.forecast
         found["estimator"] = "fallback" if forecast.is_fallback(heard.ask.gamma) else estimator.name

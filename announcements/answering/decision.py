@@ -76,9 +76,7 @@ class Outlook:
 
     @cached_property
     def agent_is_free(self) -> Value:
-        """An agent is ready, and nobody is ahead."""
-        ready = self.agents.someone_ready
-        return ready & (self.moment.in_turn().ahead() == 0) if _any(ready) else ready
+        return self.moment.agent_is_free()
 
     def fractile(self, gamma: float, all_agents_busy: bool) -> Value:
         key = gamma, all_agents_busy

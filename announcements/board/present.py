@@ -1,9 +1,10 @@
 """A site's queues at this moment, with what a new caller would hear. Logs nothing."""
 
 from datetime import datetime
+from itertools import chain
 from typing import NamedTuple
 
-from announcements.answering.announcement import compose
+from announcements.answering.previews import Preview, previews
 from announcements.models import Announcement
 from sites.models import Queue
 from sites.state.agents import Agents
@@ -41,17 +42,19 @@ class QueueRow(NamedTuple):
 def queue_rows(
     live: LiveSite, now: datetime, only: Queue | None = None, language: str = ""
 ) -> list[QueueRow]:
-    directory = live.directory
-    return [
-        QueueRow(
-            queue,
-            live.site.hours.is_open(queue.name, now.timestamp()),
-            agent_counts(live, now, ranks.start),
-            [_class_row(live, rank, now, language) for rank in ranks],
-        )
-        for queue, ranks in zip(directory.queues, directory.layout.queue_ranks, strict=True)
-        if only in (None, queue)
-    ]
+    directory, at = live.directory, now.timestamp()
+    queues = zip(directory.queues, directory.layout.queue_ranks, strict=True)
+    shown = {queue: ranks for queue, ranks in queues if only in (None, queue)}
+    with previews(live, [*chain(*shown.values())], now, language) as by_rank:
+        return [
+            QueueRow(
+                queue,
+                live.site.hours.is_open(queue.name, at),
+                _counts(by_rank[ranks.start].outlook.agents),
+                [_class_row(live, by_rank[rank]) for rank in ranks],
+            )
+            for queue, ranks in shown.items()
+        ]
 
 
 def agent_counts(live: LiveSite, now: datetime, rank: int | None = None) -> AgentCounts | None:
@@ -59,22 +62,25 @@ def agent_counts(live: LiveSite, now: datetime, rank: int | None = None) -> Agen
     if not live.classes:
         return None
     with live.moment(rank or 0, now.timestamp()) as moment:
-        agents: Agents = moment.agents(whole_centre=rank is None)
+        return _counts(moment.agents(whole_centre=rank is None))
+
+
+def _counts(agents: Agents) -> AgentCounts | None:
     if agents.reports_logins:
         return AgentCounts(agents.logged_in, agents.paused, agents.busy, agents.ready)
     return AgentCounts(None, None, agents.busy, agents.ready) if agents.reports_ends else None
 
 
-def _class_row(live: LiveSite, rank: int, now: datetime, language: str) -> ClassRow:
-    name, window = live.directory.labels[rank], live.site.window_seconds
-    told = compose(
-        live, name, now, language=language, may_offer_callback=False, is_logged=False
-    ).as_heard()
-    with live.moment(rank, now.timestamp()) as moment:
-        own = moment.own
-        rates = (moment.count(m, own, window) * 60 / window for m in (Mark.QUEUED, Mark.ANSWERED))
-        arrivals, answers = rates
-        line = moment.in_turn()
-        waiting, longest = int(line.waiting(own)), float(line.longest_wait(own))
-        callbacks = int(line.callbacks(own))
-    return ClassRow(name, waiting, longest, arrivals, answers, told, callbacks, rank)
+def _class_row(live: LiveSite, preview: Preview) -> ClassRow:
+    moment, window = preview.outlook.moment, live.site.window_seconds
+    own, line = moment.own, moment.in_turn()
+    return ClassRow(
+        live.directory.labels[moment.rank],
+        int(line.waiting(own)),
+        float(line.longest_wait(own)),
+        moment.count(Mark.QUEUED, own, window) * 60 / window,
+        moment.count(Mark.ANSWERED, own, window) * 60 / window,
+        preview.told,
+        int(line.callbacks(own)),
+        moment.rank,
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from announcements.estimators.archive import Archive
 from sites.records.layout import Layout
+from sites.state.cross_section import CrossSection
 from sites.state.moment import Moment, Value
 
 # What a fit learned of a site. Only the estimator that made it looks inside.
@@ -74,6 +75,12 @@ class Estimator(ABC):
     @abstractmethod
     def forecast(self, moment: Moment, learned: Learned | None = None) -> Forecast:
         """`learned` is from `fit`. With none, it knows nothing of the site's past."""
+
+    def forecasts(
+        self, section: CrossSection, learned: Learned | None = None
+    ) -> Callable[[int], Forecast]:
+        """Gives the forecast for a member, by its place. A costly one may work out all at once."""
+        return lambda place: self.forecast(section.members[place], learned)
 
     def fit(self, archive: Archive, today: date, previous: Learned | None = None) -> Fit | None:
         """From the days before `today`. None if they hold nothing to learn from.

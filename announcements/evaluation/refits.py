@@ -18,9 +18,9 @@ from announcements.models import Policy
 from announcements.models.calibrations import AutoChoice, CalibrationVersion, CoverageCorrection
 from sites.background.jobs import JobError, start_job
 from sites.background.locks import Lock, in_turn
+from sites.figures import counted
 from sites.models import CallClass, Job, Site
 from sites.store.directory import Directory
-from sites.figures import counted
 
 REFIT_JOB = "refit"
 _VERSIONS_KEPT = 400  # of each class

@@ -41,7 +41,7 @@ class Lineup:
         # In a replay a few agents nearly always show it, at a fraction of the cost.
         if np.ndim(self.at_ms) and len(self.agents) > _FEW_AGENTS:
             few = self.agents[:: len(self.agents) // _FEW_AGENTS + 1]
-            if Lineup(self.staff, few, self.at_ms).is_long_known(queue):
+            if type(self)(self.staff, few, self.at_ms).is_long_known(queue):
                 return True
         known_ms = self.time_in(Duty.OFFLINE_ANYWHERE, queue, LOOKBACK_MS, self.at_ms)
         return bool((known_ms.max(0, initial=0) >= LOOKBACK_MS).all())

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sites.records.agents import AgentEvent
-from sites.records.calls import Calls
+from sites.records.calls import Calls, Mask
 from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.line import Departure, Line, LiveLine
@@ -337,6 +337,11 @@ class LiveMoment(Moment):
     def staff(self) -> Staff:
         return self.timeline.staff.current()
 
+    @property
+    def ready_by_queue(self) -> dict[int, Mask]:
+        """What a cross-section has found, so that the whole centre's count need not again."""
+        return self._shared.setdefault(QueueAgents, {})
+
     def once(self, read: Callable[[Moment, range], T], ranks: range) -> T:
         if (read, ranks) not in self._shared:
             self._shared[read, ranks] = read(self, ranks)
@@ -390,6 +395,7 @@ class LiveMoment(Moment):
                 self._shared[key] = self._roster_of(whole_centre)
             queue, line = self._shared[key]
             roster = QueueAgents(lineup, queue, now_ms, line, self.rank)
+            roster.known_ready = self.ready_by_queue
             first = roster if queue is None else self._shared.setdefault(queue, roster)
             self._rosters[whole_centre] = first if roster.reads_as(first) else roster
         return self._rosters[whole_centre].once(_as_plain, read)

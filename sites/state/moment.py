@@ -106,6 +106,11 @@ class Moment(ABC):
         self.everyone = queue  # the paper knows only one queue
 
     @property
+    def callers_rank(self) -> Value:
+        """`rank`, unless the callers are of several classes."""
+        return self.rank
+
+    @property
     @abstractmethod
     def waited_seconds(self) -> Value:
         """How long the caller has held."""
@@ -280,13 +285,17 @@ class Moment(ABC):
         for ranks in others:
             ours, theirs = (Mark.SERVED, self.own), (Mark.SERVED, ranks)
             own, other = self._record(ours, theirs), self._record(theirs, ours)
-            declared = (ranks.start in self.higher) - (ranks.start in self.lower)
-            if declared >= 0 and any_of(self.waiting(ranks)):
-                other = other.with_waiting(self._left_behind(ranks))
+            declared = self._precedence(ranks)
+            if any_of(declared >= 0) and any_of(self.waiting(ranks)):
+                other = other.with_waiting(self._left_behind(ranks) * (declared >= 0))
             ties[ranks] = self._weigh(
                 own, other, declared, 1.0 - is_apart[ranks.start - self.queue.start]
             )
         return ties
+
+    def _precedence(self, other: range) -> Value:
+        """1 if the site puts another class first, -1 if last, and 0 for a tie."""
+        return (other.start in self.higher) - (other.start in self.lower)
 
     def _left_behind(self, ranks: range) -> Value:
         """Callers in turn who came before each of the last three of this class to be answered."""
@@ -376,6 +385,11 @@ class Moment(ABC):
         if whole_centre not in self._agents:
             self._agents[whole_centre] = Agents(*self.per_agent(count_agents, whole_centre))
         return self._agents[whole_centre]
+
+    def agent_is_free(self) -> Value:
+        """An agent is ready, and nobody is ahead."""
+        ready = self.agents().someone_ready
+        return ready & (self.in_turn().ahead() == 0) if any_of(ready) else ready
 
     def staffing_ratio(self, seconds: float, whole_centre: bool = False) -> Value:
         """The queue's agents at work now, over their mean number in the span.

@@ -1,6 +1,6 @@
 """Each agent of one queue, as of one time or of many."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple, TypeVar
@@ -62,6 +62,7 @@ class QueueAgents:
         self.line, self._lineup, self._queue, self._now_ms = line, lineup, queue, now_ms
         self._rank, self._layout = rank, lineup.staff.layout
         self._read: dict[Any, Any] = {}
+        self.known_ready: Mapping[int, Mask] = {}  # by queue, where that has been worked out
 
     def once(self, read: Callable[..., T], *arguments: Hashable) -> T:
         """`read(self, *arguments)`, worked out once however often it is asked for."""
@@ -123,11 +124,12 @@ class QueueAgents:
     def is_ready(self) -> Mask:
         """At work, with room for a call, done with wrap-up, and has not let a caller hold since."""
         if self._queue is None and (of_classes := self.line.of_classes):
-            queues = (
+            others = (
                 QueueAgents(self._lineup, queue, self._now_ms, of_classes(ranks), ranks.start)
                 for queue, ranks in enumerate(self._layout.queue_ranks)
+                if queue not in self.known_ready
             )
-            return np.logical_or.reduce([each.is_ready for each in queues])
+            return np.logical_or.reduce([*self.known_ready.values(), *(q.is_ready for q in others)])
 
         def by(line: LineEvidence) -> Mask:
             since = line.since_stood

@@ -58,7 +58,7 @@ class Contests:
         return Record(last - first, self._passed[last] - self._passed[first])
 
 
-def weigh(own: Record, other: Record, declared: int, same_team: Value = 1.0) -> Tie:
+def weigh(own: Record, other: Record, declared: Value, same_team: Value = 1.0) -> Tie:
     """`declared` is 1 if the site puts the others first, -1 if last, and 0 for a tie."""
     passes_us, we_pass = _passing(own), _passing(other)
     # Two kinds that pass each other do not stand in one line.

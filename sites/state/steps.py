@@ -105,12 +105,17 @@ class Steps:
             return self.keys.searchsorted(self.keys_at(agents, at_ms), "right") - 1
         return self._rows_at_sorted(agents, at_ms)
 
+    @staticmethod
+    def rows_between(first: Ints, last: Ints) -> tuple[Ints, Ints]:
+        """The rows from each `first` to its `last`, with the place of the pair that each is of."""
+        counts = last - first + 1
+        owner = np.repeat(np.arange(len(first)), counts)
+        return owner, np.arange(len(owner)) + (last + 1 - np.cumsum(counts))[owner]
+
     def _rows_at_sorted(self, agents: Ints, at_ms: Ints) -> Ints:
         """Finds each row among the times, since times far outnumber an agent's rows."""
         first, last = self.rows_at(agents, at_ms[0]), self.rows_at(agents, at_ms[-1])
-        counts = last - first + 1
-        owner = np.repeat(np.arange(len(agents)), counts)
-        rows = np.arange(len(owner)) + (last + 1 - np.cumsum(counts))[owner]
+        owner, rows = self.rows_between(first, last)
         begins = owner * len(at_ms) + at_ms.searchsorted(self.starts_ms(rows))
         lengths = np.diff(begins, append=len(agents) * len(at_ms))
         return np.repeat(rows, lengths).reshape(len(agents), len(at_ms))

@@ -208,6 +208,15 @@ class LiveSite:
             with calls.timeline.moment(rank, now, asking, arrival) as moment:
                 yield moment
 
+    @contextmanager
+    def moments(self, ranks: Sequence[int], now: float) -> Iterator[list[LiveMoment]]:
+        """As `moment`, for a new caller of each class."""
+        if not ranks:
+            yield []
+            return
+        with self.moment(ranks[0], now) as first:
+            yield [LiveMoment(first.timeline, rank, now, None) for rank in ranks]
+
     def latest_visit(self, call_id: str, now: float) -> LiveVisit | None:
         """If it is open, or ended within the last hour."""
         with self._memory.lock:

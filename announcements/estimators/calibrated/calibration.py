@@ -21,6 +21,7 @@ from announcements.estimators.calibrated.network import (
     unpack,
 )
 from sites.records.calls import Floats
+from sites.state.marks import earlier_of, later_of
 from sites.state.moment import Moment, QueueRules, Value
 
 FORMAT = 3
@@ -28,10 +29,7 @@ PRIOR_PATH = Path(__file__).with_name("prior.json")
 
 ClassName = tuple[str, str]  # the queue's, and the class's own
 
-# How far γ's probit may run past each knot but the last. The outer stretches have no end.
-_LEAST_RUN = np.array([-np.inf] + [0.0] * (len(PROBITS) - 2))
-_MOST_RUN = np.append(np.diff(PROBITS)[:-1], np.inf)
-_SLOPES = np.diff(np.eye(len(PROBITS))) / np.diff(PROBITS)
+_INNER_PROBITS, _RUNS = PROBITS[1:-1], np.diff(PROBITS)
 
 
 @cache
@@ -60,9 +58,12 @@ class Calibration:
     format: int = FORMAT
     leeway: Leeway = Leeway()  # noqa: RUF009 (a tuple)
 
-    def change(self, seen: Floats, expected: Floats, rank: int | None = None) -> Floats:
+    def change(self, seen: Floats, expected: Floats, rank: Value = None) -> Floats:
         """What to add to `expected`, the prior's outputs for a class. None: of no known class."""
-        network = self._by_rank[-1 if rank is None else rank]
+        every, row = self._by_rank, -1 if rank is None else rank
+        network = every._replace(
+            hidden_biases=every.hidden_biases[row], output_biases=every.output_biases[row]
+        )
         change = (1.0 - self.prior_share) * (network.outputs(seen) - expected)
         return np.minimum(np.maximum(change, self.least_change), self.most_change)
 
@@ -99,20 +100,17 @@ class Calibration:
         )
 
     @cached_property
-    def _by_rank(self) -> list[Network]:
-        """Each with its flag folded into the biases. The last has no flag set."""
+    def _by_rank(self) -> Network:
+        """Its biases have a row for each rank, with the flag folded in, and a last one for none."""
         whole, count = self.network, len(FEATURES)
-        bare = with_flags(whole, [])
-        flagged = (
-            bare._replace(
-                hidden_biases=whole.hidden_biases + hidden,
-                output_biases=whole.output_biases + slopes,
-            )
-            for hidden, slopes in zip(
-                whole.hidden_weights[count:], whole.slopes[count:], strict=True
+        hidden, output = (
+            biases + np.vstack([weights[count:], 0 * biases])
+            for biases, weights in (
+                (whole.hidden_biases, whole.hidden_weights),
+                (whole.output_biases, whole.slopes),
             )
         )
-        return [*flagged, bare]
+        return with_flags(whole, [])._replace(hidden_biases=hidden, output_biases=output)
 
 
 def with_flags(network: Network, sources: Sequence[int | None]) -> Network:
@@ -132,7 +130,7 @@ def unlimited(moment: Moment, calibration: Calibration | None) -> tuple[Floats, 
     seen, stops = observe(moment)
     found, leeway = prior().outputs(seen), None
     if calibration and calibration.format == FORMAT:
-        found += calibration.change(seen, found, moment.rank)
+        found += calibration.change(seen, found, moment.callers_rank)
         leeway = calibration.leeway
     found[..., FRACTILES].sort()  # so that a figure rises with γ
     return found, Limits.of(seen, stops, leeway)
@@ -152,7 +150,9 @@ def log_fractiles(moment: Moment, calibration: Calibration | None) -> Floats:
 
 def seconds_at(logs: Floats, gamma: Value, rules: QueueRules) -> Value:
     """Between two knots, and beyond the outer ones, the wait is taken as lognormal."""
-    probits = ndtri(np.maximum(gamma, 1e-6))[..., None]
-    runs = np.minimum(np.maximum(probits - PROBITS[:-1], _LEAST_RUN), _MOST_RUN)
-    log_seconds = logs[..., 0] + np.vecdot(logs @ _SLOPES, runs)
-    return np.minimum(np.exp(log_seconds), rules.max_wait_seconds)
+    probit = ndtri(later_of(gamma, 1e-6))
+    knot = _INNER_PROBITS.searchsorted(probit)
+    callers = np.indices(logs.shape[:-1], sparse=True) if logs.ndim > 1 else ()
+    low, high = logs[*callers, knot], logs[*callers, knot + 1]
+    log_seconds = low + (high - low) * (probit - PROBITS[knot]) / _RUNS[knot]
+    return earlier_of(np.exp(log_seconds), rules.max_wait_seconds)

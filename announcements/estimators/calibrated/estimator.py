@@ -1,6 +1,6 @@
 """The calibrated estimator, as the rest of Holdcast sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -22,6 +22,7 @@ from announcements.estimators.calibrated.history import TrainingWindow
 from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
 from announcements.estimators.calibrated.site_fit import fit_site
 from sites.records.layout import Layout
+from sites.state.cross_section import CrossSection
 from sites.state.marks import later_of
 from sites.state.moment import LOOKBACK_SECONDS, Mark, Moment, Value
 
@@ -34,6 +35,11 @@ class Calibrated(Estimator):
 
     def forecast(self, moment: Moment, learned: Calibration | None = None) -> Forecast:
         return CalibratedForecast(moment, learned)
+
+    def forecasts(
+        self, section: CrossSection, learned: Calibration | None = None
+    ) -> Callable[[int], Forecast]:
+        return CalibratedForecast(section, learned).of_caller
 
     def fit(self, archive: Archive, today: date, previous: Calibration | None = None) -> Fit | None:
         layout = archive.load(0.0, 0.0).layout
@@ -62,6 +68,15 @@ class CalibratedForecast(Forecast):
         must_wait = moment.has_held | (moment.silence_seconds() > 0) | self._limits.is_stopped
         self.no_wait_chance = number(expit(-found.T[ODDS])) * (number(must_wait) ^ True)
         self.available = unstaffed(moment) ^ True
+
+    def of_caller(self, place: int) -> "CalibratedForecast":
+        """For one of an array of callers."""
+        one = object.__new__(CalibratedForecast)
+        one._unlimited, one._logs = self._unlimited[place], self._logs[place]
+        one._rules, one._limits = self._rules, self._limits.of_caller(place)
+        one.no_wait_chance = self.no_wait_chance.item(place)
+        one.available = self.available.item(place)
+        return one
 
     def seconds_if_waiting(self, gamma: Value) -> Value:
         return later_of(1.0, number(seconds_at(self._logs, gamma, self._rules)))

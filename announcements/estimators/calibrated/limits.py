@@ -61,6 +61,10 @@ class Limits(NamedTuple):
                 floors[name] = by_knot(seconds) * shape
         return cls(*near_model(inputs, leeway), floors, stops.stall + stops.pause > 0)
 
+    def of_caller(self, place: int) -> "Limits":
+        floors = {name: seconds[place] for name, seconds in self.floors.items()}
+        return Limits(self.least[place], self.most[place], floors, self.is_stopped[place])
+
     def applied_to(self, logs: Floats) -> Floats:
         floor = np.log(np.maximum(reduce(np.maximum, self.floors.values()), 1e-3))
         return np.maximum(np.minimum(np.maximum(logs, self.least), self.most), floor)

@@ -63,6 +63,8 @@ class Team(NamedTuple):
 
 def count_by_age(age_seconds: Floats, is_on_call: Mask) -> Ints:
     """From a row for each agent, to a column for each band."""
+    if age_seconds.shape != is_on_call.shape:
+        age_seconds = np.broadcast_to(age_seconds, is_on_call.shape)
     ages = np.maximum(age_seconds[is_on_call], _YOUNGEST_SECONDS)
     bands = np.minimum(_band(ages), _BANDS - 1)
     if is_on_call.ndim == 1:

@@ -5,6 +5,7 @@ Spans count back from the latest answer and not from now, so that they stay as t
 line stands still.
 """
 
+from array import array
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -180,7 +181,10 @@ def latest_marks(moment: Moment, mark: Mark, ranks: range) -> tuple[Floats, Floa
     """Newest first: the seconds since each and one more, and their waits."""
     tally, latest = moment.position(mark, ranks)
     entries = np.maximum(np.add.outer(-_BACK, latest), 0)
-    times, totals_ms = np.asarray(tally.times)[entries], np.asarray(tally.totals_ms)[entries]
+    times, totals_ms = (
+        (np.asarray(column) if isinstance(column, array) else column)[entries]
+        for column in (tally.times, tally.totals_ms)
+    )
     return moment.now - times, (totals_ms[:-1] - totals_ms[1:]) / 1000.0
 
 
