@@ -105,7 +105,7 @@ def compose(
         moment = heard.outlook.moment
         # Only a caller who is still waiting holds us to what we said.
         place = moment.ahead() + 1, told if moment.is_holding else ()
-        speech, more = heard.speech(*place), {}
+        speech, more = heard.speech(*place), dict[str, Any]()
         if promises_callback or speech.callback_offered:
             speech, more = (
                 confirmation(heard, factor) if promises_callback else offer(heard, factor, *place)

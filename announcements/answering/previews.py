@@ -31,14 +31,15 @@ def previews(
     ]
     asks = [asking(live, setup, now, withhold=setup.notice_withholds(now))(0.0) for setup in setups]
     with live.moments(ranks, now.timestamp()) as moments:
-        shared = {}
+        shared: dict[int, tuple[_Section, int]] = {}
         for section in map(_Section, cross_sections(moments)):
             shared |= {m.rank: (section, place) for place, m in enumerate(section.moment.members)}
         found = {}
         for setup, ask, moment in zip(setups, asks, moments, strict=True):
             outlook = Outlook(moment, setup.forecaster)
             if setup.rank in shared:
-                outlook = _SharedOutlook(*shared[setup.rank], setup.forecaster)
+                section, place = shared[setup.rank]
+                outlook = _SharedOutlook(section, place, setup.forecaster)
             heard = hear(outlook, ask)
             speech = heard.speech(moment.ahead() + 1)
             told = announcement_of(live, setup, now, heard, speech).as_heard()

@@ -11,7 +11,7 @@ from django.db.models import Count
 from announcements.board.lines import ClassLine, Place, class_lines, layout_of, places_of
 from announcements.board.marks import LATELY_SECONDS, Rating, Standing, Urgency, line_ratings
 from announcements.board.quarter_hours import count_for_page
-from announcements.health.problems import Problem
+from announcements.measures.feed_problems import Problem
 from announcements.models.log import Announcement, Status
 from sites.models import Site
 
