@@ -92,6 +92,8 @@ class IncidentNoticeAdmin(ReadOnlyAdmin):
         if form.is_valid():
             asked = form.cleaned_data
             ends_at = timezone.now() + timedelta(minutes=asked["minutes"])
+            for old in site.notices.filter(queue=asked.get("queue")).lasting():  # a colleague's?
+                messages.warning(request, f"It replaces the notice “{old.text or 'No figures'}”.")
             IncidentNotice.give(site, asked.get("queue"), asked["text"], asked["withhold"], ends_at)
             return redirect(board_address(site))
         setups = class_setups(LiveSite.of(site)).items()
@@ -109,6 +111,8 @@ class IncidentNoticeAdmin(ReadOnlyAdmin):
     def end_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         notice = self.visible_object(request, pk)
         if request.method == "POST":
-            IncidentNotice.objects.filter(pk=pk).end()
-            messages.success(request, f"That notice to {notice.audience} has ended.")
+            if IncidentNotice.objects.filter(pk=pk).end():
+                messages.success(request, f"That notice to {notice.audience} has ended.")
+            else:
+                messages.info(request, "That notice had already ended, or been replaced.")
         return redirect(board_address(notice.site))

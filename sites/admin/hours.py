@@ -151,7 +151,7 @@ def _add_closure(request: HttpRequest, closure: Closure) -> None:
         messages.info(request, f"There is already a closure for {closure}, so none was added.")
         return
     closure.save()
-    days = (closure.last_day - closure.first_day).days + 1
+    days = (closure.period.ends - closure.period.starts).days
     said = f"The closure is saved: {closure}" + f" ({days:,} days)" * (days > 1)
     said += f", for queue {closure.queue}." if closure.queue else "."
     if closure.is_over:

@@ -169,8 +169,12 @@ class ClosureForm(forms.ModelForm):
 
     def full_clean(self) -> None:
         super().full_clean()
-        if self.is_valid() and self.instance.is_over and not self.cleaned_data["is_past"]:
-            fault = f"{self.instance} is already over. Check the date and its year."
+        if not self.is_valid() or self.cleaned_data["is_past"]:
+            return
+        closure, today = self.instance, timezone.localdate(timezone=self.instance.site.zone)
+        if closure.is_over or (today - closure.first_day).days > 7:
+            what = "is already over" if closure.is_over else "began over a week ago"
+            fault = f"{closure} {what}. Check the date and its year."
             self.add_error("first_day", forms.ValidationError(fault, "past"))
 
     @property

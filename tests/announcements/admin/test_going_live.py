@@ -79,3 +79,13 @@ def test_a_notice_shows_on_every_page_until_it_is_ended(centre_site, sam):
     assert "&lt;b&gt;Down" in text(sam.get(NOTICES))
     entries = AuditEntry.objects.filter(model_label="announcements.incidentnotice", username="sam")
     assert sorted(entries.values_list("action", flat=True)) == ["Added", "Changed"]
+
+
+def test_a_notice_that_replaces_another_says_so_and_outlives_its_button(centre_site, sam):
+    old = centre_site.notices.create(text="A fault", ends_at=timezone.now() + timedelta(1))
+    typed = {"text": "A strike", "minutes": 15}
+    page = sam.post(f"{NOTICES}add/?site={centre_site.slug}", typed, follow=True)
+    assert "It replaces the notice “A fault”." in text(page)
+    page = sam.post(f"{NOTICES}{old.pk}/end/", follow=True)
+    assert "had already ended, or been replaced" in text(page)
+    assert centre_site.notices.lasting().get().text == "A strike"

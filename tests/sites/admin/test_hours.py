@@ -130,6 +130,12 @@ def test_a_holiday_that_moves_is_offered_under_its_own_name(site, supervisor):
     assert dict(form.fields["worked_holidays"].choices)["Epiphany"] == "Epiphany, Mon 11 Jan 2027"
 
 
+def test_a_closure_that_would_reach_a_year_back_is_asked_about(site, supervisor):
+    page = supervisor.post(HOURS, {"first_day": "2024-12-31", "last_day": "2099-01-02"})
+    assert "began over a week ago" in text(page)
+    assert not Closure.objects.exists()
+
+
 def test_a_past_closure_is_asked_about_and_then_can_be_seen_and_removed(site, supervisor):
     typed = {"first_day": "2025-12-24"}
     assert "Record it all the same" in text(supervisor.post(HOURS, typed))
