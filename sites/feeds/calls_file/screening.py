@@ -134,9 +134,14 @@ class Screen:
             yield self._where("direction", is_so) & is_plain, direction
         for text in sorted(set(self.texts["direction"]))[:20]:
             is_outcome = stated_outcome(text, "", {}) > 0  # "Missed" can only have come in
-            if not (is_null(text) or direction_of(text, header) or is_outcome):
-                doubt = f"{header} {quoted(text)} is no direction that we know."
-                self.reading.doubts.append(f"{doubt} Those calls were read as inbound.")
+            code = f"{header} {text.strip()}"  # a bare 2 may be an outcome too
+            if self.reading.options.outcome_map.get(code) == "ignored":
+                yield self._where("direction", text.__eq__), f"with {header} {quoted(text)}"
+            elif not (is_null(text) or direction_of(text, header) or is_outcome):
+                self.reading.doubts.append(
+                    f"{header} {quoted(text)} is no direction that we know. Those calls were read "
+                    f'as inbound. If they are not, give --outcome-map "{code}=ignored".'
+                )
 
     def _said_unqueued(self, field: str) -> Mask:
         if not (rows := self._where(field, self._says_unqueued)).any():

@@ -6,6 +6,7 @@ import pytest
 
 from sites.feeds.calls_file.vocabulary import means
 from sites.feeds.errors import FeedError
+from sites.feeds.history.reader import ReadOptions, read_history
 from tests.sites.feeds.calls_file.conftest import at, visits
 
 DAY = "2025-03-18 09"
@@ -313,3 +314,12 @@ def test_a_flag_of_some_calls_only_is_neither_read_nor_offered_as_the_outcome(re
 def test_a_time_of_editing_is_not_offered_as_the_arrival(read):
     _, options, _ = advice(read, table("Last updated,wait,talk", "30,200", "40,0"))
     assert options == {"--column": "queued_at=HEADER"}
+
+
+def test_a_direction_s_own_code_can_be_left_out_as_the_warning_says(tmp_path):
+    path = tmp_path / "calls.csv"
+    path.write_text(table("start,wait,talk,Direction", "30,200,1", "40,0,1", "0,90,2"))
+    assert '--outcome-map "Direction 2=ignored"' in read_history([path], ReadOptions()).doubts[1]
+    history = read_history([path], ReadOptions(outcome_map={"Direction 2": "ignored"}))
+    assert waits(history) == BOTH
+    assert history.notes[-1] == "Left out 1 row: 1 with Direction '2'."
