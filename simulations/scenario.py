@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from simulations.agent_groups import MAX_GROUP_AGENTS, AgentGroup, read_groups
-from simulations.validation import YEAR_SECONDS, Numbers, check_fields, check_keys, check_names
+from simulations.validation import (
+    MAX_PERIODS,
+    YEAR_SECONDS,
+    Numbers,
+    check_fields,
+    check_keys,
+    check_names,
+)
 from simulations.validation import ScenarioError as ScenarioError
 from sites.records.calls import Calls, Floats, Ints
 from sites.records.layout import Layout
@@ -18,7 +25,6 @@ from sites.records.layout import Layout
 MAX_CALLS = 20_000_000  # in one run from a pool, which holds 23 bytes a call
 MAX_FOLLOWED_CALLS = 2_000_000  # in a run that follows each agent, which holds far more
 MAX_AGENT_EVENTS = 4_000_000
-MAX_PERIODS = 200_000
 MAX_CLASSES = 200
 MAX_AGENTS = 1_000_000
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 YEAR_SECONDS = 365 * 86400
+MAX_PERIODS = 200_000
 _LONGEST_NAME = 1000
 _DEPTH_NAMES = ("a number", "a list of numbers", "a list of equally long lists of numbers")
 
@@ -46,6 +47,8 @@ def check_fields(record: Any, allowed: Mapping[str, Numbers]) -> None:
 
 def check_numbers(name: str, value: object, allowed: Numbers) -> None:
     least, greatest, depths, whole, gaps = allowed
+    if isinstance(value, list) and len(value) > MAX_PERIODS:  # no run would reach its end
+        raise ScenarioError(f"{name} may have at most {MAX_PERIODS:,} entries.")
     table = np.array(value, dtype=object)
     kinds = set(map(type, table.ravel())) - ({type(None)} if gaps else set())
     if not (table.ndim in depths and table.size and all(map(_is_number, kinds))):
