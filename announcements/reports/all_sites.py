@@ -33,6 +33,8 @@ def reports_of(sites: Iterable[Site], period: Period) -> QuerySet[Report]:
 def summary_of_sites(sites: Iterable[Site], period: Period) -> dict[str, Any]:
     sites = list(sites)
     reports = {report.site_id: report for report in reports_of(sites, period)}
+    simulated = [site.is_simulated for site in sites]
+    which = "These" if all(simulated) else "Some of these"
     about = {
         "format_version": FORMAT_VERSION,
         "subject": SUBJECT,
@@ -40,7 +42,7 @@ def summary_of_sites(sites: Iterable[Site], period: Period) -> dict[str, Any]:
         "last_day": period.last_day.isoformat(),
         "timezone": "each site's own",
         "links": _links(period),
-        "notes": ["Some of these calls are simulated."] * any(one.is_simulated for one in sites),
+        "notes": [f"{which} calls are simulated."] * any(simulated),
     }
     opening = opening_of_sites([_part(site, reports.get(site.pk)) for site in sites])
     total = opening["overview"][0]

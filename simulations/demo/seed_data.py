@@ -38,6 +38,8 @@ def _site(centre: DemoCentre) -> Site:
         timezone=centre.timezone,
         on_trial=centre.on_trial,
         is_simulated=True,
+        service_level_seconds=120,
+        service_level_percent=70,
     )
     if centre.queues and not earlier:  # its callers take callbacks
         DefaultWording.objects.filter(site=site).update(callback_after_seconds=60)

@@ -14,7 +14,7 @@ def callbacks_passage(rows: Sequence[Row]) -> Passage:
     rest = {"not reached": total["not_reached"], "still pending": total["pending"]}
     missed = {"late": total["rung_late"], "long before the window": total["rung_early"]}
     tiles = [
-        Figure("Offered", f"{total['offered']:,}", ""),
+        Figure("Offered", f"{total['offered']:,}", "", "by Holdcast"),
         Figure("Taken", f"{total['taken']:,}", "", counted(total["attempts"], "attempt")),
         Figure("Reached", f"{total['reached']:,}", "", _counts(rest)),
         Figure("Rung on time", percent(total["kept_share"]), "", _counts(missed)),

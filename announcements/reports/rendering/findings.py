@@ -97,6 +97,7 @@ def against_usual_rule(rows: Sequence[Row]) -> Passage:
         f"second; the rule has {usual['late_seconds']:,.0f} s and {usual['early_seconds']:,.0f} s.",
         f"Multiplied by the best factor in hindsight, the rule would have had an error of "
         f"{tuned['cost']:,.0f} s, and {100 * tuned['late_share']:.0f} late in 100.",
+        "These figures include callers who would have been told of no wait.",
     ]
     verdict = Statement(f"Holdcast would have told callers {how}.", text, tone)
     return Passage("usual_rule", title, [verdict], notes=notes, tone=tone)

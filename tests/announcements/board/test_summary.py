@@ -148,6 +148,14 @@ def test_a_line_that_nobody_answers_needs_action_but_a_callback_does_not(centre_
     assert (mark(sales), support.rating.is_trouble) == (("act now", f"{reason} in 5 min."), False)
 
 
+def test_a_line_that_stands_while_nothing_comes_may_be_the_feed_s_fault(centre_site):
+    add(centre_site, 2, None, ago=400, place="sales/B")
+    assert "feed" not in summary(centre_site).whole.rating.reason
+    sites = list(with_counts(Site.objects.all()))
+    (later,) = site_summaries(sites, NOON + timedelta(minutes=6))
+    assert later.whole.rating.reason.endswith("No event has come for 6 min: the feed may be down.")
+
+
 def test_the_overview_counts_those_waiting_as_the_live_state_does(centre_site):
     add(centre_site, 2, None, ago=100, place="sales/A")
     add(centre_site, 1, None, ago=3601, place="sales/A")  # its exit was lost

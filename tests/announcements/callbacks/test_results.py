@@ -99,7 +99,7 @@ def test_the_report_counts_them(site, day, clock):
     content = summary(site, "2026-03-02")
     (told,) = (each["text"] for each in content["narration"] if each["key"] == "callbacks")
     assert told[:5] == [
-        "Offered: 5",
+        "Offered: 5 (by Holdcast)",
         "Taken: 5 (5 attempts)",
         "Reached: 3 (1 not reached, 1 still pending)",
         "Rung on time: 40% (2 late, 1 long before the window)",
