@@ -30,19 +30,26 @@ class Archive:
     zone: tzinfo
     # When the feed could not be trusted. Nothing is learned from a wait that touches one.
     untrusted: Sequence[Span] = ()
+    # The days before this one are over, and will all be asked for, so they may be read ahead.
+    wanted_until: date = date.min
     _kept: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    def day(self, day: date) -> tuple[Calls, float, float]:
+    def day(self, day: date, last: date | None = None) -> tuple[Calls, float, float]:
         """Its calls, after the earlier ones that make up its queue, and its start and end.
 
         Exits from the end on are there too, but a fit for the next day may not use them.
+        With `last`, it is the same of all the days up to that one.
         """
-        start, end = (day_start(each, self.zone) for each in (day, day + day.resolution))
-        return (
-            self.load(start - ANSWER_MEMORY_SECONDS - self.rules.max_wait_seconds, end),
-            start,
-            end,
-        )
+        start, end = self.span(day)[0], self.span(last or day)[1]
+        return self.load(start - self.lead_seconds, end), start, end
+
+    def span(self, day: date) -> tuple[float, float]:
+        return day_start(day, self.zone), day_start(day + day.resolution, self.zone)
+
+    @property
+    def lead_seconds(self) -> float:
+        """Calls that were queued longer than this before a day have no bearing on it."""
+        return ANSWER_MEMORY_SECONDS + self.rules.max_wait_seconds
 
     def cached(self, make: Callable[["Archive"], T]) -> T:
         """`make(self)`, made once: for what one day's fit can hand on to the next."""

@@ -105,7 +105,10 @@ def replay(
     asks, figures = Asks.of(timeline, first, repeats=as_heard), _Figures(timeline, first, gammas)
     listener = ReplyRecorder(timeline, asks, gammas, untrusted) if as_heard else None
     order, forecasters = np.argsort(asks.at, kind="stable"), dict[str, Forecaster]()
-    for day, today in local_days(asks.at[order], zone):
+    days = list(local_days(asks.at[order], zone))
+    if days and not stored:
+        archive.wanted_until = days[-1][0]
+    for day, today in days:
         forecasters = daily_forecasters(archive, day, forecasters, stored)
         past_waits = archive.cached(PastWaits).before(day)
         for start in range(today.start, today.stop, _ASKS_AT_ONCE):

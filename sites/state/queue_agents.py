@@ -264,7 +264,7 @@ class QueueAgents:
         since_ms = since_ms + after_call * wrap_up_ms if any_of(wrap_up_ms) else since_ms
         if not any_of(several := habits.calls_at_once > 1):
             return since_ms
-        in_hand, changed_ms = self._chats
+        in_hand, changed_ms = self._chats(self.is_on_duty & several)
         has_room = self.is_on_duty & (in_hand < habits.calls_at_once)
         room_ms = np.where(has_room, np.maximum(changed_ms, lineup.on_since_ms), NEVER_MS)
         return np.where(several, room_ms, since_ms)
@@ -274,19 +274,21 @@ class QueueAgents:
         since_ms = np.where(self.is_on_duty & ~self.is_on_call, lineup.free_since_ms, NEVER_MS)
         return since_ms, lineup.on_since_ms <= lineup.call_ended_ms
 
-    @cached_property
-    def _chats(self) -> tuple[Ints, Ints]:
-        """The calls in each agent's hands, and when one last began or ended."""
+    def _chats(self, chosen: Mask) -> tuple[Ints, Ints]:
+        """The calls in each chosen agent's hands, and when one last began or ended."""
         lineup, columns = self._lineup, self._lineup.staff.answers.columns
-        first = lineup.staff.answers.rows_at(lineup.agents, self._now_ms - LOOKBACK_MS)
-        in_hand, changed_ms = 0 * first, lineup.answered_ms
-        for back in range(2 * MOST_CHATS):
-            rows = np.maximum(lineup.answer_rows - back, first)
-            ended_ms, is_recent = columns["ended_ms"][rows], rows > first
-            in_hand += is_recent & (ended_ms > self._now_ms)
-            has_ended = is_recent & (ended_ms <= self._now_ms)
-            changed_ms = np.maximum(changed_ms, np.where(has_ended, ended_ms, LONG_AGO_MS))
-        return in_hand, changed_ms
+        latest, now_ms = (
+            np.broadcast_to(each, chosen.shape)[chosen]
+            for each in (lineup.answer_rows, self._now_ms)
+        )
+        rows = np.maximum(latest - np.arange(2 * MOST_CHATS)[:, None], 0)
+        is_recent = columns["answered_ms"][rows] > now_ms - LOOKBACK_MS
+        is_recent = np.logical_and.accumulate(is_recent)  # so no row is another agent's
+        ended_ms = np.where(is_recent, columns["ended_ms"][rows], LONG_AGO_MS)
+        goes_on, (in_hand, last_end_ms) = ended_ms > now_ms, np.zeros((2, *chosen.shape), np.int64)
+        ended_ms[goes_on] = LONG_AGO_MS
+        in_hand[chosen], last_end_ms[chosen] = goes_on.sum(0), ended_ms.max(0)
+        return in_hand, np.maximum(lineup.answered_ms, last_end_ms)
 
     @cached_property
     def _answers_by_class(self) -> dict[int, Ints]:

@@ -43,7 +43,9 @@ class Calibrated(Estimator):
 
     def fit(self, archive: Archive, today: date, previous: Calibration | None = None) -> Fit | None:
         layout = archive.load(0.0, 0.0).layout
-        days, classes = archive.cached(_past).before(today, layout), _class_names(layout)
+        window = archive.cached(_past)
+        window.wanted_until = archive.wanted_until
+        days, classes = window.before(today, layout), _class_names(layout)
         if not days:
             return None
         calibration = fit_site(days, len(classes), previous and previous.for_classes(classes))

@@ -77,7 +77,8 @@ class Learner:
 
     def outputs(self, inputs: Reals) -> Reals:
         """Remembers the layers, for `differentiate`."""
-        scaled = (inputs - self._centre) / self._spread
+        scaled = inputs - self._centre
+        scaled /= self._spread
         hidden = self._network.hidden(scaled)
         self._layers = scaled, hidden, self._network.inner(hidden)
         return self._network.output(scaled, self._layers[-1])

@@ -4,7 +4,7 @@ Part of each batch is simulated moments, for which the network must go on saying
 says. So it does not forget the floods and outages that the site has not had yet.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import cache
@@ -18,8 +18,8 @@ from announcements.estimators.calibrated.calibration import (
     prior,
     with_flags,
 )
-from announcements.estimators.calibrated.examples import Examples
-from announcements.estimators.calibrated.features import FEATURES, reading
+from announcements.estimators.calibrated.examples import Examples, TrainingSet
+from announcements.estimators.calibrated.features import FEATURES
 from announcements.estimators.calibrated.learner import Learner
 from announcements.estimators.calibrated.limits import Leeway, near_model
 from announcements.estimators.calibrated.network import FRACTILES, ODDS, Network, Reals, rounded
@@ -34,6 +34,7 @@ _REHEARSED, _REHEARSAL_WEIGHT = 32, 0.1  # rows of a batch, and what each counts
 _ODDS_WEIGHT = 5.0  # the ridge that steadies the fractiles would flatten the odds of a wait
 _ENOUGH_KNOWN = 0.7
 _SAMPLE_BATCHES = 4  # from which the scale of the inputs and the range of the change are taken
+_BATCHES_AT_ONCE = 20  # whose inputs are gathered from the days
 _SLACK = 0.2  # by which the change may pass that range
 _LEEWAYS = (0.0, 0.2, 0.4, 0.8, 1.5)
 _LEAST_BOUND, _MOST_BOUND = 200, 3000  # examples from which the leeway is chosen
@@ -45,7 +46,7 @@ def fit_site(
     days: Mapping[date, Examples], class_count: int, previous: Calibration | None = None
 ) -> Calibration:
     """`previous` is for the same classes. If it knows most of the days, the fit goes on from it."""
-    past = Examples.join(days.values())
+    past = TrainingSet(days.values())
     ages = np.repeat([(max(days) - day).days for day in days], [len(e.rank) for e in days.values()])
     recency = 0.5 ** (ages / _HALF_LIFE_DAYS)
     count, random = float(recency.sum()), np.random.default_rng(len(ages))
@@ -53,7 +54,8 @@ def fit_site(
         previous = None
     start, plan = _start(count, class_count, previous)
     batches = trainer.batches(recency * _stakes(past), plan.steps, BATCH, random)
-    sample = _flagged(past, batches[:_SAMPLE_BATCHES].ravel(), class_count)
+    sampled = batches[:_SAMPLE_BATCHES].ravel()
+    sample = _flagged(past.inputs(sampled), past.rank[sampled], class_count)
     network = _trained(start, past, batches, plan, sample, random).rounded()
     prior_share = round(_PRIOR_EXAMPLES / (count + _PRIOR_EXAMPLES), 5)
     change = network.outputs(sample) - prior().outputs(sample[:, : len(FEATURES)])
@@ -68,27 +70,31 @@ def fit(days: Mapping[date, Examples], class_count: int) -> list[Calibration | N
     return [fit_site(days, class_count) if days else None] * class_count
 
 
-def _leeway(fitted: Calibration, past: Examples, recency: Floats, class_count: int) -> Leeway:
+def _leeway(fitted: Calibration, past: TrainingSet, recency: Floats, class_count: int) -> Leeway:
     """A site that is usually far from the queue model is not held to it when it seems near."""
-    misfit = reading(past.inputs, "model.misfit")
-    is_known = (past.wait_seconds > 0) & (reading(past.inputs, "model.knows_team") > 0.5)
+    misfit = past.reading("model.misfit")
+    is_known = (past.wait_seconds > 0) & (past.reading("model.knows_team") > 0.5)
     usual = abs(round(float(np.median(misfit[is_known])), 2)) if is_known.any() else 0.0
     is_bound = (past.wait_seconds > 0) & (misfit < _LEEWAYS[-1])
     if is_bound.sum() < _LEAST_BOUND:
         return Leeway(usual)
-    familiar = round(np.quantile(reading(past.inputs, "model_wait.at_80")[is_bound], _FAMILIAR))
+    familiar = round(np.quantile(past.reading("model_wait.at_80")[is_bound], _FAMILIAR))
     needed = _needed_leeway(fitted, past, recency * is_bound, class_count, familiar)
     return Leeway(max(usual, needed), familiar)
 
 
 def _needed_leeway(
-    fitted: Calibration, past: Examples, weights: Floats, class_count: int, familiar_seconds: float
+    fitted: Calibration,
+    past: TrainingSet,
+    weights: Floats,
+    class_count: int,
+    familiar_seconds: float,
 ) -> float:
     """The least at which the network is not clearly better on its own, on the site's own calls."""
     # It is scored on the calls that it learned from, which flatters it the more the fewer they are.
     fair = 1.05 + _FLATTERY / weights.sum() ** 0.5
     rows = trainer.batches(weights, 1, _MOST_BOUND, np.random.default_rng(0))[0]
-    inputs = _flagged(past, rows, class_count).astype(np.float64)
+    inputs = _flagged(past.inputs(rows), past.rank[rows], class_count).astype(np.float64)
     seen, share = inputs[:, : len(FEATURES)], fitted.prior_share
     logs = share * prior().outputs(seen) + (1.0 - share) * fitted.network.outputs(inputs)
     log_waits = trainer.logarithms(past.wait_seconds[rows])[:, None]
@@ -115,35 +121,34 @@ def _start(count: float, class_count: int, previous: Calibration | None) -> tupl
     return with_flags(prior(), [None] * class_count), Plan(units, steps, 0.003, ridge)
 
 
-def _stakes(past: Examples) -> Floats:
+def _stakes(past: TrainingSet) -> Floats:
     """How much is at stake for each caller. It rests only on what was known, so it adds no bias."""
     names = ("centre_line.longest", "centre_exits.mean_of_4_waits", "level_exits.last_wait")
-    seconds = np.max([reading(past.inputs, name) for name in names], axis=0)
+    seconds = np.max([past.reading(name) for name in names], axis=0)
     # Few callers hold for long, and theirs are the figures that are hardest to learn.
-    held = np.minimum(reading(past.inputs, "caller.held"), 300)
+    held = np.minimum(past.reading("caller.held"), 300)
     return np.sqrt(np.clip(seconds, 10, 600)) * np.where(past.is_new, 1.0, 0.4 + held / 400)
 
 
 def _trained(
     start: Network,
-    past: Examples,
+    past: TrainingSet,
     batches: Ints,
     plan: Plan,
     sample: Floats,
     random: np.random.Generator,
 ) -> Network:
     simulated, expected = _rehearsal()
-    known = trainer.outcomes(past.inputs, trainer.logarithms(past.wait_seconds), past.censored)
+    log_waits = trainer.logarithms(past.wait_seconds).astype(np.float32)[:, None]
+    known = loss.Outcomes(log_waits, past.censored, past.is_new)
     features, class_count = len(FEATURES), sample.shape[1] - len(FEATURES)
     mixed, rehearsed_count = sample.copy(), len(sample) * _REHEARSED // BATCH
     mixed[:rehearsed_count, :features] = simulated[:rehearsed_count]
     learner = Learner(start, mixed, plan.ridge)
-    for rows, rate in zip(batches, plan.rates(), strict=True):
+    for rows, seen, rate in zip(batches, _inputs_of(past, batches), plan.rates(), strict=True):
         # These keep their class flags, or the flags would tell them from real callers.
-        inputs, rehearsed = (
-            _flagged(past, rows, class_count),
-            random.choice(len(simulated), _REHEARSED),
-        )
+        inputs = _flagged(seen, past.rank[rows], class_count)
+        rehearsed = random.choice(len(simulated), _REHEARSED)
         inputs[:_REHEARSED, :features] = simulated[rehearsed]
         found = learner.outputs(inputs)
         slopes = loss.slopes(found, loss.Outcomes(*(part[rows] for part in known)))
@@ -155,10 +160,16 @@ def _trained(
     return learner.network()
 
 
-def _flagged(past: Examples, rows: Ints, class_count: int) -> Reals:
-    inputs = np.zeros((len(rows), len(FEATURES) + class_count), np.float32)
-    inputs[:, : len(FEATURES)] = trainer.widened(past.inputs.take(rows, axis=0))
-    inputs[np.arange(len(rows)), len(FEATURES) + past.rank[rows]] = 1.0
+def _inputs_of(past: TrainingSet, batches: Ints) -> Iterator[Reals]:
+    for start in range(0, len(batches), _BATCHES_AT_ONCE):
+        rows = batches[start : start + _BATCHES_AT_ONCE]
+        yield from np.split(past.inputs(rows.ravel()), len(rows))
+
+
+def _flagged(seen: Reals, ranks: Ints, class_count: int) -> Reals:
+    inputs = np.zeros((len(seen), len(FEATURES) + class_count), np.float32)
+    inputs[:, : len(FEATURES)] = trainer.widened(seen)
+    inputs[np.arange(len(seen)), len(FEATURES) + ranks] = 1.0
     return inputs
 
 

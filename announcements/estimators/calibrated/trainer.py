@@ -14,7 +14,7 @@ from sites.records.calls import Floats, Ints, Mask
 
 BATCH = 512
 _SAMPLE = 4000  # examples from which the scale of the inputs is taken
-_SINGLE = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
+_SIGN_AND_28_BITS, _EXPONENT_SHIFT = np.int32(-0x70000001), np.float32(2.0 ** (127 - 15))
 
 
 class Plan(NamedTuple):
@@ -43,8 +43,13 @@ def train(inputs: Floats, log_waits: Floats, weights: Floats, plan: Plan) -> Net
 
 
 def widened(inputs: Reals) -> Reals:
-    """Half precision as single. Looking each up is quicker than NumPy's conversion."""
-    return _SINGLE.take(inputs.view(np.uint16)) if inputs.dtype == np.float16 else inputs
+    """Finite half precision as single. Moving the bits is several times as quick as `astype`."""
+    if inputs.dtype != np.float16:
+        return inputs
+    bits = inputs.view(np.int16).astype(np.int32)
+    bits <<= 13
+    bits &= _SIGN_AND_28_BITS
+    return np.multiply(bits.view(np.float32), _EXPONENT_SHIFT, out=bits.view(np.float32))
 
 
 def outcomes(inputs: Floats, log_waits: Floats, gave_up: Mask) -> loss.Outcomes:
