@@ -13,8 +13,10 @@ from announcements.board.marks import LATELY_SECONDS, Rating, Standing, Urgency,
 from announcements.board.quarter_hours import count_for_page
 from announcements.measures.feed_problems import Problem
 from announcements.models.log import Announcement, Status
+from sites.figures import duration
 from sites.models import Site
 
+_LATELY = timedelta(seconds=LATELY_SECONDS)
 _BLIND = Rating(Urgency.UNJUDGED, 0, "It takes a sound feed to judge.", "unknown")
 
 
@@ -31,7 +33,7 @@ def summarise(
 ) -> list[SiteSummary]:
     """`sites` were read `with_counts`. `problems` are their feeds', by the id of each."""
     count_for_page(sites, now)
-    places, lately = places_of(sites), now - timedelta(seconds=LATELY_SECONDS)
+    places, lately = places_of(sites), now - _LATELY
     lines = class_lines(places, now.timestamp())
     log = Announcement.objects.filter(
         site__in=sites, asked_at__gt=lately, status=Status.UNAVAILABLE
@@ -81,6 +83,9 @@ def _summary(
         whole = _marked(whole, min(marks))
     if (of_feed := _feed_rating(site, problems)) and (is_blind or of_feed > whole.rating):
         whole = _marked(whole, of_feed)
+    elif whole.rating.level == Urgency.URGENT and (quiet := now - site.feed.heard_at) > _LATELY:
+        doubt = f" No event has come for {duration(quiet.total_seconds())}: the feed may be down."
+        whole = _marked(whole, whole.rating._replace(reason=whole.rating.reason + doubt))
     return SiteSummary(site, whole, queues, classes, problems)
 
 
