@@ -39,7 +39,7 @@ _OUTCOMES = [
 ]
 _UNSETTLED = ("", "Choose…")
 _LEAVE_OUT, _READ, _AS_QUEUE, _AS_CLASS = "out", "read", "queue:", "class:"
-_TITLES = {"queue": "Queues", "class": "Classes", "outcome": "Outcomes"}
+_TITLES = {"queue": "Queues", "class": "Classes", "outcome": "Outcomes", "direction": "Directions"}
 # The reader's options that the choices stand for.
 CHOSEN_OPTIONS = ("column", "queue", "queue_map", "class_map", "outcome_map")
 
@@ -65,6 +65,7 @@ class UploadChoices:
             choices = [("", "Not used"), *COLUMNS.items()]
             self._add(f"column_{place}", header, choices, holds.get(header, ""))
         offers = {"queue": self._for_queue, "class": self._for_class, "outcome": self._for_outcome}
+        offers["direction"] = self._for_direction
         for kind, words in self.words.items():
             for place, word in enumerate(words):
                 rows = counted(seen.words[kind][word], "row")
@@ -89,8 +90,9 @@ class UploadChoices:
     def chosen(self) -> dict[str, list[str]]:
         """Choices for words that this file lacks are kept, as the next file may have them."""
         pairs = {name: self._given(name) for name in ("queue_map", "class_map", "outcome_map")}
-        for kind in ("class", "outcome"):
-            pairs[f"{kind}_map"] |= {word: to for word, to in self._answers(kind) if to}
+        for kind in ("class", "outcome", "direction"):
+            name = "class_map" if kind == "class" else "outcome_map"
+            pairs[name] |= {word: to for word, to in self._answers(kind) if to}
         queues = dict(self._answers("queue"))
         for word, to in queues.items():
             for name, prefix in (("queue_map", _AS_QUEUE), ("class_map", _AS_CLASS)):
@@ -139,6 +141,10 @@ class UploadChoices:
 
     def _for_outcome(self, word: str) -> tuple[Choices, str]:
         return [_UNSETTLED, *_OUTCOMES], self.seen.outcomes.get(word, "")
+
+    def _for_direction(self, word: str) -> tuple[Choices, str]:
+        choices = [_UNSETTLED, ("inbound", "Inbound"), ("ignored", "Leave out")]
+        return choices, self._given("outcome_map").get(word, "")
 
     @property
     def _keeps_queues_apart(self) -> bool:

@@ -9,6 +9,7 @@ from sites.admin.upload_choices import COLUMNS
 _REWORDED = {
     r" Name it with --column \w+=HEADER( or \w+=HEADER)?\.": " Choose it under “Columns”.",
     r"\(--outcome-map [^)]*\)": "(choose its meaning under “Outcomes”)",
+    r'give --outcome-map ".*=ignored"': "leave them out under “Directions”",
     r"\(--class-map [^)]*\)": "(choose one under “Classes”)",
     r"Pick one with --queue NAME, or read them all as one centre with --all-queues": (
         "Under “Queues”, choose which to read"

@@ -105,6 +105,7 @@ class UploadAdmin(ScopedAdmin):
         if (upload := kwargs.get("obj")) and upload.job:
             context["job"], context["job_error"] = upload.job, in_form_words(upload.job.error)
             context["job_message"] = in_form_words(upload.job.message)
+            context["warnings"] = _in_form_words(upload.result)["warnings"]
             context["choices"] = getattr(context["adminform"].form, "choices", None)
             if not self.has_change_permission(request, upload):
                 context["choices"] = None
@@ -125,5 +126,5 @@ def _is_previewed(upload: Upload) -> bool:
 
 
 def _in_form_words(result: dict[str, Any]) -> dict[str, Any]:
-    notes = [in_form_words(note) for note in result["notes"]]
-    return result | {"notes": notes, "error": in_form_words(result.get("error", ""))}
+    lists = {key: [*map(in_form_words, result.get(key, ()))] for key in ("notes", "warnings")}
+    return result | lists | {"error": in_form_words(result.get("error", ""))}

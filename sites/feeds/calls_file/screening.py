@@ -132,12 +132,15 @@ class Screen:
         for direction in (OUTBOUND, INTERNAL):
             is_so = partial(_has_direction, direction, header)
             yield self._where("direction", is_so) & is_plain, direction
-        for text in sorted(set(self.texts["direction"]))[:20]:
+        for text, rows in sorted(Counter(self.texts["direction"]).items())[:20]:
             is_outcome = stated_outcome(text, "", {}) > 0  # "Missed" can only have come in
+            if is_null(text) or direction_of(text, header) or is_outcome:
+                continue
             code = f"{header} {text.strip()}"  # a bare 2 may be an outcome too
-            if self.reading.options.outcome_map.get(code) == "ignored":
+            self.reading.survey.count("direction", [(code, rows)])
+            if (meaning := self.reading.options.outcome_map.get(code)) == "ignored":
                 yield self._where("direction", text.__eq__), f"with {header} {quoted(text)}"
-            elif not (is_null(text) or direction_of(text, header) or is_outcome):
+            elif not meaning:
                 self.reading.doubts.append(
                     f"{header} {quoted(text)} is no direction that we know. Those calls were read "
                     f'as inbound. If they are not, give --outcome-map "{code}=ignored".'

@@ -15,7 +15,7 @@ class Survey:
     rows: list[list[str]] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # our name: the file's header
     is_complete: bool = False  # the columns are enough to read it
-    # For "queue", "class" and "outcome": how many rows have each word.
+    # For "queue", "class", "outcome" and an unknown "direction": how many rows have each word.
     words: dict[str, dict[str, int]] = field(default_factory=dict)
     outcomes: dict[str, str] = field(default_factory=dict)  # what the known words were taken for
 

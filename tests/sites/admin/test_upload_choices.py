@@ -118,3 +118,14 @@ def test_milliseconds_are_settled_on_the_page(administrator, site):
     assert "Say which unit it has with “Duration unit”" in text(administrator.get(page))
     previewed = choose(administrator, page, "_preview", **{"Duration unit": "milliseconds"})
     assert "typical wait of 6 s" in previewed
+
+
+def test_a_direction_s_own_codes_are_settled_by_choices(admin_client, site):
+    rows = (f"2025-03-18 09:0{n}:07,30,200,{1 + n % 3 // 2}\n" for n in range(6))
+    calls = ("Start,Wait,Talk,Direction\n" + "".join(rows)).encode()
+    page = upload(admin_client, site, calls, _preview="").url
+    shown = choose(admin_client, page, "_preview")
+    assert ("leave them out under “Directions”" in shown, "--outcome" in shown) == (True, False)
+    codes = {"Direction 1": "inbound", "Direction 2": "ignored"}
+    shown = choose(admin_client, page, "_save", **codes)
+    assert ("Left out 2 rows" in shown, "Warning" in shown, site.calls.count()) == (True, False, 4)
