@@ -6,6 +6,10 @@ from datetime import UTC, datetime, tzinfo
 NOTHING = "–"
 
 
+def instant(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
 def time_in(zone: tzinfo | None, moment: datetime) -> str:
     local = moment.astimezone(zone or UTC)
     return f"{local.day} {local:%b %Y, %H:%M:%S %Z}"

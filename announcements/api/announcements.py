@@ -3,23 +3,21 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
-from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import serializers
-from rest_framework.parsers import FormParser
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.answering.service import Question, announce
 from announcements.api.estimates import NumberField
-from announcements.api.flat_reply import FlatRenderer
+from announcements.api.flat_reply import DialplanView, FlatRenderer
 from announcements.models import Announcement
 from announcements.models.log import Status
 from announcements.speech.wording import LANGUAGE_TAGS
 from sites.api.access import KeyHolder
-from sites.api.fields import call_id_field
-from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
+from sites.api.fields import call_id_field, optional_text
+from sites.api.views import example, validate
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.calls import MAX_INCUMBENT_SECONDS
@@ -29,16 +27,9 @@ from sites.store.directory import ChoiceError
 
 def place_fields() -> dict[str, Any]:
     """Where a caller would wait."""
-    optional: dict[str, Any] = {"default": "", "allow_blank": True}
     return {
-        "class": serializers.CharField(
-            max_length=50, help_text="May be left out for a queue with one class", **optional
-        ),
-        "queue": serializers.CharField(
-            max_length=MAX_QUEUE_LENGTH,
-            help_text="May be left out if only one queue has the class",
-            **optional,
-        ),
+        "class": optional_text(50, "May be left out for a queue with one class"),
+        "queue": optional_text(MAX_QUEUE_LENGTH, "May be left out if only one queue has the class"),
     }
 
 
@@ -73,11 +64,8 @@ class QuestionSerializer(serializers.Serializer[Any]):
             "all_agents_busy": serializers.BooleanField(
                 default=False, help_text="The IVR knows that no agent is free: never `no_wait`"
             ),
-            "request_id": serializers.CharField(
-                max_length=128,
-                default="",
-                allow_blank=True,
-                help_text="The same for each try of one request, and for no other of the call",
+            "request_id": optional_text(
+                128, "The same for each try of one request, and for no other of the call"
             ),
             "take_callback": serializers.BooleanField(
                 default=False,
@@ -188,12 +176,7 @@ def answer(holder: KeyHolder, data: Any, meta: Mapping[str, Any]) -> Announcemen
         raise serializers.ValidationError({error.field: str(error)}) from None
 
 
-class AnnouncementsView(KeyView):
-    scope = Scope.ANNOUNCE
-    key_parameter = True
-    parser_classes = [JSONParser, FormParser]
-    renderer_classes = [JSONRenderer, FlatRenderer]
-
+class AnnouncementsView(DialplanView):
     @extend_schema(
         summary="Ask what to tell a caller",
         request=QuestionSerializer,
@@ -204,9 +187,7 @@ class AnnouncementsView(KeyView):
         parameters=[
             OpenApiParameter("Idempotency-Key", location="header", description="As `request_id`")
         ],
-        examples=[
-            OpenApiExample("A new caller", {"call_id": "call-1", "class": "A"}, request_only=True)
-        ],
+        examples=example("A new caller", {"call_id": "call-1", "class": "A"}),
     )
     def post(self, request: Request, site: str) -> Response:
         """For a call that is already waiting, gives the remaining wait from its present place.

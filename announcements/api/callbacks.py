@@ -1,24 +1,22 @@
 """The routes on which a dialler learns whom to ring back, and when."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 from django.utils import timezone
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.parsers import FormParser
-from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.answering.callback_store import latest_callback
-from announcements.api.flat_reply import FlatRenderer
+from announcements.api.flat_reply import DialplanView
 from announcements.api.status import StatusQuerySerializer
 from announcements.callbacks import claims
 from announcements.callbacks.schedule import Dialling, schedule
-from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
-from sites.models.keys import Scope
+from sites.api.fields import optional_text
+from sites.api.views import example, validate
+from sites.figures import instant
 from sites.records.callbacks import RESULTS
 from sites.records.events import MAX_CALL_ID_LENGTH
 from sites.store.cache import LiveSite
@@ -26,9 +24,7 @@ from sites.store.cache import LiveSite
 
 class ClaimSerializer(StatusQuerySerializer):
     dialler = serializers.CharField(max_length=128, help_text="Any name that no other dialler has")
-    call_id = serializers.CharField(
-        max_length=MAX_CALL_ID_LENGTH, default="", allow_blank=True, help_text="Only this callback"
-    )
+    call_id = optional_text(MAX_CALL_ID_LENGTH, "Only this callback")
     limit = serializers.IntegerField(min_value=1, max_value=500, default=20)
 
 
@@ -60,12 +56,8 @@ class ClaimedSerializer(CallbacksSerializer):
     result = serializers.ChoiceField(RESULTS, required=False, allow_null=True)
 
 
-class _DiallerView(KeyView):
-    scope = Scope.ANNOUNCE
+class _DiallerView(DialplanView):
     serves_phone_system = False
-    key_parameter = True
-    parser_classes = [JSONParser, FormParser]
-    renderer_classes = [JSONRenderer, FlatRenderer]
 
     def pending(
         self, queue: str, now: datetime, call_id: str = ""
@@ -96,7 +88,7 @@ class ClaimView(_DiallerView):
         summary="Claim the callbacks that are due",
         request=ClaimSerializer,
         responses=ClaimedSerializer,
-        examples=[OpenApiExample("A dialler polls", {"dialler": "pbx-1"}, request_only=True)],
+        examples=example("A dialler polls", {"dialler": "pbx-1"}),
     )
     def post(self, request: Request, site: str) -> Response:
         """Each goes to one dialler, until that reports how the attempt ended or 3 minutes pass."""
@@ -135,15 +127,11 @@ def _row(live: LiveSite, dialling: Dialling, is_claimed: bool) -> dict[str, Any]
         "call_id": callback.call_id,
         "queue": layout.queues[rank],
         "class": layout.classes[rank],
-        "taken_at": _time(callback.taken_at),
-        "promised_from": _time(promise.starts_at) if promise else None,
-        "promised_by": _time(promise.ends_at) if promise else None,
-        "dial_at": _time(dial_at) if dial_at else None,
+        "taken_at": instant(callback.taken_at),
+        "promised_from": instant(promise.starts_at) if promise else None,
+        "promised_by": instant(promise.ends_at) if promise else None,
+        "dial_at": instant(dial_at) if dial_at else None,
         "attempts": callback.attempts.number,
         "overdue": callback.is_overdue,
         "claimed": is_claimed,
     }
-
-
-def _time(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)

@@ -1,14 +1,14 @@
 import math
 from typing import Any
 
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.estimators.paper import PAPER_ESTIMATORS, fractile
 from announcements.models.policies import MAX_PENALTY, MIN_PENALTY
-from sites.api.views import KeyView, validate
+from sites.api.views import KeyView, example, validate
 from sites.state.moment import QueueState
 
 _MOST = 1_000_000
@@ -53,13 +53,10 @@ class EstimatesView(KeyView):
         summary="Apply the paper's formulas",
         request=StateSerializer,
         responses=EstimatesSerializer,
-        examples=[
-            OpenApiExample(
-                "Three callers ahead",
-                {"ahead": 3, "service_rate_per_minute": 3.2, "alpha": 4, "beta": 1},
-                request_only=True,
-            )
-        ],
+        examples=example(
+            "Three callers ahead",
+            {"ahead": 3, "service_rate_per_minute": 3.2, "alpha": 4, "beta": 1},
+        ),
     )
     def post(self, request: Request) -> Response:
         """Stores nothing. Takes any site's key, but for one that has only the scope `status`."""

@@ -6,7 +6,12 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
-from rest_framework.renderers import BaseRenderer
+from rest_framework.parsers import FormParser
+from rest_framework.renderers import BaseRenderer, JSONRenderer
+
+from sites.api.limits import JSONParser
+from sites.api.views import KeyView
+from sites.models.keys import Scope
 
 # No number, time or status has more letters, so only sentences are ever cut short.
 _LONGEST_FIGURE = 32
@@ -30,6 +35,15 @@ class FlatRenderer(BaseRenderer):
             ok=response is None or response.status_code < 400,
             max_bytes=int(limit) if re.fullmatch("[0-9]{1,9}", limit) else None,
         )
+
+
+class DialplanView(KeyView):
+    """A route that a dialplan can use: with a form, the key in the address, and a flat reply."""
+
+    scope = Scope.ANNOUNCE
+    key_parameter = True
+    parser_classes = [JSONParser, FormParser]
+    renderer_classes = [JSONRenderer, FlatRenderer]
 
 
 def flat_reply(data: Mapping[str, Any], *, ok: bool, max_bytes: int | None = None) -> bytes:

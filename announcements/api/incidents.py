@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from django.utils import timezone
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.parsers import FormParser
 from rest_framework.request import Request
@@ -15,9 +15,9 @@ from announcements.models.incidents import (
     IncidentNotice,
 )
 from announcements.speech.markup import printable
-from sites.api.fields import InstantField
+from sites.api.fields import InstantField, optional_text
 from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
+from sites.api.views import KeyView, example, validate
 from sites.models import Queue
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
@@ -26,23 +26,11 @@ _LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 
 
 class NoticeQueueSerializer(serializers.Serializer[Any]):
-    queue = serializers.CharField(
-        max_length=MAX_QUEUE_LENGTH,
-        default="",
-        allow_blank=True,
-        allow_null=True,
-        help_text="Default: the whole site",
-    )
+    queue = optional_text(MAX_QUEUE_LENGTH, "Default: the whole site", allow_null=True)
 
 
 class NoticeSerializer(NoticeQueueSerializer):
-    text = serializers.CharField(
-        max_length=MAX_NOTICE_LENGTH,
-        default="",
-        allow_blank=True,
-        allow_null=True,
-        help_text="Plain text",
-    )
+    text = optional_text(MAX_NOTICE_LENGTH, "Plain text", allow_null=True)
     withhold = serializers.BooleanField(default=False, help_text="Give callers no figure")
     until = InstantField(default=None, allow_null=True, help_text="Default: an hour from now")
 
@@ -79,11 +67,7 @@ class NoticeView(KeyView):
         summary="Put a notice before every reply",
         request=NoticeSerializer,
         responses=NoticeSerializer,
-        examples=[
-            OpenApiExample(
-                "An outage", {"text": "Our systems are down.", "withhold": True}, request_only=True
-            )
-        ],
+        examples=example("An outage", {"text": "Our systems are down.", "withhold": True}),
     )
     def post(self, request: Request, site: str) -> Response:
         """It replaces the notice that the same site or queue has, and ends by itself."""
@@ -113,9 +97,8 @@ class NoticeView(KeyView):
 
 
 def _fields(notice: IncidentNotice) -> dict[str, Any]:
-    queue = notice.queue.name if notice.queue else None
     return {
-        "queue": queue,
+        "queue": notice.queue.name if notice.queue else None,
         "text": notice.text,
         "withhold": notice.withhold,
         "until": notice.ends_at,

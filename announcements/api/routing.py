@@ -1,22 +1,18 @@
 from typing import Any
 
 from django.utils import timezone
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.parsers import FormParser
-from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from announcements.api.announcements import LanguageField, place_fields
-from announcements.api.flat_reply import FlatRenderer
+from announcements.api.flat_reply import DialplanView
 from announcements.models.phones import MAX_HANDICAP_SECONDS
 from announcements.routing.all_closed import all_closed
 from announcements.routing.ranking import Candidate, permitted_candidates, rank_sites
-from sites.api.fields import BoundedDictField, NamesField
-from sites.api.limits import JSONParser
-from sites.api.views import KeyView, validate
-from sites.models.keys import Scope
+from sites.api.fields import BoundedDictField, NamesField, optional_text
+from sites.api.views import example, validate
 from sites.records.events import MAX_CALL_ID_LENGTH
 from sites.store.directory import ChoiceError
 
@@ -25,12 +21,7 @@ class RoutingQuestionSerializer(serializers.Serializer[Any]):
     def get_fields(self) -> dict[str, Any]:
         return {
             **place_fields(),
-            "call_id": serializers.CharField(
-                max_length=MAX_CALL_ID_LENGTH,
-                default="",
-                allow_blank=True,
-                help_text="Makes a retry count once",
-            ),
+            "call_id": optional_text(MAX_CALL_ID_LENGTH, "Makes a retry count once"),
             "sites": NamesField(
                 longest_name=50,
                 required=False,
@@ -84,19 +75,12 @@ class RankingSerializer(serializers.Serializer[Any]):
     )
 
 
-class RoutingView(KeyView):
-    scope = Scope.ANNOUNCE
-    key_parameter = True
-    parser_classes = [JSONParser, FormParser]
-    renderer_classes = [JSONRenderer, FlatRenderer]
-
+class RoutingView(DialplanView):
     @extend_schema(
         summary="Rank sites by expected wait",
         request=RoutingQuestionSerializer,
         responses=RankingSerializer,
-        examples=[
-            OpenApiExample("Every target", {"call_id": "call-1", "class": "A"}, request_only=True)
-        ],
+        examples=example("Every target", {"call_id": "call-1", "class": "A"}),
     )
     def post(self, request: Request, site: str) -> Response:
         """Ranks only this site and those that an administrator has made its routing targets."""

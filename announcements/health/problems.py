@@ -1,9 +1,9 @@
 """What a check needs to word a problem. No Django."""
 
 import re
-from datetime import UTC, datetime
 
 from announcements.measures.feed_problems import TITLES, Code, Problem
+from sites.figures import instant
 
 __all__ = ["TITLES", "Code", "Problem", "instant", "quoted"]
 
@@ -15,7 +15,3 @@ _LONGEST_QUOTE = 200
 def quoted(text: str) -> str:
     """Text that a sender may have chosen, marked as such. It can form no link or mention."""
     return f"«{_UNSAFE.sub(' ', text[:_LONGEST_QUOTE])}»"
-
-
-def instant(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)

@@ -9,6 +9,7 @@ from django.utils import timezone
 from sites.models import Call, Site
 from sites.records.events import Event, Outcome
 from sites.state.duty import EVENT_MEMORY_SECONDS
+from sites.state.live import LiveVisit
 from sites.store.cache import LiveSite
 from sites.store.sql import fetch
 
@@ -24,10 +25,14 @@ _LATEST_STATES = """
 """
 
 
+def waiting_visit(live: LiveSite, call_id: str) -> LiveVisit | None:
+    visit = live.latest_visit(call_id, timezone.now().timestamp())
+    return visit if visit and visit.outcome == Outcome.WAITING else None
+
+
 def waits_here(live: LiveSite, event: Event) -> bool:
     """Whether the event's call is in one of the site's queues, and was by then."""
-    visit = live.latest_visit(event.call_id, timezone.now().timestamp())
-    return bool(visit and visit.outcome == Outcome.WAITING and not event.at < visit.queued_at)
+    return bool((visit := waiting_visit(live, event.call_id)) and not event.at < visit.queued_at)
 
 
 def callback_taken(live: LiveSite, call_id: str) -> Call | None:
@@ -38,8 +43,7 @@ def callback_taken(live: LiveSite, call_id: str) -> Call | None:
 
 def awaits_callback(live: LiveSite, call_id: str) -> bool:
     """For a caller who is just leaving the line. Such an exit does not end the visit."""
-    visit = live.latest_visit(call_id, timezone.now().timestamp())
-    return bool(visit and visit.outcome == Outcome.WAITING and visit.callback_at < math.inf)
+    return bool((visit := waiting_visit(live, call_id)) and visit.callback_at < math.inf)
 
 
 def reported_states(site: Site, agents: Collection[str]) -> dict[str, str]:

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from django.conf import settings
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from sites.api.fields import BoundedListField, InstantField, NamesField, call_id_field
-from sites.api.views import KeyView, validate
+from sites.api.views import KeyView, example, validate
 from sites.models.keys import Scope
 from sites.models.sites import MAX_QUEUE_LENGTH
 from sites.records.agents import AGENT_STATES, MAX_AGENT_LENGTH, AgentEvent
@@ -88,13 +88,9 @@ class EventsView(KeyView):
         summary="Record call events",
         request=BatchSerializer,
         responses=ReceiptSerializer,
-        examples=[
-            OpenApiExample(
-                "A caller joins",
-                {"events": [{"call_id": "call-1", "type": "queued", "class": "A"}]},
-                request_only=True,
-            )
-        ],
+        examples=example(
+            "A caller joins", {"events": [{"call_id": "call-1", "type": "queued", "class": "A"}]}
+        ),
     )
     def post(self, request: Request, site: str) -> Response:
         """A batch is stored whole or not at all. Events may come twice, late or out of order.
@@ -116,13 +112,7 @@ class AgentEventsView(KeyView):
         summary="Record agents' logins, pauses and logouts",
         request=AgentBatchSerializer,
         responses=ReceiptSerializer,
-        examples=[
-            OpenApiExample(
-                "An agent logs in",
-                {"events": [{"agent": "agent-7", "state": "ready"}]},
-                request_only=True,
-            )
-        ],
+        examples=example("An agent logs in", {"events": [{"agent": "agent-7", "state": "ready"}]}),
     )
     def post(self, request: Request, site: str) -> Response:
         """A batch is stored whole or not at all. Events may come twice, late or out of order.

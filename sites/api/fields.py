@@ -1,6 +1,5 @@
 """Fields that several routes take."""
 
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
@@ -8,18 +7,22 @@ from typing import Any
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
-from rest_framework.validators import ProhibitSurrogateCharactersValidator
 
-from sites.api.quick_checks import quick_check
 from sites.records.events import MAX_CALL_ID_LENGTH
 
 MAX_ERRORS = 20  # in one reply
-_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def call_id_field() -> serializers.CharField:
     return serializers.CharField(
         max_length=MAX_CALL_ID_LENGTH, help_text="The phone system's own id for the call"
+    )
+
+
+def optional_text(max_length: int, help_text: str, **options: Any) -> serializers.CharField:
+    """Empty if it is left out."""
+    return serializers.CharField(
+        max_length=max_length, default="", allow_blank=True, help_text=help_text, **options
     )
 
 
@@ -55,7 +58,7 @@ class _Bounded(serializers.Field[Any, Any, Any, Any]):
         values, errors = {}, {}
         for key, item in items:
             try:
-                values[key] = self._item(item)
+                values[key] = self.child.run_validation(item)
             except serializers.ValidationError as error:
                 errors[key] = error.detail
                 if len(errors) == MAX_ERRORS:
@@ -63,9 +66,6 @@ class _Bounded(serializers.Field[Any, Any, Any, Any]):
         if errors:
             raise serializers.ValidationError(errors)
         return values
-
-    def _item(self, item: Any) -> Any:
-        return self.child.run_validation(item)
 
 
 class BoundedListField(_Bounded, serializers.ListField):
@@ -79,11 +79,6 @@ class BoundedListField(_Bounded, serializers.ListField):
 class NamesField(BoundedListField):
     def __init__(self, *, longest_name: int, **options: Any) -> None:
         super().__init__(child=serializers.CharField(max_length=longest_name), **options)
-        self._check = quick_check(self.child)
-
-    def _item(self, item: Any) -> Any:
-        """One body can hold half a million names, and DRF takes seconds over so many."""
-        return self._check(item)
 
 
 class BoundedDictField(_Bounded, serializers.DictField):
@@ -93,18 +88,3 @@ class BoundedDictField(_Bounded, serializers.DictField):
 
     def run_child_validation(self, data: Any) -> dict[str, Any]:
         return self._checked(len(data), data.items())
-
-
-def check_texts_quickly(field: Any) -> None:
-    """DRF steps through each character in Python, even of a text that is far too long."""
-    field.validators = [
-        _no_surrogates if type(each) is ProhibitSurrogateCharactersValidator else each
-        for each in field.validators
-    ]
-    for part in [field.child] if hasattr(field, "child") else getattr(field, "fields", {}).values():
-        check_texts_quickly(part)
-
-
-def _no_surrogates(text: str) -> None:
-    if found := _SURROGATE.search(text):
-        ProhibitSurrogateCharactersValidator()(found[0])

@@ -1,33 +1,48 @@
-"""Passes sound JSON as a serializer would, in a third of the time.
+"""Shortcuts that pass sound JSON as a serializer would, in a third of the time.
 
-It never reports a fault: the serializer runs again to do that. Whatever has a check of its own
-goes to DRF as it is.
+None of them reports a fault: DRF runs to do that. Whatever has a check of its own gets no shortcut.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 from rest_framework import serializers
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import empty
+from rest_framework.validators import ProhibitSurrogateCharactersValidator
 
-Check = Callable[[Any], Any]  # raises `ValidationError`, whose message is of no use
-
+Check = Callable[[Any], Any]
 _TEXT_VALIDATORS = 3  # a `CharField`'s own: of its length, of nulls and of surrogates
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def quick_check(field: Any) -> Check:
-    if isinstance(field, serializers.Serializer) and _is_plain_object(field):
-        return _of_object(field)
-    is_list = isinstance(field, serializers.ListSerializer | serializers.ListField)
-    if is_list and field.max_length and field.allow_empty and not field.min_length:
-        return _of_list(field)
-    if type(field) is serializers.ChoiceField:
-        return _of_choice(field)
-    is_text = type(field) is serializers.CharField and field.trim_whitespace
-    if is_text and field.max_length and len(field.validators) == _TEXT_VALIDATORS:
-        return _of_text(field)
+def quickened(field: Any) -> Check:
+    """Puts a shortcut before the `run_validation` of the field, and of each one inside it."""
+    for part in [field.child] if hasattr(field, "child") else getattr(field, "fields", {}).values():
+        quickened(part)
+    field.validators = [
+        _no_surrogates if type(each) is ProhibitSurrogateCharactersValidator else each
+        for each in field.validators
+    ]
+    kind = type(field)
+    is_list = issubclass(kind, serializers.ListSerializer | serializers.ListField)
+    is_text = kind is serializers.CharField and field.trim_whitespace
+    if issubclass(kind, serializers.Serializer) and _is_plain_object(field):
+        field.run_validation = _of_object(field, field.run_validation)
+    elif is_list and field.max_length and field.allow_empty and not field.min_length:
+        field.run_validation = _of_list(field, field.run_validation)
+    elif kind is serializers.ChoiceField:
+        field.run_validation = _of_choice(field, field.run_validation)
+    elif is_text and field.max_length and len(field.validators) == _TEXT_VALIDATORS:
+        field.run_validation = _of_text(field, field.run_validation)
     return field.run_validation
+
+
+def _no_surrogates(text: str) -> None:
+    """DRF steps through each character in Python, even of a text that is far too long."""
+    if found := _SURROGATE.search(text):
+        ProhibitSurrogateCharactersValidator()(found[0])
 
 
 def _is_plain_object(serializer: serializers.Serializer[Any]) -> bool:
@@ -38,50 +53,48 @@ def _is_plain_object(serializer: serializers.Serializer[Any]) -> bool:
     return not any(
         hasattr(kind, f"validate_{name}")
         or (field.source != name or field.read_only)
-        or not isinstance(_default(field), str | int | float | None)
+        or not (field.default is empty or isinstance(field.default, str | int | float | None))
         for name, field in serializer.fields.items()
     )
 
 
-def _default(field: Any) -> Any:
-    return None if field.default is empty else field.default
-
-
-def _of_object(serializer: serializers.Serializer[Any]) -> Check:
+def _of_object(serializer: serializers.Serializer[Any], slowly: Check) -> Check:
     fields = dict(serializer.fields)
-    checks = {name: quick_check(field) for name, field in fields.items()}
+    checks = {name: field.run_validation for name, field in fields.items()}
     required = {name for name, field in fields.items() if field.required}
     defaults = {name: each.default for name, each in fields.items() if each.default is not empty}
 
     def check(data: Any) -> Any:
         if type(data) is not dict or not data.keys() >= required:
-            raise ValidationError
-        return defaults | {name: checks[name](data[name]) for name in data if name in checks}
+            return slowly(data)
+        try:
+            return defaults | {name: checks[name](data[name]) for name in data if name in checks}
+        except ValidationError:
+            return slowly(data)
 
     return check
 
 
-def _of_list(field: Any) -> Check:
-    each = quick_check(field.child)
-
+def _of_list(field: Any, slowly: Check) -> Check:
     def check(items: Any) -> Any:
-        is_sound = type(items) is list and len(items) <= field.max_length
-        return list(map(each, items)) if is_sound else field.run_validation(items)
+        if type(items) is not list or len(items) > field.max_length:
+            return slowly(items)
+        try:
+            return list(map(field.child.run_validation, items))
+        except ValidationError:
+            return slowly(items)
 
     return check
 
 
-def _of_choice(field: Any) -> Check:
+def _of_choice(field: Any, slowly: Check) -> Check:
     known = {each for each in field.choices if type(each) is str}
-    return lambda value: (
-        value if type(value) is str and value in known else field.run_validation(value)
-    )
+    return lambda value: value if type(value) is str and value in known else slowly(value)
 
 
-def _of_text(field: Any) -> Check:
+def _of_text(field: Any, slowly: Check) -> Check:
     def check(value: Any) -> Any:
         text = value.strip() if type(value) is str else ""
-        is_sound = 0 < len(text) <= field.max_length and text.isprintable()
-        return text if is_sound else field.run_validation(value)
+        return text if 0 < len(text) <= field.max_length and text.isprintable() else slowly(value)
 
     return check

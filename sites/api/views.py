@@ -1,9 +1,8 @@
-from contextlib import suppress
 from functools import cache
 from typing import Any, cast
 
 from django.dispatch import Signal
-from rest_framework.exceptions import ValidationError
+from drf_spectacular.utils import OpenApiExample
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -11,8 +10,7 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
 from sites.api.access import KeyHolder
-from sites.api.fields import check_texts_quickly
-from sites.api.quick_checks import Check, quick_check
+from sites.api.quick_checks import Check, quickened
 from sites.models.keys import Scope
 from sites.store.cache import LiveSite
 
@@ -30,20 +28,17 @@ _LONGEST_ASKED = 500
 
 def validate(serializer_class: type[Serializer[Any]], data: Any) -> dict[str, Any]:
     """Building a serializer is slow, so one serves all requests. It must keep no state."""
-    with suppress(ValidationError):
-        return _quick(serializer_class)(data)
-    return _shared(serializer_class).run_validation(data)
+    return _shared(serializer_class)(data)
 
 
 @cache
-def _quick(serializer_class: type[Serializer[Any]]) -> Check:
-    return quick_check(_shared(serializer_class))
+def _shared(serializer_class: type[Serializer[Any]]) -> Check:
+    return quickened(serializer_class())
 
 
-@cache
-def _shared(serializer_class: type[Serializer[Any]]) -> Serializer[Any]:
-    check_texts_quickly(serializer := serializer_class())
-    return serializer
+def example(name: str, body: dict[str, Any]) -> list[OpenApiExample]:
+    """Of a request, for the schema."""
+    return [OpenApiExample(name, body, request_only=True)]
 
 
 class KeyView(APIView):

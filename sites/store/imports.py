@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import History, ReadOptions, read_history
 from sites.feeds.history.reading import counted, listed
 from sites.feeds.history.survey import Survey
+from sites.figures import instant
 from sites.models import Import, Site
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls, Floats
@@ -211,7 +211,7 @@ def _begin(entry: Import, calls: Calls) -> tuple[str, ...]:
     queues |= dict.fromkeys(name for event in calls.agent_events for name in event.queues)
     times = np.concatenate([_latest_times(calls), calls.queued_at, _agent_times(calls)])
     if len(times):
-        span = [_instant(times.min() - 1), _instant(times.max() + 1)]
+        span = [instant(times.min() - 1), instant(times.max() + 1)]
         span += filter(None, (entry.first_at, entry.last_at))  # of an earlier try
         entry.first_at, entry.last_at = min(span), max(span)
     if not entry.pk:
@@ -292,7 +292,7 @@ def _refuse_future(calls: Calls) -> None:
         if len(times) and times.max() > limit:
             raise FeedError(
                 f"{name(int(times.argmax()))} is in the future, at "
-                f"{_instant(times.max()):%Y-%m-%d %H:%M} UTC. Check --timezone and --date-order."
+                f"{instant(times.max()):%Y-%m-%d %H:%M} UTC. Check --timezone and --date-order."
             )
 
 
@@ -307,7 +307,3 @@ def _latest_times(calls: Calls) -> Floats:
 
 def _agent_times(calls: Calls) -> Floats:
     return np.array([event.at for event in calls.agent_events], float)
-
-
-def _instant(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)

@@ -78,10 +78,8 @@ class ContactEventsView(KeyView):
                 if first and callback_taken(self.live, first):
                     events, move = _carrying_on(first, message, wrap_up), None
                 else:
-                    events, move = (
-                        self._own(message, class_of, wrap_up, joined),
-                        contact_move(message),
-                    )
+                    events = self._own(message, class_of, wrap_up, joined)
+                    move = contact_move(message)
                 events = with_attempt(events, message)
                 moves.append(move)
             except ValueError as error:

@@ -7,11 +7,11 @@ from zlib import crc32
 from django.db import transaction
 from django.http import HttpResponse
 from django.utils import timezone
-from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
+from drf_spectacular.utils import OpenApiParameter
 from rest_framework import serializers
 
 from announcements.integrations.lookups import callback_taken
-from announcements.integrations.twilio.signed import SignedView
+from announcements.integrations.twilio.signed import SignedView, documented
 from sites.api.fields import call_id_field
 from sites.api.views import validate
 from sites.background.locks import Lock, lock_until_commit
@@ -75,21 +75,15 @@ class _CallbackSerializer(serializers.Serializer[Any]):
     call_id = call_id_field()
 
 
-@extend_schema_view(
-    post=extend_schema(
-        summary="The StatusCallback of a call that rings a caller back",
-        request=CallbackStatusSerializer,
-        responses={204: None},
-        parameters=[
-            OpenApiParameter("call_id", required=True, description="The first call's CallSid"),
-            OpenApiParameter("X-Twilio-Signature", location="header", required=True),
-        ],
-        auth=[],
-    )
+@documented(
+    "The StatusCallback of a call that rings a caller back",
+    CallbackStatusSerializer,
+    {204: None},
+    OpenApiParameter("call_id", required=True, description="The first call's CallSid"),
 )
 class CallbackStatusView(SignedView):
     def reply(self, live: LiveSite) -> HttpResponse:
-        sent = validate(CallbackStatusSerializer, {k: v for k, v in self.sent.items() if v})
+        sent = self.validated(CallbackStatusSerializer)
         call_id = validate(_CallbackSerializer, self.query.dict())["call_id"]
         is_machine = sent["AnsweredBy"].startswith(("machine", "fax"))
         kind = "unreached" if is_machine else _BY_STATUS.get(sent["CallStatus"])

@@ -13,6 +13,7 @@ from zlib import crc32
 from django.db import transaction
 from django.utils import timezone
 
+from announcements.integrations.lookups import waiting_visit
 from sites.background.locks import Lock, lock_until_commit
 from sites.models import Site
 from sites.records.events import Event, Outcome
@@ -67,13 +68,8 @@ def note_conversation_ended(site: Site, call: QueuedCall) -> None:
 
 def waiting_place(live: LiveSite, call: QueuedCall) -> tuple[str, str] | None:
     """The queue and class in which another report has put the caller."""
-    visit, layout = (
-        live.latest_visit(call.call_id, timezone.now().timestamp()),
-        live.directory.layout,
-    )
-    if visit is None or visit.outcome != Outcome.WAITING:
-        return None
-    return layout.queues[visit.rank], layout.classes[visit.rank]
+    visit, layout = waiting_visit(live, call.call_id), live.directory.layout
+    return visit and (layout.queues[visit.rank], layout.classes[visit.rank])
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """What all of Twilio's webhooks share. A signature stands in for the key."""
 
+from typing import Any
+
 from django.conf import settings
 from django.http import HttpResponse, QueryDict
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import exceptions, serializers
 from rest_framework.parsers import FormParser
 from rest_framework.request import Request
@@ -9,13 +12,20 @@ from rest_framework.views import APIView
 
 from announcements.integrations.twilio.signature import is_signed
 from announcements.models.phones import TwilioAccount
-from sites.api.views import feed_reported
+from sites.api.views import feed_reported, validate
 from sites.records.layout import Layout
 from sites.store.cache import LiveSite
 from sites.store.directory import ChoiceError
 
 # The secret and the layout of each site, by its slug, as this process last saw them.
 _last_seen: dict[str, tuple[str, Layout]] = {}
+
+
+def documented(summary: str, request: Any, responses: Any, *parameters: OpenApiParameter) -> Any:
+    """Puts a `SignedView` in the schema. It takes a signature, and no key."""
+    signature = OpenApiParameter("X-Twilio-Signature", location="header", required=True)
+    sent: dict[str, Any] = {"request": request, "parameters": [*parameters, signature], "auth": []}
+    return extend_schema_view(post=extend_schema(summary=summary, responses=responses, **sent))
 
 
 class SignedView(APIView):
@@ -31,6 +41,10 @@ class SignedView(APIView):
     @property
     def sent(self) -> QueryDict:
         return self.request._request.POST if self.request.method == "POST" else self.query
+
+    def validated(self, serializer_class: Any) -> dict[str, Any]:
+        """Twilio sends an empty field for what it does not know."""
+        return validate(serializer_class, {name: text for name, text in self.sent.items() if text})
 
     def post(self, request: Request, site: str) -> HttpResponse:
         live = LiveSite.find(site).get(site)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from django.http import HttpResponse
-from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
+from drf_spectacular.utils import OpenApiParameter
 from rest_framework import serializers
 
 from announcements.integrations.lookups import (
@@ -14,7 +14,7 @@ from announcements.integrations.lookups import (
     reported_states,
     waits_here,
 )
-from announcements.integrations.twilio.signed import SignedView, place
+from announcements.integrations.twilio.signed import SignedView, documented, place
 from sites.api.fields import NamesField, call_id_field
 from sites.api.views import validate
 from sites.feeds.staff import agent_id
@@ -66,25 +66,19 @@ class _WorkerSerializer(serializers.Serializer[Any]):
     holdcast_queues = NamesField(longest_name=1000, max_length=1000, required=False)
 
 
-@extend_schema_view(
-    post=extend_schema(
-        summary="The EventCallbackUrl of a TaskRouter workspace",
-        request=TaskRouterEventSerializer,
-        responses={204: None},
-        parameters=[
-            OpenApiParameter("queue", many=True, description="Follow only these task queues"),
-            OpenApiParameter("ready", many=True, description="Activities that take calls"),
-            OpenApiParameter("offline", many=True, description="Those of a worker who has gone"),
-            OpenApiParameter("X-Twilio-Signature", location="header", required=True),
-        ],
-        auth=[],
-    )
+@documented(
+    "The EventCallbackUrl of a TaskRouter workspace",
+    TaskRouterEventSerializer,
+    {204: None},
+    OpenApiParameter("queue", many=True, description="Follow only these task queues"),
+    OpenApiParameter("ready", many=True, description="Activities that take calls"),
+    OpenApiParameter("offline", many=True, description="Those of a worker who has gone"),
 )
 class TaskRouterView(SignedView):
     """No call waits for this reply, so a mistake gets an error."""
 
     def reply(self, live: LiveSite) -> HttpResponse:
-        sent = validate(TaskRouterEventSerializer, {k: v for k, v in self.sent.items() if v})
+        sent = self.validated(TaskRouterEventSerializer)
         at = sent["TimestampMs"] / 1000 if "TimestampMs" in sent else sent.get("Timestamp", NOW)
         worker = agent_id(sent["WorkerSid"])
         if sent["EventType"] in _WORKER_EVENTS:

@@ -10,8 +10,9 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse, QueryDict
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import exceptions, serializers
+from rest_framework.request import Request
 
 from announcements.answering.announcement import caller_setup
 from announcements.answering.service import Question, announce
@@ -32,12 +33,11 @@ from announcements.integrations.twilio.dequeue import (
     next_rank,
     served_ranks,
 )
-from announcements.integrations.twilio.signed import SignedView, place
+from announcements.integrations.twilio.signed import SignedView, documented, place
 from announcements.models.log import Status
 from sites.api.fields import call_id_field
 from sites.api.problems import cause_of, handle_exception
 from sites.api.refusals import note_refusal
-from sites.api.views import validate
 from sites.feeds.staff import agent_id
 from sites.records.layout import Layout
 from sites.store.cache import LiveSite
@@ -65,22 +65,17 @@ class TwilioCallSerializer(serializers.Serializer[Any]):
 
 
 def _documented(summary: str, **query: str) -> Any:
-    parameters = [OpenApiParameter(name, description=text) for name, text in query.items()]
-    parameters.append(OpenApiParameter("X-Twilio-Signature", location="header", required=True))
-    post = extend_schema(
-        summary=summary,
-        request=TwilioCallSerializer,
-        responses={(200, "text/xml"): OpenApiTypes.STR},
-        parameters=parameters,
-        auth=[],
-    )
-    return extend_schema_view(post=post, get=extend_schema(exclude=True))
+    parameters = (OpenApiParameter(name, description=text) for name, text in query.items())
+    responses = {(200, "text/xml"): OpenApiTypes.STR}
+    return documented(summary, TwilioCallSerializer, responses, *parameters)
 
 
 class TwilioView(SignedView):
     """An error status would end the caller's call, so whatever fails, the reply is TwiML."""
 
-    get = SignedView.post
+    @extend_schema(exclude=True)
+    def get(self, request: Request, site: str) -> HttpResponse:
+        return self.post(request, site)
 
     def reply(self, live: LiveSite) -> HttpResponse:
         return _response(self.respond(live, self._call(live)))
@@ -106,7 +101,7 @@ class TwilioView(SignedView):
         return _response(self.carry_on())
 
     def _call(self, live: LiveSite) -> QueuedCall:
-        fields = validate(TwilioCallSerializer, {k: v for k, v in self.sent.items() if v})
+        fields = self.validated(TwilioCallSerializer)
         names = self.query.get("queue", ""), self.query.get("class", "")
         queue, class_name = place(live, *names) if any(names) else names
         return QueuedCall(fields["CallSid"], class_name, fields.get("QueueTime"), queue)

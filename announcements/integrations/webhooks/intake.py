@@ -83,11 +83,11 @@ class Intake:
         most = settings.MAX_BATCH_EVENTS
         read = MappedBody(mapping.rules, parse_json(body), len(body), most, explain)
         self.messages, self.misses = read.count, read.misses
-        found = [
-            Mapped(match, event)
-            for match in read.matches
-            if (event := self._call(match) if _is_of_a_call(match) else self._agent(match))
-        ]
+        found = []
+        for match in read.matches:
+            make = self._call if match.rule.becomes in EVENT_TYPES else self._agent
+            if event := make(match):
+                found.append(Mapped(match, event))
         self.calls = [each for each in found if isinstance(each.event, Event)]
         self.agents = self._ours([each for each in found if isinstance(each.event, AgentEvent)])
 
@@ -192,10 +192,6 @@ class Intake:
 
     def _skip(self, match: Match, reason: str) -> None:
         self.misses.append(Miss(match.message, match.rule, reason))
-
-
-def _is_of_a_call(match: Match) -> bool:
-    return match.rule.becomes in EVENT_TYPES
 
 
 def _checked(match: Match, serializer: Any, item: dict[str, Any]) -> dict[str, Any]:
