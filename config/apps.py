@@ -2,7 +2,7 @@ from django.apps import AppConfig
 from django.conf import settings
 from django.db.backends.signals import connection_created
 
-from sites.background.lock_waits import on_connection
+from sites.background.locks import on_connection
 
 
 class HoldcastConfig(AppConfig):

@@ -7,9 +7,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils.decorators import method_decorator
 from django.utils.html import format_html_join
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from simulations import downloads
@@ -85,8 +83,7 @@ class StudyAdmin(ScopedAdmin):
         context = {"study": study, "options": self.options(study), "files": _files(study)}
         return self.page(request, "admin/simulations/study.html", title=str(study), **context)
 
-    @routed("<int:pk>/cancel/", "simulations_study_cancel", needs="add")
-    @method_decorator(require_POST)
+    @routed("<int:pk>/cancel/", "simulations_study_cancel", needs="add", post_only=True)
     def cancel(self, request: HttpRequest, pk: int) -> HttpResponse:
         end_study(self.visible_object(request, pk).pk, Study.Status.CANCELLED)
         return redirect("admin:simulations_study_change", pk)
@@ -100,14 +97,12 @@ class StudyAdmin(ScopedAdmin):
         done = f", {study.progress:.0%}" if study.status == Study.Status.RUNNING else ""
         return study.status, f"{study.status}{done}"
 
-    @display(description="Options")
     def options(self, study: Study) -> str:
         chosen = study.order
         what_if = [f"{key} × {chosen[key]:g}" for key in ("volume", "staffing") if chosen[key] != 1]
         size = "Quick look" if chosen["quick"] else "Full size"
         return ", ".join((size, *what_if, f"seed {chosen['seed']}"))
 
-    @display(description="Results")
     def results(self, study: Study) -> str | None:
         return format_html_join(" · ", '<a class="hc-link" href="{}">{}</a>', _files(study)) or None
 

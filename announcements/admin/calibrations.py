@@ -77,7 +77,6 @@ class CalibrationVersionAdmin(ReadOnlyAdmin):
     def is_latest(self, calibration: CalibrationVersion) -> bool:
         return calibration.latest  # type: ignore[attr-defined]
 
-    @admin.display(description="made by")
     def made_by(self, calibration: CalibrationVersion) -> str:
         if calibration.numbers.get("withdrawn"):
             return "An import that was undone. Not in use."

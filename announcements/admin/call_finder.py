@@ -4,11 +4,11 @@ from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from django import forms
-from django.db.models import Exists, Max, OuterRef
+from django.db.models import Exists, Max, OuterRef, Q
 from django.utils import timezone
 
-from announcements.admin.call_story import NEVER_QUEUED, in_words
-from announcements.admin.callback_words import callback_in_words
+from announcements.admin.call_story import NEVER_QUEUED, callback_in_words, in_words
+from announcements.admin.report_views import day_field
 from announcements.answering.callback_store import load_callbacks, pending_calls
 from announcements.answering.outcome_store import outcomes_by_site
 from announcements.measures.groups import split
@@ -38,9 +38,7 @@ class Found(NamedTuple):
 
 
 class FinderForm(forms.Form):
-    day = forms.DateField(
-        required=False, widget=forms.DateInput({"type": "date", "class": "hc-input"}, "%Y-%m-%d")
-    )
+    day = day_field(required=False)
     time = forms.TimeField(
         label="At about",
         required=False,
@@ -54,11 +52,9 @@ class FinderForm(forms.Form):
     def __init__(self, site: Site, query: Any) -> None:
         data = query.copy()
         if not data.get("day"):
-            lasts = (
-                site.calls.aggregate(at=Max("queued_at")),
-                site.announcements.aggregate(at=Max("asked_at")),
-            )
-            latest = max((last["at"] for last in lasts if last["at"]), default=None)
+            called = site.calls.aggregate(at=Max("queued_at"))["at"]
+            asked = site.announcements.aggregate(at=Max("asked_at"))["at"]
+            latest = max(filter(None, (called, asked)), default=None)
             data["day"] = timezone.localdate(latest, site.zone).isoformat()
         super().__init__(data)
         self.site = site
@@ -79,9 +75,7 @@ class FinderForm(forms.Form):
         asked, zone = self.cleaned_data, self.site.zone
         start, end = (datetime.combine(asked["day"] + timedelta(n), time(), zone) for n in (0, 1))
         at = end if asked["time"] is None else datetime.combine(asked["day"], asked["time"], zone)
-        calls: Any = (
-            self.site.calls.filter(_was_late(self.site)) if asked["late"] else self.site.calls
-        )
+        calls = self.site.calls.filter(_was_late(self.site) if asked["late"] else Q())
         if wanted := asked["callback"]:
             if wanted in ("pending", "overdue"):  # of any day
                 calls = calls.filter(pk__in=pending_calls([self.site], timezone.now()))

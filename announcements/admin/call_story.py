@@ -1,20 +1,21 @@
 """Everything known of one call id, in order, with the reason for each announcement."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from django.utils import timezone
 
-from announcements.admin.callback_words import callback_in_words
 from announcements.admin.reasons import reasons
 from announcements.admin.wait_context import meanwhile
 from announcements.answering.callback_store import load_callbacks
 from announcements.answering.outcome_store import outcomes_by_site
+from announcements.measures.callbacks import Callback
 from announcements.measures.outcomes import Exclusion, Outcomes, Result
 from announcements.models import Announcement
-from sites.admin.formats import duration, percent
 from sites.admin.history import matching_call_id, queue_name
+from sites.figures import counted, duration, percent
 from sites.models import Call, CallEvent, Site
 from sites.records.events import Outcome
 
@@ -46,6 +47,11 @@ _EXCLUSIONS = {
     Exclusion.UNTRUSTED: "the feed could not be trusted then",
 }
 NEVER_QUEUED = "The call did not join the queue."
+_CALLBACK_RESULTS = {
+    "reached": "The caller was reached",
+    "not_reached": "The caller was not reached",
+    "pending": "The callback is still pending",
+}
 
 
 class StoryEntry(NamedTuple):
@@ -160,3 +166,28 @@ def in_words(outcomes: Outcomes, row: int) -> str:
     elif exclusion:
         score = f". It is not scored, as {_EXCLUSIONS[exclusion]}"
     return f"{end} after {duration(seen)}{score}." if seen else f"{end} at once{score}."
+
+
+def callback_in_words(callback: Callback) -> str:
+    tries = callback.attempt_count
+    result = _CALLBACK_RESULTS[callback.result] + f", after {counted(tries, 'attempt')}" * bool(
+        tries
+    )
+    saved = f" That saved {duration(callback.saved_seconds)} of hold."
+    return f"{_timing(callback)} {result}." + saved * (callback.saved_seconds > 0)
+
+
+def _timing(callback: Callback) -> str:
+    if not (promise := callback.promise):
+        return "No time was promised for the callback."
+    start = f"{duration(promise.low_seconds)} to" if promise.low_seconds else "less than"
+    promised = f"A callback was promised in {start} {duration(promise.high_seconds)}"
+    if callback.rung_at == math.inf:
+        over = duration(callback.overdue_seconds)
+        return f"{promised}, and is overdue by {over}." if callback.is_overdue else f"{promised}."
+    verdict = {
+        "on_time": "on time",
+        "late": f"{duration(max(callback.rung_at - promise.ends_at, 1))} late",
+        "early": "long before the window",
+    }[callback.timing]
+    return f"{promised}, and came after {duration(callback.rung_at - promise.at)}: {verdict}."

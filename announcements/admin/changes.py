@@ -6,13 +6,11 @@ from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
-from django.utils.html import format_html
 
 from announcements.admin.differences import author_of, in_words, sides
-from announcements.models.policies import PolicyChange, Terms
-from announcements.models.trials import TrialChange
-from announcements.models.wording import WordingChange
+from announcements.models.policies import Policy, PolicyChange, Terms
+from announcements.models.trials import ClassTrial, TrialChange
+from announcements.models.wording import ClassWording, WordingChange
 from announcements.policies.inheritance import (
     POLICY,
     TRIAL,
@@ -31,21 +29,21 @@ from announcements.policies.plans import (
     review,
 )
 from sites.admin.base import ReadOnlyAdmin
-from sites.admin.permissions import routed
+from sites.admin.formats import link
+from sites.admin.permissions import list_address, nobody, routed
 from sites.models import Site
 
 
 def policies_address(site: Site) -> str:
-    return f"{reverse('admin:announcements_policy_changelist')}?site={site.slug}"
+    return list_address(Policy, site=site.slug)
 
 
 def wordings_address(site: Site) -> str:
-    address = reverse("admin:announcements_classwording_changelist")
-    return f"{address}?call_class__site__id__exact={site.pk}"
+    return list_address(ClassWording, call_class__site__id__exact=site.pk)
 
 
 def trials_address(site: Site) -> str:
-    return reverse("admin:announcements_classtrial_changelist", query={"site": site.slug})
+    return list_address(ClassTrial, site=site.slug)
 
 
 _ADDRESSES = {POLICY: policies_address, WORDING: wordings_address, TRIAL: trials_address}
@@ -75,9 +73,8 @@ def carry_out_as_read(
 
 class _ChangeAdmin(ReadOnlyAdmin):
     kind: SettingKind
-    list_display = ["changed_at", "site", "whose", "who", "old", "new"]
     list_display_links = None
-    fields = readonly_fields = ["changed_at", "site", "whose", "who", "old", "new"]
+    list_display = fields = readonly_fields = ["changed_at", "site", "whose", "who", "old", "new"]
     search_help_text = "Who made the change, or a queue or class"
 
     def get_list_select_related(self, request: HttpRequest) -> list[str]:
@@ -109,8 +106,7 @@ class _ChangeAdmin(ReadOnlyAdmin):
         return sides(self.kind, change.old_choice, change.new_choice)[1]
 
     def revert(self, change: Any) -> str:
-        address = reverse(f"admin:{self.kind.name}_revert", args=[change.pk])
-        return format_html('<a class="hc-link" href="{}">Revert</a>', address)
+        return link("Revert", f"{self.kind.name}_revert", change.pk)
 
     @routed("<int:pk>/revert/", "{self.kind.name}_revert", needs="revert")
     def revert_view(self, request: HttpRequest, pk: int) -> HttpResponse:
@@ -181,6 +177,4 @@ class TrialChangeAdmin(_ChangeAdmin):
     intro = "Who put which queue on trial or took it live, and when."
     empty_text = "Each change made under Trial or live is listed here, with a way to revert it."
     list_filter = ["site"]
-
-    def has_module_permission(self, request: HttpRequest) -> bool:
-        return False  # the page of trials links to it, so the menu need not
+    has_module_permission = nobody  # the page of trials links to it, so the menu need not

@@ -7,7 +7,7 @@ from django import forms
 from django.conf import settings
 from django.contrib import admin
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import path, reverse
 from django.utils import timezone
 from django.utils.html import escape
@@ -22,13 +22,14 @@ from announcements.integrations.systems import SYSTEMS
 from announcements.integrations.webhooks.intake import mapping_names
 from announcements.integrations.webhooks.preview import try_sample
 from announcements.models.health import FeedProblem
-from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, visible_sites
+from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, named_site, visible_sites
 from sites.admin.permissions import require
 from sites.feeds.webhooks.mappings import BUILT_IN
 from sites.models import Site
 from sites.store.cache import LiveSite
 
 _KEYS_SHOWN = 10
+_PERMISSION = "announcements.view_feedproblem"
 
 
 class SampleForm(forms.Form):
@@ -44,13 +45,13 @@ class SampleForm(forms.Form):
 
 @sensitive_post_parameters()
 def connect_view(request: HttpRequest, slug: str = "") -> HttpResponse:
-    _check_access(request)
+    require(request.user.has_perm(_PERMISSION))
     context = admin.site.each_context(request) | {"title": "Connect"}
     if not slug or "site" in request.GET:
         if site := chosen_site(request):
             return redirect("admin:connect", site.slug)
         return render(request, NO_SITE_PAGE, context)
-    site = _site(request, slug)
+    site = named_site(request, slug)
     chosen = request.GET.get("system", "")
     if chosen and chosen not in SYSTEMS:
         raise Http404("Holdcast has no recipe of this name.")
@@ -84,16 +85,8 @@ def _sample(request: HttpRequest, live: LiveSite, system: str) -> dict[str, Any]
 
 def state_view(request: HttpRequest, slug: str) -> HttpResponse:
     """The part that refreshes itself."""
-    _check_access(request)
-    return render(request, "admin/connect/state.html", _state(request, _site(request, slug)))
-
-
-def _check_access(request: HttpRequest) -> None:
-    require(request.user.has_perm("announcements.view_feedproblem"))
-
-
-def _site(request: HttpRequest, slug: str) -> Site:
-    return get_object_or_404(Site.objects.visible_to(request.user), slug=slug)
+    require(request.user.has_perm(_PERMISSION))
+    return render(request, "admin/connect/state.html", _state(request, named_site(request, slug)))
 
 
 def _state(request: HttpRequest, site: Site) -> dict[str, Any]:

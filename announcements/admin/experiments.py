@@ -8,8 +8,6 @@ from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.utils.decorators import method_decorator
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from announcements.admin.experiment_forms import MOST_WEEKS, PlanForm, arm_in_words
@@ -91,8 +89,7 @@ class ExperimentAdmin(ScopedAdmin):
             may_act=self.has_add_permission(request),
         )
 
-    @routed("<int:pk>/stop/", "experiment_stop", needs="add")
-    @method_decorator(require_POST)
+    @routed("<int:pk>/stop/", "experiment_stop", needs="add", post_only=True)
     def stop(self, request: HttpRequest, pk: int) -> HttpResponse:
         experiment = self.visible_object(request, pk)
         if lifecycle.stop(experiment, request.user.get_username()):
@@ -101,8 +98,7 @@ class ExperimentAdmin(ScopedAdmin):
             messages.info(request, "It had already ended.")
         return redirect(_PAGE, pk)
 
-    @routed("<int:pk>/adopt/<int:arm_id>/", "experiment_adopt", needs="add")
-    @method_decorator(require_POST)
+    @routed("<int:pk>/adopt/<int:arm_id>/", "experiment_adopt", needs="add", post_only=True)
     def adopt(self, request: HttpRequest, pk: int, arm_id: int) -> HttpResponse:
         experiment = self.visible_object(request, pk)
         arm = get_object_or_404(experiment.arms, pk=arm_id)
@@ -122,7 +118,6 @@ class ExperimentAdmin(ScopedAdmin):
     def state(self, experiment: Experiment) -> str:
         return experiment.status
 
-    @display(description="Winner")
     def winner(self, experiment: Experiment) -> str | None:
         return (experiment.summary or {}).get("winner")
 

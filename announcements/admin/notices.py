@@ -17,6 +17,7 @@ from announcements.models.log import Status
 from announcements.models.reports import Report
 from announcements.models.trials import ClassTrial
 from sites.admin.formats import duration
+from sites.admin.permissions import list_address
 from sites.background.heartbeats import SCHEDULE_LATE_AFTER, silent_queues
 from sites.models import ApiKey, Call, Feed, Job, RateSnapshot, Site
 
@@ -139,14 +140,13 @@ def failure_notices(site: Any, user: Any) -> Iterator[Notice]:
     if site.experiment and site.experiment["harm"]:
         text = f"An experiment is doing harm. {site.experiment['harm']}"
         yield Notice("danger", text, _experiment_address(site))
+    failed = {"status__exact": "failed", "site__id__exact": site.pk}
     if site.has_failed_report and user.has_perm("announcements.view_report"):
-        reports = reverse("admin:announcements_report_changelist")
-        link = f"{reports}?status__exact=failed&site__id__exact={site.pk}"
-        yield Notice("warning", "A report could not be written.", link)
+        yield Notice("warning", "A report could not be written.", list_address(Report, **failed))
     if site.has_failed_job and user.has_perm("centres.view_job"):
-        jobs = reverse("admin:centres_job_changelist")
-        link = f"{jobs}?status__exact=failed&site__id__exact={site.pk}"
-        yield Notice("warning", "A background job failed in the last day.", link)
+        yield Notice(
+            "warning", "A background job failed in the last day.", list_address(Job, **failed)
+        )
 
 
 def set_up_steps(site: Any, heard_at: datetime | None, user: Any) -> list[SetUpStep]:
@@ -154,10 +154,10 @@ def set_up_steps(site: Any, heard_at: datetime | None, user: Any) -> list[SetUpS
     if heard_at or not user.has_perms(["centres.add_apikey", "centres.add_upload"]):
         return []
     upload, key = (reverse(f"admin:centres_{name}_add") for name in ("upload", "apikey"))
-    reports = reverse("admin:announcements_report_changelist")
+    reports = list_address(Report, site__id__exact=site.pk)
     return [
         SetUpStep("Upload past calls", f"{upload}?site={site.pk}", bool(site.last_call_at)),
-        SetUpStep("See the first report", f"{reports}?site__id__exact={site.pk}", site.has_report),
+        SetUpStep("See the first report", reports, site.has_report),
         SetUpStep("Issue a key for the phone system", f"{key}?site={site.pk}", site.has_key),
         SetUpStep("Connect the phone system", reverse("admin:connect", args=[site.slug]), False),
     ]

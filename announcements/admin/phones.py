@@ -3,12 +3,12 @@
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest
-from django.urls import reverse
 from django.utils.html import format_html
 from unfold.widgets import UnfoldAdminPasswordWidget, UnfoldAdminTextareaWidget
 
 from announcements.models.phones import RoutingTarget, TwilioAccount, WebhookMapping
 from sites.admin.base import ScopedAdmin
+from sites.admin.formats import link
 from sites.feeds.webhooks.mappings import BUILT_IN
 
 
@@ -61,8 +61,7 @@ class WebhookMappingAdmin(ScopedAdmin):
 
     def sample(self, mapping: WebhookMapping) -> str:
         query = {"system": "webhooks", "mapping": mapping.name}
-        address = reverse("admin:connect", args=[mapping.site.slug], query=query, fragment="sample")
-        return format_html('<a class="hc-link" href="{}">Try a sample</a>', address)
+        return link("Try a sample", "connect", mapping.site.slug, query=query, fragment="sample")
 
 
 @admin.register(RoutingTarget)

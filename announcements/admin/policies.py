@@ -1,14 +1,12 @@
 """All of a site's policies on one page."""
 
 from collections import Counter
-from functools import partial
 from hashlib import sha256
 from typing import Any
 
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.urls import URLPattern, path
 
 from announcements.admin.bulk_edit import copy_view
 from announcements.admin.changes import policies_address
@@ -19,10 +17,15 @@ from announcements.models.policies import Policy, PolicyChange
 from announcements.policies.changes import Edit, StalePolicy, change_site_policies
 from announcements.policies.inheritance import POLICY, Author, SiteSettings
 from announcements.policies.preview import Effect, Preview, preview
-from sites.admin.base import NO_SITE_PAGE, ScopedAdmin, chosen_site, required_site, visible_sites
+from sites.admin.base import (
+    SitePageAdmin,
+    required_site,
+    visible_sites,
+)
 from sites.admin.formats import duration, percent
-from sites.admin.permissions import nobody, require, routed
+from sites.admin.permissions import routed
 from sites.models import Site
+from sites.models.scoping import site_of
 
 _RECENT_CHANGES = 5
 _FEW_CLASSES = 4  # so many are shown unfolded
@@ -30,23 +33,18 @@ _SAMPLE_CALLS = 1000  # the latest, to find a site's busiest class
 
 
 @admin.register(Policy)
-class PolicyAdmin(ScopedAdmin):
-    has_add_permission = has_delete_permission = nobody  # a policy comes and goes with its class
+class PolicyAdmin(SitePageAdmin):
+    title = "Policies"
+    copy = routed("copy/", "settings_copy", needs="module")(copy_view)  # it also serves wording
 
-    def change_view(
-        self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
-    ) -> HttpResponse:
+    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
         policy = self.visible_object(request, object_id)
         return redirect(f"{policies_address(policy.call_class.site)}#policy-{policy.pk}")
 
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        may_change, saving = self.has_change_permission(request), request.method == "POST"
-        require(may_change if saving else self.has_view_permission(request))
-        if (site := chosen_site(request)) is None:
-            return self.page(request, NO_SITE_PAGE, title="Policies")
+    def site_view(self, request: HttpRequest, site: Site) -> HttpResponse:
         default_form, *forms = all_forms = _forms(SiteSettings(POLICY, site), request.POST)
         extremes: list[str] = []
-        if saving and (edits := _edits(request, all_forms)) is not None:
+        if request.method == "POST" and (edits := _edits(request, all_forms)) is not None:
             extremes = _extremes(edits)
             if not extremes or request.POST.get("confirmed") == _token(edits):
                 extremes = []
@@ -61,22 +59,16 @@ class PolicyAdmin(ScopedAdmin):
             default_form=default_form,
             forms=forms,
             are_few=len(forms) <= _FEW_CLASSES,
-            may_change=may_change,
+            may_change=self.has_change_permission(request),
             extremes=extremes,
             extremes_token=_token(edits or {}) if extremes else "",
             changes=_recent_changes(site),
         )
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(partial(copy_view, self))
-        return [path("copy/", view, name="settings_copy"), *super().get_urls()]
-
     @routed("<int:pk>/preview/", "policy_preview")
     def preview_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         policy = self.visible_object(request, pk)
-        return _preview_page(
-            request, PolicyForm(policy, request.GET), policy, policy.call_class.site
-        )
+        return _preview_page(request, PolicyForm(policy, request.GET), policy, site_of(policy))
 
     @routed("default/preview/", "default_policy_preview")
     def default_preview_view(self, request: HttpRequest) -> HttpResponse:

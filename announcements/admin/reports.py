@@ -1,6 +1,5 @@
 """Reading, asking for and subscribing to reports. All of it needs only the right to view them."""
 
-from functools import partial
 from typing import Any
 
 from django import forms
@@ -10,7 +9,7 @@ from django.db.models.lookups import IsNull
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from unfold.decorators import display
 
@@ -104,16 +103,11 @@ class ReportAdmin(_ReaderAdmin):
         content = ["verdict", "files", "found", "evaluated_at"] if obj.evaluated_at else []
         return ["site", "days", "state", *(["error"] if obj.error else []), *content]
 
-    def get_urls(self) -> list[URLPattern]:
-        views = {
-            "all_sites": ("all-sites.<slug:extension>", all_sites_view),
-            "calls": ("calls/", partial(call_rows_view, self)),
-        }
-        ours = [
-            path(route, self.admin_site.admin_view(view), name=f"announcements_report_{name}")
-            for name, (route, view) in views.items()
-        ]
-        return ours + super().get_urls()
+    call_rows = routed("calls/", "announcements_report_calls")(call_rows_view)
+
+    @routed("all-sites.<slug:extension>", "announcements_report_all_sites")
+    def all_sites(self, request: HttpRequest, extension: str) -> HttpResponse:
+        return all_sites_view(request, extension)
 
     @routed("<int:pk>/report.<slug:extension>", "announcements_report_download")
     def download(self, request: HttpRequest, pk: int, extension: str) -> HttpResponse:
@@ -311,6 +305,5 @@ class SubscriptionAdmin(_ReaderAdmin):
     def address(self, subscription: Subscription) -> str:
         return subscription.user.email
 
-    @display(description="Last mail")
     def last_mail(self, subscription: Any) -> Any:
         return subscription.sent_at or subscription.error

@@ -9,7 +9,7 @@ from django.contrib import admin, messages
 from django.core.cache import cache
 from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from announcements.admin.changes import trials_address
@@ -18,13 +18,16 @@ from announcements.answering.outcome_store import outcomes_by_site
 from announcements.measures.findings import Judgement, Verdict, groups_of
 from announcements.measures.measure import Measure
 from announcements.models.trials import ClassTrial, TrialChange
-from announcements.policies.inheritance import TRIAL, Author
-from announcements.policies.trials import set_trial
+from announcements.policies.inheritance import Author, set_trial
 from announcements.reports.overview.incumbent import incumbent_tables, logged_incumbents
 from announcements.reports.overview.one_site import by_local_day
 from announcements.reports.rendering.side_by_side import side_by_side, verdict
-from sites.admin.base import NO_SITE_PAGE, ReadOnlyAdmin, chosen_site, visible_sites
-from sites.admin.permissions import require, routed
+from sites.admin.base import (
+    SitePageAdmin,
+    named_site,
+    visible_sites,
+)
+from sites.admin.permissions import routed
 from sites.figures import listed
 from sites.models import Queue, Site
 from sites.store.directory import Directory
@@ -49,26 +52,21 @@ class QueueTrial(NamedTuple):
 
 
 @admin.register(ClassTrial)
-class TrialAdmin(ReadOnlyAdmin):
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        require(self.has_view_permission(request))
-        if (site := chosen_site(request)) is None:
-            return self.page(request, NO_SITE_PAGE, title="Trial or live")
+class TrialAdmin(SitePageAdmin):
+    title = "Trial or live"
+
+    def site_view(self, request: HttpRequest, site: Site) -> HttpResponse:
         if request.method == "POST":
-            require(request.user.has_perm(TRIAL.permission))
             _switch(request, site)
             return redirect(trials_address(site))
         context = _figures(site) | {"sites": visible_sites(request), "changes": _changes(site)}
         title = f"Trial or live: {site}"
         return self.page(request, "admin/holdcast/trials.html", title=title, **context)
 
-    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
-        return redirect(trials_address(self.visible_object(request, object_id).call_class.site))
-
     @routed("board/<slug:slug>/", "board_trial")
     def board_view(self, request: HttpRequest, slug: str) -> HttpResponse:
         """Empty for a live site that sends no figures of its own."""
-        site = get_object_or_404(Site.objects.visible_to(request.user), slug=slug)
+        site = named_site(request, slug)
         latest = site.announcements.order_by("-asked_at").values_list("incumbent_seconds")[:100]
         if not (_queues_on_trial(site) or any(seconds is not None for (seconds,) in latest)):
             return HttpResponse()

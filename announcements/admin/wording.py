@@ -19,11 +19,12 @@ from announcements.admin.wording_form import (
 )
 from announcements.models.inheritance import SettingChoice
 from announcements.models.policies import Policy
-from announcements.models.wording import PLACEHOLDERS, ClassWording, DefaultWording
+from announcements.models.wording import PLACEHOLDERS, ClassWording, DefaultWording, WordingChange
 from announcements.policies.inheritance import WORDING, Author, SiteSettings
 from announcements.speech.examples import examples
 from sites.admin.base import ScopedAdmin, visible_sites
-from sites.admin.permissions import nobody, routed
+from sites.admin.formats import badge
+from sites.admin.permissions import list_address, nobody, routed
 from sites.models.scoping import site_of
 
 
@@ -77,10 +78,9 @@ class _WordingPage(ScopedAdmin):
     def spoken_language(self, row: Any) -> str:
         if not row.foreign_sentences:
             return row.get_language_display()
-        badge = '{} <span class="hc-badge hc-warning">not all translated</span>'
-        return format_html(badge, row.get_language_display())
+        warning = badge("not all translated", "hc-warning")
+        return format_html("{} {}", row.get_language_display(), warning)
 
-    @admin.display(description="example")
     def example(self, row: Any) -> str:
         return _examples(row)[1][1]
 
@@ -128,9 +128,8 @@ class _WordingPage(ScopedAdmin):
         self, request: HttpRequest, object_id: str, *_: Any, **__: Any
     ) -> HttpResponse:
         row = self.visible_object(request, object_id)
-        own = f"&wording__call_class__id__exact={_target(row)}" * bool(_target(row))
-        address = reverse("admin:announcements_wordingchange_changelist")
-        return redirect(f"{address}?site__id__exact={site_of(row).pk}{own}")
+        own = {"wording__call_class__id__exact": _target(row)} if _target(row) else {}
+        return redirect(list_address(WordingChange, site__id__exact=site_of(row).pk, **own))
 
     @routed("<int:pk>/preview/", "announcements_{self.opts.model_name}_preview")
     def preview(self, request: HttpRequest, pk: int) -> HttpResponse:

@@ -1,27 +1,31 @@
 """Works out an experiment's result from the site's calls, with what happened while it ran."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from django.db.models import Q
 
+from announcements.answering.outcome_store import outcomes_by_site
 from announcements.experiments.conclusion import conclude, harms
 from announcements.experiments.effects import METRICS, Comparison
 from announcements.experiments.results import summarise
-from announcements.experiments.stored_calls import callers_of
+from announcements.health.verdicts import untrusted_spans
 from announcements.measures.outcomes import Outcomes, Span, trusted
 from announcements.measures.schedule import Schedule
 from announcements.models.experiments import Experiment, ExperimentResult
+from announcements.models.log import Status
 from announcements.policies.inheritance import POLICY, TRIAL, WORDING
 from sites.figures import counted, first_few, time_in
-from sites.models import Queue
+from sites.models import Queue, Site
 from sites.store.retention import kept_since
 
 # Callers who are still holding cannot be counted, and they are those who wait longest.
 _SETTLING = timedelta(minutes=15)
 _MOST_NOTED = 10  # of each kind of event
+_AT_A_TIME = timedelta(days=2)  # the log's rows take far more memory than their outcomes
 
 
 def analyse(experiment: Experiment, now: datetime) -> None:
@@ -46,6 +50,28 @@ def analyse(experiment: Experiment, now: datetime) -> None:
         for each in problems
     ]
     store_result(experiment, callers[is_clear], now, events + first_few(spells, _MOST_NOTED))
+
+
+def callers_of(
+    site: Site, queues: Collection[Queue], since: datetime, until: datetime, *, told: bool = True
+) -> Outcomes:
+    """A row for each caller. With `told` it has the first figure, spoken or not, and there is a
+    row for those who had a reply and never joined.
+    """
+    classes = list(site.classes.filter(queue__in=queues).values_list("pk", flat=True))
+    log = Q(call_class__in=classes if told else [], repeat=0) & ~Q(status=Status.CLOSED)
+    parts: list[Outcomes] = []
+    while since < until or not parts:
+        end = min(since + _AT_A_TIME, until)
+        calls = site.calls.filter(call_class__in=classes, queued_at__gte=since, queued_at__lt=end)
+        span = since.timestamp(), end.timestamp()
+        rows = outcomes_by_site([site], calls, log, never_queued=span)[site.pk].firsts()
+        # While the feed is down, every caller seems never to have joined.
+        is_seen = trusted(rows.asked_at, rows.asked_at, untrusted_spans(site, span[0]))
+        rows = rows.as_worked_out()[is_seen | np.isfinite(rows.queued_at)]
+        parts.append(replace(rows, extra={}))
+        since = end
+    return Outcomes.joined(parts)
 
 
 def schedule_of(experiment: Experiment, now: datetime) -> Schedule:

@@ -1,6 +1,5 @@
 """An experiment's result as plain data, and that data as a page and as downloads."""
 
-import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,7 +12,7 @@ from announcements.experiments.hang_ups import band_edges, hang_up_rates
 from announcements.measures.outcomes import Exclusion
 from announcements.measures.scoring import Row
 from announcements.reports.rendering.charts import COLOURS, Series, line_chart
-from announcements.reports.rendering.exports import as_csv
+from announcements.reports.rendering.exports import as_csv, as_json
 from announcements.reports.rendering.page import Chart, Column, Page, Section, Table
 from sites.figures import NOTHING, counted
 from sites.records.events import Outcome
@@ -74,7 +73,7 @@ def result_file(summary: Summary, name: str) -> bytes:
     if name == "report.html":
         return result_page(summary).html().encode()
     if name == "effects.json":
-        return json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False).encode()
+        return as_json(summary)
     return as_csv(summary, name.removesuffix(".csv"))
 
 

@@ -40,11 +40,11 @@ class _Block(NamedTuple):
 def read_schedule(path: Path, options: ReadOptions) -> Schedule:
     """Raises `FeedError` with the cause. Names that differ only in case are one."""
     for source in open_sources(path, options):
-        if (blocks := _blocks(source, options)) is not None:
-            try:
+        try:
+            if (blocks := _blocks(source, options)) is not None:
                 return _schedule(sorted(blocks))
-            except ValueError as error:
-                raise FeedError(f"{source.name}: {error}.") from None
+        except ValueError as error:
+            raise FeedError(f"{source.name}: {error}.") from None
     raise FeedError(f"{path.name} needs a header row with the columns {', '.join(_HEADERS)}.")
 
 
@@ -62,10 +62,7 @@ def _blocks(source: Source, options: ReadOptions) -> list[_Block] | None:
         return []
     texts = [cells[column] for column in (0, 1) for _, cells in table]
     zone = ReadOptions().zone if says_utc(headers[places[0]]) else options.zone
-    try:
-        times = read_times(texts, zone, options.date_order, whole_minutes=True).reshape(2, -1)
-    except ValueError as error:
-        raise FeedError(f"{source.name}: {error}.") from None
+    times = read_times(texts, zone, options.date_order, whole_minutes=True).reshape(2, -1)
     for column, row in np.argwhere(np.isnan(times))[:1]:
         line, cells = table[row]
         raise FeedError(f"{source.name}, line {line}: {quoted(cells[column])} is no date and time.")

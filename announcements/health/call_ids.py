@@ -1,7 +1,5 @@
 """Whether arrivals, exits and announcements meet under the same call ids."""
 
-from collections.abc import Sequence
-
 from announcements.health.evidence import Evidence
 from announcements.health.exits import lost_calls
 from announcements.health.problems import Code, Problem
@@ -65,7 +63,8 @@ def unmatched_announcements(evidence: Evidence) -> Problem | None:
         if sum(ask.call_id in lost for ask in asks) < _WITNESSES:
             return None
         later &= calls.outcome != Outcome.WAITING
-    if not _are_unannounced(evidence, calls.call_ids[later].tolist()):
+    call_ids = calls.call_ids[later].tolist()
+    if len(call_ids) < _WITNESSES or evidence.any_announced(call_ids[-_MOST_CALLS:]):
         return None
     return Problem(
         Code.UNMATCHED_ANNOUNCEMENTS,
@@ -76,7 +75,3 @@ def unmatched_announcements(evidence: Evidence) -> Problem | None:
         "Send the same call id in a call's events and in its requests for announcements.",
         withholds=is_doubled,
     )
-
-
-def _are_unannounced(evidence: Evidence, call_ids: Sequence[str]) -> bool:
-    return len(call_ids) >= _WITNESSES and not evidence.any_announced(call_ids[-_MOST_CALLS:])

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from django.core.management.base import CommandError
 
+from sites.feeds.history.options import ReadOptions
+from sites.feeds.history.reader import History, read_history
+from sites.management.arguments import progress_bar
 from sites.state.marks import LOOKBACK_SECONDS
 
 
@@ -41,3 +44,11 @@ def refuse_to_overwrite(files: Sequence[Path], out: Path, names: Iterable[str]) 
     for target in (out / name for name in names):
         if target.exists() and any(file.exists() and file.samefile(target) for file in files):
             raise CommandError(f"The output would replace {target}. Choose another --out.")
+
+
+def read_calls(files: Sequence[Path], options: ReadOptions) -> History:
+    with progress_bar("Reading") as progress:
+        history = read_history(files, options, progress)
+    if not len(history.calls):
+        raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
+    return history

@@ -2,7 +2,6 @@ from announcements.models import (  # noqa: F401
     alerts,
     board,
     calibrations,
-    callbacks,
     experiments,
     health,
     incidents,

@@ -41,8 +41,13 @@ class Setting(ScopedModel):
 
 
 class SiteDefault(Setting):
+    site: Any
+
     class Meta:
         abstract = True
+
+    def __str__(self) -> str:
+        return f"{self.site}, default"
 
     @classmethod
     def of(cls, site: Site) -> Self:
@@ -52,17 +57,22 @@ class SiteDefault(Setting):
 
 
 class ClassSetting(Setting):
+    site_path = "call_class__site"
+
+    call_class: Any
     # Needed only while its own values happen to equal the default's.
     keeps_own = models.BooleanField(default=False, db_default=False, editable=False)
 
     class Meta:
         abstract = True
 
+    def __str__(self) -> str:
+        return full_name(self.call_class)
+
     @property
     def is_automatic(self) -> bool:
         """See `sites.store.added_queues`."""
-        site = self.call_class.site  # type: ignore[attr-defined]
-        return self.choice(self.default_model().of(site)).follows
+        return self.choice(self.default_model().of(self.call_class.site)).follows
 
     @classmethod
     def default_model(cls) -> type[SiteDefault]:
@@ -88,6 +98,10 @@ class Change(HistoryRecord, ScopedModel):
 
     class Meta:
         abstract = True
+        ordering = ["-changed_at", "-pk"]
+
+    def __str__(self) -> str:
+        return f"Change to {getattr(self, self.ROW_FIELD) or f'{self.site}, default'}"
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         if self.site_id is None and self.call_class:

@@ -8,7 +8,7 @@ from django.db import models
 
 from announcements.estimators.paper import fractile
 from announcements.estimators.table import ESTIMATORS
-from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
+from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault
 from sites.models import CallClass, Site
 from sites.models.sites import restamp_site
 
@@ -97,13 +97,8 @@ class DefaultPolicy(PolicyFields, SiteDefault):
         verbose_name_plural = "default policies"
         default_permissions = ()  # those for policies cover it
 
-    def __str__(self) -> str:
-        return f"{self.site}, default"
-
 
 class Policy(PolicyFields, ClassSetting):
-    site_path = "call_class__site"
-
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="policy"
     )
@@ -120,20 +115,11 @@ class Policy(PolicyFields, ClassSetting):
         ]
         triggers = [restamp_site("call_class")]
 
-    def __str__(self) -> str:
-        return full_name(self.call_class)
-
 
 class PolicyChange(Change):
     ROW_FIELD = "policy"
 
     policy = models.ForeignKey(Policy, models.CASCADE, null=True, related_name="changes")
-
-    class Meta:
-        ordering = ["-changed_at", "-pk"]
-
-    def __str__(self) -> str:
-        return f"Change to {self.policy or f'{self.site}, default'}"
 
     @property
     def old_terms(self) -> Terms:

@@ -6,7 +6,7 @@ reverting or copying a policy silences nobody.
 
 from django.db import models
 
-from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
+from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault
 from sites.models import CallClass, Site
 from sites.models.sites import restamp_site
 
@@ -26,13 +26,8 @@ class DefaultTrial(TrialFields, SiteDefault):
     class Meta:
         default_permissions = ()  # those for classes cover it
 
-    def __str__(self) -> str:
-        return f"{self.site}, default"
-
 
 class ClassTrial(TrialFields, ClassSetting):
-    site_path = "call_class__site"
-
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="trial"
     )
@@ -42,17 +37,8 @@ class ClassTrial(TrialFields, ClassSetting):
         default_permissions = ("view", "change")
         triggers = [restamp_site("call_class")]
 
-    def __str__(self) -> str:
-        return full_name(self.call_class)
-
 
 class TrialChange(Change):
     ROW_FIELD = "trial"
 
     trial = models.ForeignKey(ClassTrial, models.CASCADE, null=True, related_name="changes")
-
-    class Meta:
-        ordering = ["-changed_at", "-pk"]
-
-    def __str__(self) -> str:
-        return f"Change to {self.trial or f'{self.site}, default'}"

@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
-from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault, full_name
+from announcements.models.inheritance import Change, ClassSetting, Setting, SiteDefault
 from announcements.speech import Wording
 from announcements.speech.markup import PLACEHOLDER
 from announcements.speech.wording import LANGUAGE_TAGS, Style
@@ -152,13 +152,8 @@ class DefaultWording(WordingFields, SiteDefault):
         verbose_name = verbose_name_plural = "default wording"
         default_permissions = ()  # those for wording cover it
 
-    def __str__(self) -> str:
-        return f"{self.site}, default"
-
 
 class ClassWording(WordingFields, ClassSetting):
-    site_path = "call_class__site"
-
     call_class = models.OneToOneField(
         CallClass, models.CASCADE, verbose_name="class", related_name="wording"
     )
@@ -168,20 +163,11 @@ class ClassWording(WordingFields, ClassSetting):
         ordering = ["call_class__site__slug", "call_class__queue_id", "call_class__priority"]
         triggers = [restamp_site("call_class")]
 
-    def __str__(self) -> str:
-        return full_name(self.call_class)
-
 
 class WordingChange(Change):
     ROW_FIELD = "wording"
 
     wording = models.ForeignKey(ClassWording, models.CASCADE, null=True, related_name="changes")
-
-    class Meta:
-        ordering = ["-changed_at", "-pk"]
-
-    def __str__(self) -> str:
-        return f"Change to {self.wording or f'{self.site}, default'}"
 
 
 def _sentence_fault(sentence: str, name: str) -> str:

@@ -17,7 +17,7 @@ from announcements.models.wording import ClassWording, DefaultWording, WordingCh
 from sites.audit.actors import Actor
 from sites.audit.log import record
 from sites.audit.watched_models import CHANGED, watch
-from sites.models import CallClass, Site
+from sites.models import CallClass, Queue, Site
 from sites.models.audit import Topic
 
 Target = int | None
@@ -129,10 +129,8 @@ class SiteSettings:
 
     def _store(self, choices: Mapping[int, SettingChoice]) -> None:
         for target, choice in choices.items():
-            row, values = (
-                self.rows[target],
-                self.default.values if choice.follows else choice.values,
-            )
+            row = self.rows[target]
+            values = self.default.values if choice.follows else choice.values
             if (row.values, row.keeps_own) != (values, not choice.follows):
                 row.take(values)
                 row.keeps_own = not choice.follows
@@ -178,6 +176,21 @@ def lock_sites(site_ids: Iterable[int]) -> None:
     """Any change of a setting writes its site's row, so that row is the one lock needed."""
     sites = Site.objects.filter(pk__in=site_ids).order_by("pk")
     list(sites.select_for_update(no_key=True).values_list("pk"))
+
+
+@transaction.atomic
+def set_trial(
+    site: Site, on_trial: bool, author: Author, queue: Queue | None = None
+) -> list[TrialChange]:
+    """Without `queue` it holds for every queue, whatever each had, and for those added later."""
+    settings = SiteSettings.locked(TRIAL, site)
+    own = SettingChoice({"on_trial": on_trial})
+    wanted: dict[Target, SettingChoice] = {} if queue else {DEFAULT: own}
+    choice = own if queue and settings.default.on_trial != on_trial else FOLLOW
+    for target, row in settings.rows.items():
+        if queue in (None, row.call_class.queue):
+            wanted[target] = choice
+    return settings.change(wanted, author)
 
 
 def follow_defaults(call_class: CallClass) -> None:

@@ -57,17 +57,15 @@ def build(
 ) -> list[str]:
     """Returns the causes of failure. A report that fails keeps its cause, and stops no other."""
     # The earliest first, since a report is compared with that of the week before.
-    in_order = sorted(reports, key=_period)
+    in_order = sorted(reports, key=Period.of)
     rebuildable = [report for report in in_order if not _keep_if_pruned(site, report)]
     return _build(site, rebuildable, progress, archive) if rebuildable else []
 
 
 def _keep_if_pruned(site: Site, report: Report) -> bool:
     """A stray late event must not replace a full report with one on what is left."""
-    period = _period(report)
-    if not (report.calls and _may_be_pruned(site, period)):
-        return False
-    if period.count_calls(site) >= report.calls:
+    period = Period.of(report)
+    if not (_may_be_pruned(site, period) and period.count_calls(site) < (report.calls or 0)):
         return False
     _as_requested(report).update(status=Report.Status.READY, error=_KEPT)
     return True
@@ -85,7 +83,7 @@ def _build(
     try:
         count_attempt(Report.objects.filter(pk__in=[report.pk for report in reports]))
         gammas = policy_gammas(site)
-        spans = [Period(delta_first_day(site, _period(r)), r.last_day) for r in reports]
+        spans = [Period(delta_first_day(site, Period.of(r)), r.last_day) for r in reports]
         replayed = _replay(
             site, spans, gammas, lambda share: progress(_REPLAY_SHARE * share), archive
         )
@@ -93,15 +91,11 @@ def _build(
         return [_fail(reports, error)]
     for done, (report, span) in enumerate(zip(reports, spans, strict=True), start=1):
         try:
-            _store(report, _summarise(site, _period(report), span, replayed, gammas), started_at)
+            _store(report, _summarise(site, Period.of(report), span, replayed, gammas), started_at)
         except Exception as error:
             errors.append(_fail([report], error))
         progress(_REPLAY_SHARE + (1 - _REPLAY_SHARE) * done / len(reports))
     return errors
-
-
-def _period(report: Report) -> Period:
-    return Period(report.first_day, report.last_day)
 
 
 def _replay(

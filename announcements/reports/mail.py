@@ -50,15 +50,12 @@ def owe_subscribers(site: Site, finished: Sequence[date]) -> None:
     for subscription in Subscription.objects.filter(site=site, user__is_active=True):
         for report in mark_pending(site, periods[subscription.frequency]):
             _owe(report, subscription.user_id)
-    for subscription in _to_all_sites(site):
-        for report in mark_pending(site, periods[subscription.frequency]):
-            _owe_once(report, subscription)
-
-
-def _to_all_sites(site: Site) -> list[Subscription]:
-    """Of the users who have this site."""
-    every = Subscription.objects.filter(site=None).select_related("user").order_by("pk")
-    return [one for one in every if Site.objects.visible_to(one.user).filter(pk=site.pk).exists()]
+    for subscription in (
+        Subscription.objects.filter(site=None).select_related("user").order_by("pk")
+    ):
+        if site in Site.objects.visible_to(subscription.user).filter(pk=site.pk):
+            for report in mark_pending(site, periods[subscription.frequency]):
+                _owe_once(report, subscription)
 
 
 @transaction.atomic

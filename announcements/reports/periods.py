@@ -1,7 +1,7 @@
 """Spans of a site's local days, and which of them a report may cover."""
 
 from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.utils import timezone
@@ -18,6 +18,10 @@ _EARLIEST = date(1971, 1, 1)
 class Period(NamedTuple):
     first_day: date
     last_day: date
+
+    @classmethod
+    def of(cls, report: Any) -> "Period":
+        return cls(report.first_day, report.last_day)
 
     @property
     def name(self) -> str:

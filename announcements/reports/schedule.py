@@ -43,7 +43,7 @@ _CHANGED_QUARTERS = """
 @transaction.atomic
 def plan(site: Site) -> None:
     """Cheap when nothing is due, and harmless to run at any time."""
-    last_day = _last_finished_day(site)
+    last_day = timezone.localdate(timezone.now() - _AFTER_MIDNIGHT, site.zone) - DAY
     marks = NightlyMark.objects.select_for_update()
     mark, _ = marks.get_or_create(site=site, defaults={"last_day": last_day})
     version = Feed.objects.filter(site=site).values_list("version", flat=True).first() or 0
@@ -92,7 +92,7 @@ def plan_after_undo(
     for report in held.filter(deliveries=None):
         # An older one may be all that is left of calls that were pruned.
         is_older = imported_at and report.evaluated_at and report.evaluated_at < imported_at
-        if not is_older and _has_no_reason(site, Period(report.first_day, report.last_day)):
+        if not is_older and _has_no_reason(site, Period.of(report)):
             report.delete()
     (held.filter(evaluated_at__gte=imported_at) if imported_at else held).update(**_NO_CONTENT)
     request_reports(site, map(Period._make, touched.values_list("first_day", "last_day")))
@@ -105,10 +105,6 @@ def _has_no_reason(site: Site, period: Period) -> bool:
     calls = site.calls.filter(queued_at__gte=start, queued_at__lt=end).exists()
     told = site.announcements.filter(asked_at__gte=start, asked_at__lt=end).exists()
     return not (calls or told or (is_nightly and site.snapshots.filter(at__lt=end).exists()))
-
-
-def _last_finished_day(site: Site) -> date:
-    return timezone.localdate(timezone.now() - _AFTER_MIDNIGHT, site.zone) - DAY
 
 
 def _day_of(site: Site, at: float) -> date:

@@ -8,7 +8,7 @@ from django.conf import settings
 from django.db.backends.postgresql import base
 
 from config.database.pool import Lender
-from sites.background.lock_waits import limit_lock_waits
+from sites.background.locks import limit_lock_waits
 
 T = TypeVar("T")
 

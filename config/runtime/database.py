@@ -11,7 +11,7 @@ from django.db.migrations.executor import MigrationExecutor
 from config.paths import SetupError
 from config.runtime.embedded import services
 from config.runtime.poolers import require_own_session
-from sites.background.lock_waits import lock_waits
+from sites.background.locks import lock_waits
 
 _MIGRATION_LOCK = 0x486F6C64
 _MIGRATION_SECONDS = 3600.0

@@ -1,11 +1,15 @@
 """The audit log: filtered, searched and downloaded, and never edited."""
 
+import json
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
+from django.apps import apps
 from django.contrib import admin
 from django.contrib.admin.options import IncorrectLookupParameters
-from django.core.exceptions import BadRequest
+from django.core.exceptions import BadRequest, FieldDoesNotExist
 from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.utils.html import format_html, format_html_join
@@ -16,12 +20,15 @@ from unfold.views import ChangeList
 from sites.admin.base import ReadOnlyAdmin, visible_sites
 from sites.admin.history import parse_day
 from sites.admin.permissions import routed
-from sites.audit.export import csv_chunks, detail_lines
 from sites.audit.log import record
+from sites.connections import release_connection
 from sites.erasure import fingerprint
 from sites.models.audit import AuditEntry, Topic
+from sites.spreadsheets import csv_lines, inert
 
 _DAYS = ("from", "to")
+HEADER = ("number", "at", "who", "address", "topic", "action", "subject", "site", "before", "after")
+_PAGE_ROWS = 1000
 
 
 class _PeriodList(ChangeList):
@@ -70,9 +77,6 @@ class AuditLogAdmin(ReadOnlyAdmin):
     def get_list_select_related(self, request: HttpRequest) -> list[str]:
         return ["site"]  # which is then None if it was deleted
 
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        return super().get_queryset(request).select_related("site")
-
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
     ) -> tuple[QuerySet[Any], bool]:
@@ -106,3 +110,48 @@ class AuditLogAdmin(ReadOnlyAdmin):
             content_type="text/csv; charset=utf-8",
             headers={"Content-Disposition": content_disposition_header(True, "audit-log.csv")},
         )
+
+
+def detail_lines(entry: AuditEntry) -> Iterator[str]:
+    """Such as "Monday: 09:00-17:00 → 08:00-18:00"."""
+    for name in entry.before | entry.after:
+        sides = (_in_words(side[name]) for side in (entry.before, entry.after) if name in side)
+        yield f"{_label(entry.model_label, name)}: {' → '.join(sides)}"
+
+
+def _label(model_label: str, name: str) -> str:
+    label = name.replace("_", " ")
+    with suppress(LookupError, ValueError, FieldDoesNotExist, AttributeError):
+        field: Any = apps.get_model(model_label)._meta.get_field(name)
+        label = str(field.verbose_name)
+    return label[:1].upper() + label[1:] if label[:1].isascii() else label  # α is not Α
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value in (None, "", [], {}):
+        return "none"
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value))
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+
+
+def csv_chunks(entries: QuerySet[AuditEntry]) -> Iterator[str]:
+    """In the order written. Excel reads a file as UTF-8 only if it starts with a mark."""
+    yield "\ufeff" + csv_lines([HEADER])
+    last = 0
+    while page := list(entries.filter(pk__gt=last).order_by("pk")[:_PAGE_ROWS]):
+        release_connection()
+        yield csv_lines(map(inert, _cells(entry)) for entry in page)
+        last = page[-1].pk
+
+
+def _cells(entry: AuditEntry) -> list[Any]:
+    return [
+        *(entry.pk, entry.changed_at.isoformat(timespec="seconds"), entry.username, entry.address),
+        *(entry.topic, entry.action, entry.subject, entry.site_slug),
+        *(json.dumps(v, ensure_ascii=False) if v else "" for v in (entry.before, entry.after)),
+    ]

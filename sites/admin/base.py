@@ -16,20 +16,20 @@ from django.core.paginator import Paginator
 from django.db import transaction
 from django.db.models import DateTimeField, ForeignKey, Model, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import get_object_or_404, redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path, reverse
 from django.utils import timezone
 from unfold.admin import ModelAdmin
 
 from sites.admin.formats import local_time
-from sites.admin.permissions import RowGoneError, nobody, require, say_gone
+from sites.admin.permissions import RowGoneError, list_address, nobody, require, say_gone
 from sites.admin.stale_edits import stale_checked
 from sites.audit.log import record
 from sites.audit.watched_models import ADDED, CHANGED, DELETED, WATCHES, watch
 from sites.background.locks import Lock, lock_until_commit
 from sites.models import CallClass, Queue, Site
-from sites.models.audit import Topic
+from sites.models.audit import AuditEntry, Topic
 from sites.models.scoping import site_of, site_steps
 
 NO_SITE_PAGE = "admin/holdcast/no_site_page.html"
@@ -53,6 +53,10 @@ def chosen_site(request: HttpRequest) -> Site | None:
     if request.session.get("site") != slug:
         request.session["site"] = slug
     return sites[slug]
+
+
+def named_site(request: HttpRequest, slug: str) -> Site:
+    return get_object_or_404(Site.objects.visible_to(request.user), slug=slug)
 
 
 def required_site(request: HttpRequest) -> Site:
@@ -144,7 +148,8 @@ class AuditedAdmin(ModelAdmin):
     before and after, wherever it is made. Turn it off for a model that workers write. Then only
     what this page does is recorded.
 
-    Its change form, with any inlines, refuses an edit that was made on stale values.
+    Its change form, with any inlines, refuses an edit that was made on stale values. An
+    `add_form`, if it has one, takes the place of `form` for a new row.
     """
 
     watched = True
@@ -164,6 +169,8 @@ class AuditedAdmin(ModelAdmin):
         return own + super().get_urls()
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if obj is None and hasattr(self, "add_form"):
+            kwargs.setdefault("form", self.add_form)
         form = super().get_form(request, obj, *args, **kwargs)
         return stale_checked(form) if obj else form
 
@@ -222,7 +229,7 @@ class AuditedAdmin(ModelAdmin):
         row = self.visible_object(request, object_id)
         require(self.has_view_or_change_permission(request, row))
         query = {"model_label": self.opts.label_lower, "object_id": row.pk}
-        return redirect(reverse("admin:centres_auditentry_changelist", query=query))
+        return redirect(list_address(AuditEntry, **query))
 
     def page(self, request: HttpRequest, template: str, **context: Any) -> TemplateResponse:
         """A page of our own inside the admin's frame. Give it a `title`."""
@@ -327,3 +334,22 @@ class ReadOnlyAdmin(ScopedAdmin):
     watched = False
     audit_topic = Topic.OTHER
     has_add_permission = has_change_permission = has_delete_permission = nobody
+
+
+class SitePageAdmin(ScopedAdmin):
+    """One page for all the rows of a site, in place of Django's list and forms."""
+
+    title: str  # for a user who has no site
+    site_view: Callable[[HttpRequest, Site], HttpResponse]
+    has_add_permission = has_delete_permission = nobody
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        may = self.has_change_permission if request.method == "POST" else self.has_view_permission
+        require(may(request))
+        if (site := chosen_site(request)) is None:
+            return self.page(request, NO_SITE_PAGE, title=self.title)
+        return self.site_view(request, site)
+
+    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
+        site = site_of(self.visible_object(request, object_id))
+        return redirect(list_address(self.model, site=site.slug))

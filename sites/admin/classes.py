@@ -7,13 +7,12 @@ from django.contrib import admin, messages
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
-from django.utils.html import format_html
 from unfold.admin import TabularInline
 from unfold.forms import PaginationInlineFormSet
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from sites.admin.deletion import GuardedDeletionAdmin
+from sites.admin.formats import link
 from sites.admin.permissions import nobody
 from sites.models import CallClass, Site
 
@@ -88,10 +87,8 @@ class ClassInline(TabularInline):
 
     @admin.display(description="delete")
     def deletion(self, call_class: CallClass) -> str:
-        if call_class.pk is None:
-            return ""
-        address = reverse("admin:centres_callclass_delete", args=[call_class.pk])
-        return format_html('<a class="hc-link" href="{}">Delete class {}</a>', address, call_class)
+        pk = call_class.pk
+        return link(f"Delete class {call_class}", "centres_callclass_delete", pk) if pk else ""
 
 
 class PartOfSiteAdmin(GuardedDeletionAdmin):

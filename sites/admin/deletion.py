@@ -6,6 +6,7 @@ from typing import Any
 
 from django.contrib.humanize.templatetags.humanize import intcomma
 from django.db import models
+from django.db.models.deletion import get_candidate_relations_to_delete
 from django.http import HttpRequest
 
 from sites.admin.base import ScopedAdmin
@@ -40,14 +41,9 @@ class GuardedDeletionAdmin(ScopedAdmin):
 
 
 def _relations(model: Any, on_delete: Any) -> list[Any]:
-    fields = model._meta.get_fields(include_hidden=True)
-    return [
-        field
-        for field in fields
-        if field.auto_created
-        and getattr(field, "on_delete", None) is on_delete
-        and not field.related_model._meta.auto_created
-    ]
+    relations: Any = get_candidate_relations_to_delete(model._meta)
+    own = (each for each in relations if not each.related_model._meta.auto_created)
+    return [each for each in own if each.on_delete is on_delete]
 
 
 def _rows(relation: Any, owners: models.QuerySet[Any]) -> models.QuerySet[Any]:

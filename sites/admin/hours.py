@@ -11,22 +11,17 @@ from django.db.models import Q
 from django.forms import model_to_dict
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.urls import reverse
 from django.utils import timezone
-from django.utils.decorators import method_decorator
-from django.views.decorators.http import require_POST
 
 from sites.admin.base import (
-    NO_SITE_PAGE,
-    ScopedAdmin,
+    SitePageAdmin,
     chosen_queue,
-    chosen_site,
     required_site,
     visible_sites,
 )
 from sites.admin.hours_calendar import cautions, coming_days, state_now, week_in_words, week_lines
 from sites.admin.hours_forms import LONGEST_TEXT, ClosureForm, DayReading, HoursForm
-from sites.admin.permissions import nobody, require, routed
+from sites.admin.permissions import list_address, routed
 from sites.models import Closure, OpeningHours, Queue, Site
 from sites.records.hours import ALL_DAY
 from sites.records.spans import day_in_words, names_whole_week
@@ -42,28 +37,21 @@ class QueueLine(NamedTuple):
 
 
 def hours_address(site: Site) -> str:
-    return f"{reverse('admin:centres_openinghours_changelist')}?site={site.slug}"
+    return list_address(OpeningHours, site=site.slug)
 
 
 @admin.register(OpeningHours)
-class OpeningHoursAdmin(ScopedAdmin):
+class OpeningHoursAdmin(SitePageAdmin):
     """The permission to change opening hours covers closures too."""
 
-    has_add_permission = has_delete_permission = nobody
+    title = "Opening hours"
 
-    def change_view(self, request: HttpRequest, object_id: str, *_: Any, **__: Any) -> HttpResponse:
-        return redirect(hours_address(self.visible_object(request, object_id).site))
-
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        may_change, adding = self.has_change_permission(request), request.method == "POST"
-        require(may_change if adding else self.has_view_permission(request))
-        if (site := chosen_site(request)) is None:
-            return self.page(request, NO_SITE_PAGE, title="Opening hours")
-        form = ClosureForm(site, request.POST if adding else None)
+    def site_view(self, request: HttpRequest, site: Site) -> HttpResponse:
+        form = ClosureForm(site, request.POST if request.method == "POST" else None)
         if form.is_valid():
             _add_closure(request, form.instance)
             return redirect(hours_address(site))
-        if adding:
+        if form.is_bound:
             messages.error(request, "The closure was not saved. Correct the values marked below.")
         return self.page(
             request,
@@ -72,7 +60,7 @@ class OpeningHoursAdmin(ScopedAdmin):
             sites=visible_sites(request),
             site=site,
             form=form,
-            may_change=may_change,
+            may_change=self.has_change_permission(request),
             **_overview(site, chosen_queue(request, site), timezone.now()),
             **_closures(request, site),
         )
@@ -120,8 +108,7 @@ class OpeningHoursAdmin(ScopedAdmin):
         reading = DayReading.of("".join(request.GET.dict().values())[:LONGEST_TEXT])
         return render(request, "admin/hours/reading.html", {"reading": reading})
 
-    @routed("closure/<int:pk>/", "hours_reopen", needs="change")
-    @method_decorator(require_POST)
+    @routed("closure/<int:pk>/", "hours_reopen", needs="change", post_only=True)
     def reopen_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         closure = self.visible_object(request, pk, Closure)
         closure.delete()

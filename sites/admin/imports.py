@@ -4,11 +4,10 @@ from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 from django.utils.html import format_html
 
 from sites.admin.base import ReadOnlyAdmin
-from sites.admin.formats import local_time
+from sites.admin.formats import link, local_time
 from sites.admin.permissions import require, routed
 from sites.audit.log import record
 from sites.models import Import
@@ -37,8 +36,7 @@ class ImportAdmin(ReadOnlyAdmin):
         if (undoing := undo_state(entry)) and is_being_undone(entry):
             return undoing
         state = undoing or ("Not finished" if entry.is_unfinished else "Stored")
-        address = reverse("admin:import_undo", args=[entry.pk])
-        return format_html('{} · <a class="hc-link" href="{}">Undo</a>', state, address)
+        return format_html("{} · {}", state, link("Undo", "import_undo", entry.pk))
 
     @routed("<int:pk>/undo/", "import_undo")
     def undo_view(self, request: HttpRequest, pk: int) -> HttpResponse:

@@ -8,13 +8,12 @@ from django.conf import settings
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminTextInputWidget
 
 from sites.admin.base import ScopedAdmin
-from sites.admin.formats import local_time
+from sites.admin.formats import badge, link, local_time
 from sites.admin.permissions import nobody, routed
 from sites.models.keys import DEFAULT_SCOPES, EXPIRY_WARNING, MAX_EXPIRY_DAYS, ApiKey, Scope
 
@@ -73,17 +72,14 @@ class ApiKeyAdmin(ScopedAdmin):
     def state(self, key: ApiKey) -> str:
         if key.revoked_at:
             return f"Revoked on {local_time(key.revoked_at, key.site)}"
-        address = reverse("admin:key_revoke", args=[key.pk])
-        link = format_html('<a class="hc-link" href="{}">Revoke</a>', address)
+        revoke = link("Revoke", "key_revoke", key.pk)
         if not key.expires_at:
-            return format_html("Active · {}", link)
+            return format_html("Active · {}", revoke)
         now, when = timezone.now(), local_time(key.expires_at, key.site)
         if not key.has_expired(now + EXPIRY_WARNING):
-            return format_html("Active until {} · {}", when, link)
+            return format_html("Active until {} · {}", when, revoke)
         tone, word = ("danger", "Expired") if key.has_expired(now) else ("warning", "Expires")
-        return format_html(
-            '<span class="hc-badge hc-{}">{}</span> on {} · {}', tone, word, when, link
-        )
+        return format_html("{} on {} · {}", badge(word, f"hc-{tone}"), when, revoke)
 
     def get_fields(self, request: HttpRequest, obj: ApiKey | None = None) -> list[str]:
         return [*self.fields, "state"] if obj else self.fields

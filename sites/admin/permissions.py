@@ -7,8 +7,9 @@ from typing import Any
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
-from django.http import Http404, HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase, HttpResponseNotAllowed
 from django.shortcuts import redirect
+from django.urls import reverse
 from unfold.admin import ModelAdmin
 
 View = Callable[..., HttpResponseBase]
@@ -18,9 +19,15 @@ class RowGoneError(Http404):
     """The row exists for nobody. A button on a page that was drawn earlier may still name it."""
 
 
+def list_address(model: Any, **query: Any) -> str:
+    return reverse(
+        f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist", query=query
+    )
+
+
 def say_gone(page: ModelAdmin, request: HttpRequest, news: object) -> HttpResponseBase:
     messages.info(request, str(news))
-    return redirect(f"admin:{page.opts.app_label}_{page.opts.model_name}_changelist")
+    return redirect(list_address(page.model))
 
 
 def require(is_permitted: object) -> None:
@@ -33,13 +40,17 @@ def nobody(self: ModelAdmin, request: HttpRequest, obj: Model | None = None) -> 
     return False
 
 
-def routed(route: str, name: str, needs: str = "view") -> Callable[[View], View]:
+def routed(
+    route: str, name: str, needs: str = "view", post_only: bool = False
+) -> Callable[[View], View]:
     """Makes a method a page, for users who pass `has_NEEDS_permission`. `name` may use {self}."""
 
     def guard(view: View) -> View:
         @wraps(view)
         def guarded(self: ModelAdmin, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
             require(getattr(self, f"has_{needs}_permission")(request))
+            if post_only and request.method != "POST":
+                return HttpResponseNotAllowed(["POST"])
             try:
                 return view(self, request, *args, **kwargs)
             except RowGoneError as error:

@@ -38,10 +38,8 @@ class NewQueueForm(QueueForm):
 
 @admin.register(Queue)
 class QueueAdmin(PartOfSiteAdmin):
+    form, add_form = QueueForm, NewQueueForm
     add_form_template = "admin/holdcast/one_button_form.html"
-
-    def get_form(self, request: HttpRequest, obj: Queue | None = None, **kwargs: Any) -> Any:
-        return super().get_form(request, obj, **kwargs, form=QueueForm if obj else NewQueueForm)
 
     def get_fields(self, request: HttpRequest, obj: Queue | None = None) -> list[str]:
         return ["site", "name"] if obj else ["site", "name", "class_names"]
@@ -71,8 +69,7 @@ class QueueAdmin(PartOfSiteAdmin):
     def response_post_save_add(self, request: HttpRequest, obj: Queue) -> Any:
         return back_to(obj.site)
 
-    def response_post_save_change(self, request: HttpRequest, obj: Queue) -> Any:
-        return back_to(obj.site)
+    response_post_save_change = response_post_save_add
 
     def obstacles(self, row: Queue) -> list[str]:
         last = ["It is the only queue of its site."] if row.site.queues.count() == 1 else []

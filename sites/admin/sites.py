@@ -69,6 +69,7 @@ class SiteAdmin(GuardedDeletionAdmin):
     list_display = ["site", "slug", "queue_names", "class_names", "timezone", "is_simulated"]
     search_fields = ["name", "slug"]
     readonly_fields = ["queue_table"]
+    form, add_form = SiteForm, NewSiteForm
     add_form_template = "admin/holdcast/one_button_form.html"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
@@ -90,9 +91,6 @@ class SiteAdmin(GuardedDeletionAdmin):
     def queue_table(self, site: Site) -> str:
         queues = [(each, in_order_served(list(each.classes.all()))) for each in site.queues.all()]
         return render_to_string("admin/holdcast/queue_table.html", {"site": site, "queues": queues})
-
-    def get_form(self, request: HttpRequest, obj: Site | None = None, **kwargs: Any) -> Any:
-        return super().get_form(request, obj, **kwargs, form=SiteForm if obj else NewSiteForm)
 
     def get_fieldsets(self, request: HttpRequest, obj: Site | None = None) -> list[Any]:
         first = [*_NAMES, *(["queue_table"] if obj else ["queue_names", "class_names", "on_trial"])]

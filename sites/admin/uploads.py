@@ -5,10 +5,10 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.html import format_html
 from django.utils.text import Truncator
 
 from sites.admin.base import ReadOnlyAdmin, ScopedAdmin
+from sites.admin.formats import badge
 from sites.admin.imports import undo_state
 from sites.admin.permissions import nobody
 from sites.admin.upload_choices import CHOSEN_OPTIONS
@@ -24,11 +24,7 @@ _TONES = {"done": "hc-success", "failed": "hc-danger"}
 @admin.display(description="status")
 def job_status(job: Job) -> str:
     share = f", {job.progress:.0%}" if job.status == Job.Status.RUNNING else ""
-    return _badge(f"{job.status}{share}", job.status)
-
-
-def _badge(text: str, status: str) -> str:
-    return format_html('<span class="hc-badge {}">{}</span>', _TONES.get(status, ""), text)
+    return badge(f"{job.status}{share}", _TONES.get(job.status, ""))
 
 
 @admin.display(description="result")
@@ -51,6 +47,7 @@ class UploadAdmin(ScopedAdmin):
     empty_text = "Export a few weeks of calls from your phone system and upload them here."
     list_display = ["files_named", "site", "created_at", "username", "status"]
     list_select_related = ["job", "imported__site"]
+    form, add_form = ReadingForm, UploadForm
     change_form_template = "admin/holdcast/upload.html"
     has_delete_permission = nobody  # it would not take the calls out again; undoing its import does
 
@@ -65,18 +62,15 @@ class UploadAdmin(ScopedAdmin):
         if not (job and job.finished_at):
             return job_status(job) if job else ""
         if job.status == Job.Status.DONE and job.kind != PREVIEW_JOB:
-            return _badge("Imported", job.status)
+            return badge("Imported", "hc-success")
         if entry and entry.first_at:
-            return _badge("Partly imported", Job.Status.FAILED)
+            return badge("Partly imported", "hc-danger")
         if _is_previewed(upload) and not upload.result.get("error"):
             return "Previewed, not imported"
-        return _badge("Refused" if upload.result.get("error") else "Failed", Job.Status.FAILED)
+        return badge("Refused" if upload.result.get("error") else "Failed", "hc-danger")
 
     def has_change_permission(self, request: HttpRequest, obj: Upload | None = None) -> bool:
         return super().has_change_permission(request) and (obj is None or _can_retry(obj))
-
-    def get_form(self, request: HttpRequest, obj: Upload | None = None, **kwargs: Any) -> Any:
-        return super().get_form(request, obj, **kwargs, form=ReadingForm if obj else UploadForm)
 
     def get_fieldsets(self, request: HttpRequest, obj: Upload | None = None) -> list[Any]:
         if obj is None:

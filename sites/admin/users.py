@@ -17,12 +17,12 @@ from django.contrib.auth.models import User
 from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 from django.utils.html import format_html
 from unfold import forms as unfold_forms
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from sites.admin.base import AuditedAdmin
+from sites.admin.formats import link
 from sites.admin.permissions import nobody, require, routed
 from sites.audit.log import record
 from sites.login.passwords import provider_accounts, reset_second_factor, uses_single_sign_on
@@ -126,8 +126,7 @@ class UserAdmin(auth_admin.UserAdmin, AuditedAdmin):
             return "Single sign-on"
         if not user.has_second_factor:
             return "Password"
-        address = reverse("admin:second_factor_reset", args=[user.pk])
-        return format_html('Password and code · <a class="hc-link" href="{}">Reset</a>', address)
+        return format_html("Password and code · {}", link("Reset", "second_factor_reset", user.pk))
 
     @routed("<int:pk>/second-factor/", "second_factor_reset", needs="change")
     def reset_view(self, request: HttpRequest, pk: int) -> HttpResponse:

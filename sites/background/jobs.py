@@ -14,8 +14,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from sites.background.attempts import JobError as JobError
 from sites.background.attempts import count_attempt, failure_cause
-from sites.background.lock_waits import lock_waits
-from sites.background.locks import Lock, exclusively
+from sites.background.locks import Lock, exclusively, lock_waits
 from sites.models import Job, Site
 
 logger = logging.getLogger(__name__)

@@ -4,10 +4,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum, unique
+from typing import Any
 
+import psycopg
 from django.db import Error, connection
 
 from sites.store.sql import execute
+
+# For commands and jobs. All that Holdcast itself does under a lock is over long before.
+BACKGROUND_SECONDS = 120.0
 
 
 @unique
@@ -56,3 +61,26 @@ def lock_until_commit(kind: Lock, *numbers: int) -> None:
         "SELECT pg_advisory_xact_lock(%s, number) FROM unnest(%s::integer[]) AS number",
         [int(kind), sorted(number % 2**31 for number in numbers)],
     )
+
+
+def limit_lock_waits(session: psycopg.Connection[Any], seconds: float) -> None:
+    """A statement, since PgBouncer refuses the same as an option of the connection."""
+    session.execute(f"SET lock_timeout = {round(seconds * 1000)}")
+
+
+def on_connection(connection: Any, **_: Any) -> None:
+    limit_lock_waits(connection.connection, BACKGROUND_SECONDS)
+
+
+@contextmanager
+def lock_waits(seconds: float) -> Iterator[None]:
+    """Another limit for a while, outside the web processes."""
+    connection.ensure_connection()
+    session = connection.connection
+    with connection.wrap_database_errors:
+        limit_lock_waits(session, seconds)
+    try:
+        yield
+    finally:
+        with suppress(psycopg.Error):
+            limit_lock_waits(session, BACKGROUND_SECONDS)

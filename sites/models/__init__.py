@@ -1,3 +1,4 @@
+# ruff: noqa: F401
 from sites.models.audit import AuditEntry
 from sites.models.cache import CacheEntry
 from sites.models.calls import AgentEvent, Call, CallEvent, Feed, RateSnapshot
@@ -9,26 +10,3 @@ from sites.models.jobs import Job
 from sites.models.keys import ApiKey
 from sites.models.sites import CallClass, Queue, Site
 from sites.models.uploads import Upload, UploadPart
-
-__all__ = [
-    "AgentEvent",
-    "ApiKey",
-    "AuditEntry",
-    "CacheEntry",
-    "Call",
-    "CallClass",
-    "CallEvent",
-    "Closure",
-    "Feed",
-    "Heartbeat",
-    "Import",
-    "Job",
-    "OpeningHours",
-    "Queue",
-    "RateSnapshot",
-    "Refusal",
-    "Site",
-    "Upload",
-    "UploadPart",
-    "Verdict",
-]

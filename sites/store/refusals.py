@@ -5,7 +5,6 @@ import re
 import threading
 import zlib
 from collections.abc import Collection
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -37,29 +36,19 @@ class Refused(NamedTuple):
     call_ids: Collection[str] = ()
 
 
-@dataclass
-class _Budget:
-    """A leaky bucket."""
-
-    drained_at: float = 0.0
-
-    def spend(self, now: float) -> bool:
-        # The upper bound holds unless the clock was set back.
-        start = self.drained_at if now < self.drained_at <= now + BURST_WRITES else now
-        if start + 1 > now + BURST_WRITES:
-            return False
-        self.drained_at = start + 1
-        return True
-
-
-_budgets: dict[int | None, _Budget] = {}
+_drained_at: dict[int | None, float] = {}  # a leaky bucket for each site
 _lock = threading.Lock()
 
 
 def may_note(site_id: int | None, now: datetime) -> bool:
     """Ask before each `note`. Senders without a key share the budget of the site None."""
     with _lock:
-        return _budgets.setdefault(site_id, _Budget()).spend(now.timestamp())
+        at, drained_at = now.timestamp(), _drained_at.get(site_id, 0.0)
+        # The upper bound holds unless the clock was set back.
+        start = drained_at if at < drained_at <= at + BURST_WRITES else at
+        if has_room := start + 1 <= at + BURST_WRITES:
+            _drained_at[site_id] = start + 1
+        return has_room
 
 
 def note(site_id: int, refused: Refused, now: datetime) -> None:
@@ -94,4 +83,4 @@ def without_secrets(text: str) -> str:
 
 def forget() -> None:
     """As after a restart."""
-    _budgets.clear()
+    _drained_at.clear()

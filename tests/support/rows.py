@@ -13,8 +13,7 @@ from announcements.models.inheritance import SettingChoice
 from announcements.models.phones import RoutingTarget, TwilioAccount
 from announcements.models.reports import Report, Subscription
 from announcements.policies.changes import Edit, change_policies
-from announcements.policies.inheritance import WORDING, Author, SiteSettings
-from announcements.policies.trials import set_trial
+from announcements.policies.inheritance import WORDING, Author, SiteSettings, set_trial
 from simulations.runner.orders import start_study
 from simulations.studies.options import StudyOptions
 from sites.models import Closure, Import, Job, OpeningHours, Site

@@ -6,10 +6,15 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 from rich.console import Console
-from rich.progress import Progress
 
 from announcements.evaluation.replay import replay
-from announcements.management.arguments import iso_date, number, refuse_to_overwrite, seconds
+from announcements.management.arguments import (
+    iso_date,
+    number,
+    read_calls,
+    refuse_to_overwrite,
+    seconds,
+)
 from announcements.measures.days import day_start
 from announcements.reports.backtest import LINKS, write_calls, write_outcomes, write_report
 from announcements.reports.heard_file import write_heard
@@ -17,8 +22,8 @@ from announcements.reports.overview.one_site import Circumstances
 from announcements.reports.rendering.terminal import print_summary
 from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, summarise
 from sites.feeds.errors import FeedError
-from sites.feeds.history.reader import History, ReadOptions, add_read_arguments, read_history
-from sites.management.arguments import refusal
+from sites.feeds.history.reader import History, ReadOptions, add_read_arguments
+from sites.management.arguments import progress_bar, refusal
 from sites.state.moment import QueueRules
 
 _MAX_GAMMAS = 20
@@ -62,10 +67,9 @@ class Command(BaseCommand):
     def handle(self, **options: Any) -> None:
         if options["window_seconds"] < 1:
             raise CommandError("--window-seconds must be at least 1.")
-        out, errors = options["out"], Console(stderr=True)
+        out = options["out"]
         try:
-            with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bars:
-                summary = _run(options, bars)
+            summary = _run(options)
         except FeedError as error:
             raise refusal(error, _own_words(options), options) from None
         except OSError as error:
@@ -87,50 +91,35 @@ def _own_words(options: dict[str, Any]) -> list[str]:
     return list(map(str, words))
 
 
-def _run(options: dict[str, Any], bars: Progress) -> dict[str, Any]:
+def _run(options: dict[str, Any]) -> dict[str, Any]:
     # A first look at a phone system's log should give a result, not a question.
     read_options = replace(ReadOptions.from_arguments(options), busiest_queue=True)
     out = options["out"]
     refuse_to_overwrite(options["files"], out, _BESIDE_REPORT)
-    reading = bars.add_task("Reading", total=1)
-    history = read_history(
-        options["files"], read_options, lambda share: bars.update(reading, completed=share)
-    )
+    history = read_calls(options["files"], read_options)
     topic = _topic(history, read_options, options)
     out.mkdir(parents=True, exist_ok=True)
-    replaying = bars.add_task("Replaying", total=None)
-    replayed = replay(
-        history.calls,
-        QueueRules(options["window_seconds"], options["ring_seconds"]),
-        options["gamma"],
-        since=day_start(topic.first_day, topic.zone),
-        zone=topic.zone,
-        progress=lambda done, total: bars.update(replaying, completed=done, total=total),
-        as_heard=True,
-    )
-    writing = bars.add_task("Reporting", total=3)
-    summary = summarise(topic, replayed)
-    bars.advance(writing)
-    write_calls(replayed, out)
-    write_outcomes(replayed, topic.gamma, out)
-    bars.advance(writing)
-    write_report(summary, out)
-    bars.advance(writing)
+    with progress_bar("Replaying") as progress:
+        replayed = replay(
+            history.calls,
+            QueueRules(options["window_seconds"], options["ring_seconds"]),
+            options["gamma"],
+            since=day_start(topic.first_day, topic.zone),
+            zone=topic.zone,
+            progress=lambda done, total: progress(done / total),
+            as_heard=True,
+        )
     assert replayed.heard
-    listing = bars.add_task("Writing heard.csv", total=1)
-    write_heard(
-        replayed.calls,
-        replayed.heard,
-        topic.zone,
-        out,
-        lambda share: bars.update(listing, completed=share),
-    )
+    with progress_bar("Reporting") as progress:
+        summary = summarise(topic, replayed)
+        write_calls(replayed, out)
+        write_outcomes(replayed, topic.gamma, out)
+        write_report(summary, out)
+        write_heard(replayed.calls, replayed.heard, topic.zone, out, progress)
     return summary
 
 
 def _topic(history: History, read_options: ReadOptions, options: dict[str, Any]) -> ReportTopic:
-    if not len(history.calls):
-        raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
     zone, names = read_options.zone, [file.name for file in options["files"]]
     first, last = (
         datetime.fromtimestamp(at, zone).date() for at in history.calls.queued_at[[0, -1]]

@@ -1,6 +1,5 @@
 from argparse import ArgumentParser
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,14 @@ from announcements.experiments.conclusion import conclude
 from announcements.experiments.effects import HOLD, MAIN_METRICS, METRICS, Comparison
 from announcements.experiments.results import FILES, Summary, result_file, summarise
 from announcements.experiments.schedule_file import read_schedule
-from announcements.management.arguments import refuse_to_overwrite, seconds
+from announcements.management.arguments import read_calls, refuse_to_overwrite, seconds
 from announcements.measures.outcomes import Outcomes
 from announcements.measures.schedule import Schedule
 from sites.feeds.errors import FeedError
-from sites.feeds.history.reader import ReadOptions, add_read_arguments, read_history
+from sites.feeds.history.reader import ReadOptions, add_read_arguments
 from sites.feeds.history.reading import listed, quoted
-from sites.figures import time_in
-from sites.management.arguments import progress_bar, refusal
+from sites.figures import instant, time_in
+from sites.management.arguments import refusal
 from sites.state.moment import QueueRules
 
 # Calls that stop further than this from the schedule's end are an early look.
@@ -77,10 +76,7 @@ def _analyse(options: dict[str, Any], path: Path) -> Summary:
     reading = replace(reading, all_queues=reading.all_queues or not reading.class_map)
     schedule = read_schedule(path, replace(reading, sheet=""))
     control = _control(schedule, options["control"])
-    with progress_bar("Reading") as progress:
-        history = read_history(options["files"], reading, progress)
-    if not len(history.calls):
-        raise CommandError(" ".join(("The files hold no calls.", *history.notes)))
+    history = read_calls(options["files"], reading)
     outcomes, notes = Outcomes.of(history.calls, QueueRules()), []
     if (told := history.calls.incumbent_seconds) is not None:
         told = np.where(np.isfinite(told), told, np.nan)
@@ -90,10 +86,7 @@ def _analyse(options: dict[str, Any], path: Path) -> Summary:
     first, last = history.calls.queued_at[[0, -1]]
     start, end = schedule.starts[0], schedule.ends[-1]
     if not comparison.groups:
-        times = [
-            time_in(reading.zone, datetime.fromtimestamp(at, reading.zone))
-            for at in (first, last, start, end)
-        ]
+        times = [time_in(reading.zone, instant(at)) for at in (first, last, start, end)]
         raise CommandError(
             "No calls fall within the schedule's blocks. The calls run from {} to {}, and the "
             "schedule from {} to {}. Check --timezone and --date-order.".format(*times)

@@ -12,7 +12,6 @@ import xlsxwriter
 from announcements.measures.scoring import Row
 from announcements.reports.rendering.labels import TABLES, Summary, column, named
 from announcements.reports.rendering.narration import Narration
-from announcements.reports.rendering.page import Column
 from sites.spreadsheets import csv_lines, inert
 
 _NUMBER_FORMATS = {
@@ -100,7 +99,8 @@ def _write_table(book: Any, title: str, rows: list[Row]) -> None:
     sheet, columns = book.add_worksheet(title), [column(key) for key in _keys(rows)]
     header = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bottom": 1})
     for position, one in enumerate(columns):
-        style = book.add_format({"num_format": _number_format(one)})
+        number_format = "yyyy-mm-dd" if one.key == "day" else _NUMBER_FORMATS.get(one.spec, "@")
+        style = book.add_format({"num_format": number_format})
         sheet.set_column(position, position, 14 if one.spec else 18, style)
         sheet.write_string(0, position, one.label, header)
     for index, row in enumerate(map(named, rows), start=1):
@@ -109,10 +109,6 @@ def _write_table(book: Any, title: str, rows: list[Row]) -> None:
             _write_cell(sheet, index, position, value)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(rows), len(columns) - 1)
-
-
-def _number_format(one: Column) -> str:
-    return "yyyy-mm-dd" if one.key == "day" else _NUMBER_FORMATS.get(one.spec, "@")
 
 
 def _write_cell(sheet: Any, row: int, position: int, value: Any, style: Any = None) -> None:

@@ -92,18 +92,15 @@ def _table(
     return Table(title, columns(keys), [named(row) for row in rows], note, folded)
 
 
-def _groups(summary: Summary) -> list[str | None]:
-    """One class alone is the same as all together."""
-    return [None, *summary["classes"]] if len(summary["classes"]) > 1 else [*summary["classes"]]
-
-
 def _rows(summary: Summary, table: str) -> list[Row]:
-    return [row for rows in _by_class(summary[table], _groups(summary)) for row in rows]
+    return [row for rows in _by_class(summary, table) for row in rows]
 
 
-def _by_class(rows: Iterable[Row], names: Iterable[str | None]) -> Iterable[list[Row]]:
+def _by_class(summary: Summary, table: str) -> Iterable[list[Row]]:
+    """All classes together come first, unless one class alone is the same."""
+    names = [None] * (len(summary["classes"]) > 1) + summary["classes"]
     found: dict[str | None, list[Row]] = {name: [] for name in names}
-    for row in rows:
+    for row in summary[table]:
         found.get(row["class"], []).append(row)
     return found.values()
 
@@ -233,7 +230,7 @@ def _estimators(summary: Summary) -> _Blocks:
             note,
             folded=True,
         )
-    for rows in _by_class(summary["estimators"], _groups(summary)):
+    for rows in _by_class(summary, "estimators"):
         if rows and rows[0]["calls"]:
             yield _ranking_table(rows, summary["gammas"], folded=True)
 

@@ -11,8 +11,7 @@ from announcements.answering.outcome_store import load_outcomes
 from announcements.models import Announcement, Policy
 from announcements.models.phones import TwilioAccount
 from announcements.models.wording import ClassWording
-from announcements.policies.inheritance import Author
-from announcements.policies.trials import set_trial
+from announcements.policies.inheritance import Author, set_trial
 from sites.models import Site
 from sites.roles import Role
 from sites.store.provisioning import create_queue

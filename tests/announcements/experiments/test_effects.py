@@ -8,7 +8,7 @@ from scipy import stats
 from announcements.experiments.conclusion import conclude, harms
 from announcements.experiments.effects import HANG_UPS, HOLD, METRICS, Comparison, Interval
 from announcements.experiments.hang_ups import hang_up_rates
-from announcements.experiments.power import power
+from announcements.experiments.plan import power
 from announcements.measures.outcomes import Exclusion, Outcomes
 from announcements.measures.schedule import Rotation
 from sites.records.calls import Calls

@@ -23,8 +23,7 @@ from announcements.models import Announcement, Policy
 from announcements.models.calibrations import CoverageCorrection
 from announcements.models.experiments import Arm, Experiment
 from announcements.models.inheritance import SettingChoice
-from announcements.policies.inheritance import DEFAULT, POLICY, Author, SiteSettings
-from announcements.policies.trials import set_trial
+from announcements.policies.inheritance import DEFAULT, POLICY, Author, SiteSettings, set_trial
 from sites.background.jobs import run_job
 from sites.models import Job, Site
 from sites.records.calls import Calls

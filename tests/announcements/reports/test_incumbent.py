@@ -10,8 +10,7 @@ from django.db.models import F
 from announcements.answering.announcement import compose
 from announcements.models import Announcement
 from announcements.models.reports import Report
-from announcements.policies.inheritance import Author
-from announcements.policies.trials import set_trial
+from announcements.policies.inheritance import Author, set_trial
 from announcements.reports.builder import build
 from sites.feeds.history.reader import ReadOptions, read_history
 from sites.records.events import Outcome

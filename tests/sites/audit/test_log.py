@@ -17,9 +17,9 @@ from django.utils import timezone
 from announcements.models import Policy
 from announcements.models.phones import TwilioAccount
 from announcements.models.policies import PolicyChange
+from sites.admin.audit import detail_lines
 from sites.admin.base import AuditedAdmin, ScopedAdmin
 from sites.audit import watched_models
-from sites.audit.export import detail_lines
 from sites.audit.log import prune_audit_log, record
 from sites.audit.watched_models import WATCHES
 from sites.models import ApiKey, AuditEntry, Job, OpeningHours
