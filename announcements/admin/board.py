@@ -17,8 +17,8 @@ from announcements.board.present import AgentCounts, ClassRow, agent_counts, que
 from announcements.board.quarter_hours import count_for_page, with_counts
 from announcements.board.summary import SiteSummary, summarise
 from announcements.callbacks.totals import Backlog, backlogs
-from announcements.health.problems import Problem
 from announcements.health.verdicts import problems_by_site
+from announcements.measures.feed_problems import Problem
 from sites.admin.base import chosen_queue, chosen_site, visible_sites
 from sites.admin.permissions import require
 from sites.models import Queue, Site

@@ -9,7 +9,7 @@ from django.db.models.functions import JSONObject
 from django.urls import reverse
 from django.utils.text import get_text_list
 
-from announcements.health.problems import Problem
+from announcements.measures.feed_problems import Problem
 from announcements.models import Announcement
 from announcements.models.calibrations import MethodUpgrade
 from announcements.models.experiments import Experiment

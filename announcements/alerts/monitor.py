@@ -22,8 +22,8 @@ from announcements.board.marks import Standing
 from announcements.board.quarter_hours import count_for_page, judgement, midnight, stored_measures
 from announcements.callbacks.totals import backlogs
 from announcements.evaluation.refits import REFIT_JOB
-from announcements.health.problems import Problem, quoted
 from announcements.health.verdicts import feed_problems
+from announcements.measures.feed_problems import Problem, quoted
 from announcements.measures.findings import FALSE_ALARMS, TRUTH, Judgement, Level
 from announcements.models.alerts import Alert, AlertDestination, AlertMessage
 from announcements.models.reports import Report

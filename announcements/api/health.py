@@ -5,8 +5,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from announcements.health.problems import Code
 from announcements.health.verdicts import feed_problems
+from announcements.measures.feed_problems import Code
 from sites.api.views import KeyView
 
 

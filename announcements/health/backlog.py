@@ -7,7 +7,7 @@ from itertools import islice
 from django.db.models import F
 
 from announcements.health.evidence import Evidence
-from announcements.health.problems import Code, Problem
+from announcements.measures.feed_problems import Code, Problem
 from sites.figures import duration
 from sites.store.call_events import LATE_SECONDS
 

@@ -2,7 +2,7 @@
 
 from announcements.health.evidence import Evidence
 from announcements.health.exits import lost_calls
-from announcements.health.problems import Code, Problem
+from announcements.measures.feed_problems import Code, Problem
 from sites.records.events import Outcome
 
 _WITNESSES = 4

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.db.models import Q
 
 from announcements.health.evidence import TEST_CALLS
-from announcements.health.problems import Code
+from announcements.measures.feed_problems import Code
 from sites.store.cache import LiveSite
 
 _LATEST_EVENTS = 3000

@@ -9,8 +9,8 @@ from itertools import chain, islice
 from statistics import median
 
 from announcements.health.evidence import EventBatch, Evidence
-from announcements.health.problems import Code, Problem, instant
-from sites.figures import duration
+from announcements.measures.feed_problems import Code, Problem
+from sites.figures import duration, instant
 from sites.models.health import Refusal
 from sites.records.visits import SKEW_SECONDS
 from sites.store.clock_offset import SAME_CLOCK_SECONDS, ClockOffset

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from announcements.health import backlog, call_ids, clock, exits, priorities, refusals, silence
 from announcements.health.evidence import Evidence
-from announcements.health.problems import Code, Problem
+from announcements.measures.feed_problems import Code, Problem
 from sites.store.cache import LiveSite
 from sites.store.call_events import LATE_SECONDS
 from sites.store.heartbeat_pace import is_heartbeat_overdue

@@ -15,8 +15,8 @@ from django.db.models import F, FloatField, Func, OuterRef, Q, QuerySet, Subquer
 from django.db.models.lookups import IsNull
 
 from announcements.health import exits
-from announcements.health.problems import instant
 from announcements.models.log import Status
+from sites.figures import instant
 from sites.models import Call, CallEvent
 from sites.models.health import Refusal
 from sites.models.keys import Scope

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from announcements.estimators.archive import Loader
-from announcements.health.problems import Code, Problem, instant
+from announcements.measures.feed_problems import Code, Problem
 from announcements.measures.outcomes import Span
+from sites.figures import instant
 from sites.records.calls import Calls, Floats, Mask
 from sites.records.events import Outcome
 from sites.records.hours import SiteHours

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from announcements.health.problems import Code, Problem, instant, quoted
+from announcements.measures.feed_problems import Code, Problem, quoted
+from sites.figures import instant
 from sites.records.calls import Calls, Floats
 from sites.records.events import Outcome
 

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from announcements.health.evidence import Evidence
-from announcements.health.problems import Code, Problem, quoted
+from announcements.measures.feed_problems import Code, Problem, quoted
 from sites.api.refusals import NO_SUCH_ROUTE
 from sites.figures import counted
 from sites.models.health import Refusal

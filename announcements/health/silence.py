@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 from announcements.health.evidence import Asked
-from announcements.health.problems import Code, Problem
+from announcements.measures.feed_problems import Code, Problem
 from sites.figures import duration
 from sites.models import Site
 from sites.store.heartbeat_pace import MISSED_HEARTBEATS_SECONDS as MISSED_HEARTBEATS_SECONDS

@@ -16,7 +16,7 @@ from django.utils import timezone
 from announcements.health import backlog, clock, silence
 from announcements.health.diagnosis import diagnose, missed_heartbeat_seconds
 from announcements.health.evidence import Evidence
-from announcements.health.problems import Code, Problem
+from announcements.measures.feed_problems import Code, Problem
 from announcements.measures.outcomes import Span
 from announcements.models.health import FeedProblem
 from sites.models import Feed, Queue, Site

@@ -1,8 +1,13 @@
 """What can be wrong with a feed. `announcements.health` finds it, and a model stores it."""
 
+import re
 from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
+
+# All but words and plain marks, and the dots and slashes that would make a link.
+_UNSAFE = re.compile(r"[^\w “”\"'.,:;/\[\]-]|(?<=\w)\.(?=\w\w)|/(?=/)")
+_LONGEST_QUOTE = 200
 
 
 class Code(StrEnum):
@@ -39,3 +44,8 @@ class Problem(NamedTuple):
     @property
     def title(self) -> str:
         return TITLES[self.code]
+
+
+def quoted(text: str) -> str:
+    """Text that a sender may have chosen, marked as such. It can form no link or mention."""
+    return f"«{_UNSAFE.sub(' ', text[:_LONGEST_QUOTE])}»"

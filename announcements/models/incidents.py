@@ -56,7 +56,7 @@ class IncidentNotice(models.Model):
         cls, site: Site, queue: Queue | None, text: str, withhold: bool, ends_at: datetime
     ) -> "IncidentNotice":
         """It replaces the one that the same site or queue has."""
-        Site.objects.select_for_update(no_key=True).get(pk=site.pk)  # two may come at once
+        site.lock()  # two may come at once
         site.notices.filter(queue=queue).end()
         text = printable(text).strip()
         return site.notices.create(queue=queue, text=text, withhold=withhold, ends_at=ends_at)

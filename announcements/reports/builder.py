@@ -1,7 +1,7 @@
 """Builds and stores reports. Loads the fitting libraries: not for the web process."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -14,19 +14,20 @@ from announcements.answering.training_data import stored_fits, untrusted_spans
 from announcements.estimators.archive import Archive
 from announcements.evaluation.replay import HISTORY_SECONDS, Replay, replay
 from announcements.measures.scoring import scored
+from announcements.models import Policy
 from announcements.models.reports import Report
 from announcements.reports.circumstances import circumstances
 from announcements.reports.orders import pending
 from announcements.reports.overview.figures import TOLD
 from announcements.reports.overview.one_site import OPENING_KEYS
 from announcements.reports.periods import DAY, Period, today
-from announcements.reports.queries import delta_first_day, policy_gammas
 from announcements.reports.rendering.exports import as_json
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.report_page import as_html
 from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, summarise
 from sites.background.attempts import GIVEN_UP, count_attempt, failure_cause, out_of_attempts
 from sites.models import Site
+from sites.records.events import Outcome
 from sites.store.call_columns import load_calls
 from sites.store.incumbents import load_calls_with_incumbents
 from sites.store.retention import kept_since
@@ -38,6 +39,10 @@ _BATCH_DAYS = 14
 _BATCH_CALLS = 200_000
 _REPLAY_SHARE = 0.6
 _KEPT = "It was not evaluated again, as calls that it rests on have been pruned."
+# Δ looks back until it has this many scored calls, but within these limits of days and work.
+_DELTA_SCORED_CALLS = 10_000
+_DELTA_MAX_CALLS = 100_000
+_DELTA_MAX_DAYS = 28
 
 
 def next_batch(site: Site) -> list[Report]:
@@ -96,6 +101,30 @@ def _build(
             errors.append(_fail([report], error))
         progress(_REPLAY_SHARE + (1 - _REPLAY_SHARE) * done / len(reports))
     return errors
+
+
+def policy_gammas(site: Site) -> list[float]:
+    """By rank."""
+    policies = Policy.objects.filter(call_class__site=site).order_by("call_class")
+    return [min(max(round(policy.gamma, 3), 0.001), 0.999) for policy in policies]
+
+
+def delta_first_day(site: Site, period: Period) -> date:
+    """The period's own first day, unless it has too few calls to fill cells."""
+    if not period.count_calls(site):
+        return period.first_day
+    longest = Period(period.last_day - (_DELTA_MAX_DAYS - 1) * DAY, period.last_day)
+    since, until = longest.instants(site)
+    calls = site.calls.filter(queued_at__gte=since, queued_at__lt=until)
+    ring_end = F("queued_at") + timedelta(seconds=site.ring_seconds)
+    arrivals = calls.order_by("-queued_at").values_list("queued_at", flat=True)
+    scored = arrivals.filter(outcome=Outcome.ANSWERED, exited_at__gt=ring_end)
+    stops = [
+        *arrivals.reverse()[:1],
+        *arrivals[_DELTA_MAX_CALLS - 1 : _DELTA_MAX_CALLS],
+        *scored[_DELTA_SCORED_CALLS - 1 : _DELTA_SCORED_CALLS],
+    ]
+    return min(period.first_day, timezone.localdate(max(stops, default=until), site.zone))
 
 
 def _replay(

@@ -8,7 +8,6 @@ from typing import Any
 from django.db.models import Min, OuterRef, QuerySet
 from django.http import StreamingHttpResponse
 from django.utils import timezone
-from django.utils.http import content_disposition_header
 
 from announcements.answering.callback_store import load_callbacks
 from announcements.answering.outcome_store import load_outcomes
@@ -23,7 +22,7 @@ from sites.connections import release_connection
 from sites.models import Site
 from sites.models.audit import Topic
 from sites.records.events import Outcome
-from sites.spreadsheets import csv_lines, inert
+from sites.spreadsheets import csv_lines, csv_response, inert
 
 PAGE_ROWS = 1000
 _CALL_TIMES = ("queued_at", "exited_at", "callback_at", "ended_at")
@@ -58,12 +57,8 @@ def as_stream(sites: Sequence[Site], period: Period, for_excel: bool) -> Streami
     for site in sites:
         record(Topic.DOWNLOAD, "Downloaded", "Calls", site=site, after=period._asdict())
     subject = sites[0].slug if len(sites) == 1 else "all-sites"
-    name = f"{subject}-calls-{period.name}.csv"
-    return StreamingHttpResponse(
-        _chunks(sites, period, "\ufeff" * for_excel),
-        content_type="text/csv; charset=utf-8",
-        headers={"Content-Disposition": content_disposition_header(True, name)},
-    )
+    chunks = _chunks(sites, period, "\ufeff" * for_excel)
+    return csv_response(f"{subject}-calls-{period.name}.csv", chunks)
 
 
 def _chunks(sites: Sequence[Site], period: Period, start: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """A report as a mail: its opening in the body, and its files attached."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from django.conf import settings
@@ -13,14 +14,15 @@ from announcements.reports.downloads import File, as_file
 from announcements.reports.periods import Period
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.labels import period as period_name
-from announcements.reports.rendering.mail_body import as_mail_html, paragraphs
 from announcements.reports.rendering.narration import Narration
+from announcements.reports.rendering.page import render
 from sites.models import Site
 
 _ATTACHED = ("html", "xlsx")
 # Of our own pages, where all of a user's text is escaped.
 _RELATIVE_LINK = re.compile(r'<a href="(/[^"]*)">(.*?)</a>')
 _RELATIVE_LINK_BAR = re.compile(r'<nav [^>]*><a href="/.*?</nav>')
+_TONE_COLOURS = {"bad": "#dc2626", "warn": "#d97706", "good": "#16a34a", "none": "#848c99"}
 
 
 def report_message(report: Report, user: Any) -> EmailMultiAlternatives:
@@ -34,6 +36,19 @@ def all_sites_message(period: Period, user: Any) -> EmailMultiAlternatives:
     summary = all_sites.summary_of_sites(Site.objects.visible_to(user), period)
     files = [all_sites.as_file(summary, extension) for extension in _ATTACHED]
     return _message(f"{all_sites.SUBJECT}, {period_name(*map(str, period))}", summary, files, user)
+
+
+def as_mail_html(opening: Narration, title: str, closing: Sequence[str]) -> str:
+    passages = [
+        (one, _TONE_COLOURS.get(one.tone), [(line, _TONE_COLOURS[line.tone]) for line in one.lines])
+        for one in opening.passages
+    ]
+    return render("mail.html", passages=passages, title=title, closing=closing)
+
+
+def paragraphs(opening: Narration) -> list[str]:
+    """As plain text, for a program that shows no HTML. It has no columns to keep aligned."""
+    return ["\n".join(filter(None, (one["title"], *one["text"]))) for one in opening.as_data()]
 
 
 def _without_dead_links(file: File) -> File:

@@ -13,7 +13,6 @@ from django.core.exceptions import BadRequest, FieldDoesNotExist
 from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.utils.html import format_html, format_html_join
-from django.utils.http import content_disposition_header
 from django.utils.safestring import mark_safe
 from unfold.views import ChangeList
 
@@ -24,7 +23,7 @@ from sites.audit.log import record
 from sites.connections import release_connection
 from sites.erasure import fingerprint
 from sites.models.audit import AuditEntry, Topic
-from sites.spreadsheets import csv_lines, inert
+from sites.spreadsheets import csv_lines, csv_response, inert
 
 _DAYS = ("from", "to")
 HEADER = ("number", "at", "who", "address", "topic", "action", "subject", "site", "before", "after")
@@ -105,11 +104,7 @@ class AuditLogAdmin(ReadOnlyAdmin):
         # Not the search, which may be for an erased id.
         filters = {name: value for name, value in request.GET.items() if value and name != "q"}
         record(Topic.DOWNLOAD, "Downloaded", "The audit log", after=filters)
-        return StreamingHttpResponse(
-            csv_chunks(entries),
-            content_type="text/csv; charset=utf-8",
-            headers={"Content-Disposition": content_disposition_header(True, "audit-log.csv")},
-        )
+        return csv_response("audit-log.csv", csv_chunks(entries))
 
 
 def detail_lines(entry: AuditEntry) -> Iterator[str]:

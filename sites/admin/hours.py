@@ -70,7 +70,7 @@ class OpeningHoursAdmin(SitePageAdmin):
     def week_view(self, request: HttpRequest) -> HttpResponse:
         site = required_site(request)
         if request.method == "POST":
-            _take_turn(site)
+            site.lock()  # or two supervisors could each find no row, and each make one
         row, initial = _row_to_edit(site, chosen_queue(request, site))
         form: Any = HoursForm(request.POST or None, instance=row, initial=initial)
         if "remove" in request.POST and not (row.pk and form.stale_fields()):
@@ -125,14 +125,9 @@ class OpeningHoursAdmin(SitePageAdmin):
         return redirect(hours_address(row.site))
 
 
-def _take_turn(site: Site) -> None:
-    """Until the commit. Or two supervisors could each find no row, and each make one."""
-    Site.objects.select_for_update(no_key=True).get(pk=site.pk)
-
-
 @transaction.atomic
 def _add_closure(request: HttpRequest, closure: Closure) -> None:
-    _take_turn(closure.site)
+    closure.site.lock()
     what = model_to_dict(closure, ["queue", "first_day", "from_time", "last_day", "until_time"])
     if closure.site.closures.filter(**what).exists():
         messages.info(request, f"There is already a closure for {closure}, so none was added.")

@@ -143,6 +143,10 @@ class Site(ScopedModel):
         """Read once for each instance, and again after `refresh_from_db`."""
         return load_hours(self) if self.pk else SiteHours()
 
+    def lock(self) -> None:
+        """Until the commit. Any change of a setting writes this row, and so waits."""
+        Site.objects.select_for_update(no_key=True).get(pk=self.pk)
+
     def refresh_from_db(self, *args: Any, **kwargs: Any) -> None:
         vars(self).pop("hours", None)
         super().refresh_from_db(*args, **kwargs)

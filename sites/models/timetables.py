@@ -19,7 +19,10 @@ def load_hours(site: Any) -> hours.SiteHours:
 
     def timetable(queue: str | None) -> hours.Timetable:
         own = closures[None] if queue is None else closures[None] + closures[queue]
-        return _timetable(site, weeks.get(queue) or weeks.get(None), tuple(own))
+        if (row := weeks.get(queue) or weeks.get(None)) is None:
+            return hours.Timetable(site.zone, closures=tuple(own))
+        holidays = row.holidays or ()
+        return hours.Timetable(site.zone, row.week, holidays, row.day("on_holidays"), tuple(own))
 
     named = {*weeks, *closures}
     return hours.SiteHours(
@@ -36,10 +39,3 @@ def _with_queues(site: Any, relation: str) -> list[Any]:
 
 def _queue_name(row: Any) -> str | None:
     return row.queue.name if row.queue else None
-
-
-def _timetable(site: Any, row: Any, closures: tuple[hours.Closure, ...]) -> hours.Timetable:
-    if row is None:
-        return hours.Timetable(site.zone, closures=closures)
-    holidays = row.holidays or ()
-    return hours.Timetable(site.zone, row.week, holidays, row.day("on_holidays"), closures)

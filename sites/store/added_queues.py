@@ -12,7 +12,7 @@ from django.db import models, transaction
 from django.db.models.deletion import get_candidate_relations_to_delete
 from django.dispatch import Signal
 
-from sites.models import Call, CallClass, CallEvent, Import, Queue, Site
+from sites.models import Call, CallClass, CallEvent, Import, Queue
 from sites.store.copies import sent_by_others
 from sites.store.rows import lock_feed
 
@@ -61,7 +61,7 @@ def why_it_stays(entry: Import, queue: Queue) -> str:
 @transaction.atomic
 def remove_queues(entry: Import) -> None:
     """Once the import's events are gone. The locks keep out a new event or setting meanwhile."""
-    Site.objects.select_for_update(no_key=True).get(pk=entry.site_id)
+    entry.site.lock()
     lock_feed(entry.site_id)
     for queue in entry.added_queues.select_for_update(of=["self"]).order_by("-pk"):
         if why_it_stays(entry, queue):

@@ -68,7 +68,7 @@ def add_queue(site: Site, name: str) -> Queue:
 
     Raises `ChoiceError` for a name that no queue can have, or at the limit.
     """
-    Site.objects.select_for_update(no_key=True).get(pk=site.pk)  # two requests may bring one name
+    site.lock()  # two requests may bring one name
     directory = Directory.of(site)
     if directory.has_queue(name):
         return directory.queue(name)

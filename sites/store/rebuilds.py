@@ -18,7 +18,13 @@ _STORED = f"SELECT {rows.selected(rows.CallRow)} FROM centres_call WHERE id = AN
 
 def rebuild(site: Site) -> int:
     """Returns the number of calls. If cut short, running it again completes it."""
-    count = _rebuild_calls(site)
+    call_ids = site.events.order_by("call_id").values_list("call_id", flat=True).distinct()
+    count, last = 0, ""
+    while batch := list(call_ids.filter(call_id__gt=last)[:_CALLS_PER_BATCH]):
+        count += _mend(site, batch, site.calls.filter(call_id__gt=last, call_id__lte=batch[-1]))
+        last = batch[-1]
+    _mend(site, [], site.calls.filter(call_id__gt=last))  # these have no events
+    rows.start_new_generation(site.pk)
     retake_snapshots(site, site.snapshots.all())
     return count
 
@@ -34,19 +40,6 @@ def derive_again(site: Site, call_ids: Collection[str]) -> int:
     version, calls = rows.lock_feed(site.pk), _derived(site, call_ids)
     rows.insert_calls(site.pk, version, calls)
     return len(calls)
-
-
-def _rebuild_calls(site: Site) -> int:
-    call_ids = site.events.order_by("call_id").values_list("call_id", flat=True).distinct()
-    count, last = 0, ""
-    while True:
-        batch = list(call_ids.filter(call_id__gt=last)[:_CALLS_PER_BATCH])
-        calls = site.calls.filter(call_id__gt=last)
-        count += _mend(site, batch, calls.filter(call_id__lte=batch[-1]) if batch else calls)
-        if not batch:
-            rows.start_new_generation(site.pk)
-            return count
-        last = batch[-1]
 
 
 def _mend(site: Site, call_ids: list[str], calls: QuerySet[Call]) -> int:

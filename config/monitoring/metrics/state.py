@@ -13,8 +13,8 @@ from kombu.exceptions import OperationalError as BrokerError
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from announcements.health.problems import Code
 from announcements.health.verdicts import problems_by_site
+from announcements.measures.feed_problems import Code
 from announcements.models import Announcement
 from announcements.models.reports import Report
 from sites.background.heartbeats import (

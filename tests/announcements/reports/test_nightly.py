@@ -7,7 +7,7 @@ from django.core.management import CommandError, call_command
 from django.utils import timezone
 
 from announcements.models import Policy
-from announcements.reports import builder, queries
+from announcements.reports import builder
 from announcements.reports.circumstances import circumstances
 from announcements.reports.orders import mark_pending, request_report
 from announcements.reports.periods import DAY, Period
@@ -179,8 +179,8 @@ def test_delta_looks_back_for_enough_scored_calls_within_four_weeks(
 ):
     record(site, "2025-02-10T10:00Z", "2025-03-01T10:00Z", "2025-03-08T10:00Z", "2025-03-10T10:00Z")
     record(site, "2025-03-09T10:00Z", wait=1)
-    monkeypatch.setattr(queries, "_DELTA_SCORED_CALLS", enough)
-    assert str(queries.delta_first_day(site, Period(MONDAY, MONDAY))) == f"2025-{first_day}"
+    monkeypatch.setattr(builder, "_DELTA_SCORED_CALLS", enough)
+    assert str(builder.delta_first_day(site, Period(MONDAY, MONDAY))) == f"2025-{first_day}"
 
 
 def test_evaluate_writes_a_range_in_every_format(site, report, tmp_path):

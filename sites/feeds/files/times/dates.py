@@ -1,6 +1,6 @@
 """Settles whether a file's 01/02/2024 is in January or February, or says that it cannot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -50,16 +50,10 @@ def refuse_swapped_dates(arrivals: Stamps, order: str) -> None:
 
 def midnights(codes: Ints, order: str) -> Floats:
     """Each date's start in seconds since 1970; NaN where there is no such date."""
-    return _by_distinct(codes, lambda code: _midnight(_date(code, order)))
-
-
-def _by_distinct(codes: Ints, value: Callable[[int], float]) -> Floats:
     distinct = np.unique(codes)
-    return np.array([value(code) for code in distinct.tolist()])[distinct.searchsorted(codes)]
-
-
-def _midnight(day: date | None) -> float:
-    return float((day.toordinal() - _UNIX_DAY) * DAY_SECONDS) if day else np.nan
+    days = [_date(code, order) for code in distinct.tolist()]
+    numbers = np.array([day.toordinal() - _UNIX_DAY if day else np.nan for day in days], float)
+    return (numbers * DAY_SECONDS)[distinct.searchsorted(codes)]
 
 
 def _date(code: int, order: str) -> date | None:

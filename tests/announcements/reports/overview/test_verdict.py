@@ -10,9 +10,9 @@ from rich.console import Console
 
 from announcements.compat.log_entries import as_log
 from announcements.measures.findings import ServiceGoal
+from announcements.reports.messages import as_mail_html, paragraphs
 from announcements.reports.overview.one_site import Circumstances
 from announcements.reports.rendering.exports import as_xlsx
-from announcements.reports.rendering.mail_body import as_mail_html, paragraphs
 from announcements.reports.rendering.narration import Narration
 from announcements.reports.rendering.report_page import as_html
 from announcements.reports.rendering.terminal import print_summary
