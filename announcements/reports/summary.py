@@ -16,14 +16,17 @@ from announcements.evaluation.replay import Replay
 from announcements.measures.measure import Measure
 from announcements.measures.outcomes import Outcomes
 from announcements.reports.overview.figures import REPLAYED
-from announcements.reports.overview.incumbent import incumbent_tables, logged_incumbents
+from announcements.reports.overview.incumbent import (
+    incumbent_tables,
+    logged_incumbents,
+    usual_rule_rows,
+)
 from announcements.reports.overview.one_site import (
     Circumstances,
     by_local_day,
     opening,
     was_announced,
 )
-from announcements.reports.overview.usual_rule import usual_rule_rows
 from announcements.reports.rendering.findings import findings
 from announcements.reports.rendering.narration import with_narration
 from sites.figures import counted

@@ -5,6 +5,7 @@ import shlex
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandError
@@ -36,6 +37,17 @@ def refusal(error: FeedError, words: Sequence[str], options: Mapping[str, Any]) 
     command = " \\\n    ".join([shlex.join(["holdcast", *map(str, words)]), *flags])
     is_open = any(re.search(r"(^|=)[A-Z]+$", value) for _, value in error.options)
     return CommandError(f"{error}\n\nTry{', with the capitals filled in' * is_open}:\n  {command}")
+
+
+@contextmanager
+def refusing(out: Path, *expected: type[Exception]) -> Iterator[None]:
+    """For a command that writes to `out`, since the error of a full disk names no file."""
+    try:
+        yield
+    except expected as error:
+        raise CommandError(str(error)) from None
+    except OSError as error:
+        raise CommandError(f"Cannot use {error.filename or out}: {error.strerror}.") from None
 
 
 def find_site(slug: str) -> Site:

@@ -1,5 +1,7 @@
 import csv
+import errno
 import json
+from unittest.mock import patch
 
 import pytest
 from django.core.management import CommandError, call_command
@@ -71,3 +73,13 @@ def test_simulate_writes_all_that_a_centre_reports(tmp_path):
         first | {"queues": ["sales", "support"]},
         len(true.agent_events),
     )
+
+
+def test_a_full_disk_names_the_output(tmp_path):
+    (path := tmp_path / "s.json").write_text('{"rates_per_minute": [1, 1, 1], "agents": 5}')
+    full = OSError(errno.ENOSPC, "No space left on device")
+    with (
+        patch("simulations.management.commands.simulate.write_calls", side_effect=full),
+        pytest.raises(CommandError, match=r"Cannot use .*calls\.csv: No space left"),
+    ):
+        call_command("simulate", str(path), "--out", str(tmp_path / "calls.csv"))

@@ -23,7 +23,7 @@ from announcements.reports.rendering.terminal import print_summary
 from announcements.reports.summary import DEFAULT_GAMMA, GAMMAS, ReportTopic, summarise
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import History, ReadOptions, add_read_arguments
-from sites.management.arguments import progress_bar, refusal
+from sites.management.arguments import progress_bar, refusal, refusing
 from sites.state.moment import QueueRules
 
 _MAX_GAMMAS = 20
@@ -69,11 +69,10 @@ class Command(BaseCommand):
             raise CommandError("--window-seconds must be at least 1.")
         out = options["out"]
         try:
-            summary = _run(options)
+            with refusing(out):
+                summary = _run(options)
         except FeedError as error:
             raise refusal(error, _own_words(options), options) from None
-        except OSError as error:
-            raise CommandError(f"Cannot use {error.filename or out}: {error.strerror}.") from None
         console = Console(file=options.get("stdout"))
         print_summary(summary, console)
         console.out(f"\nReport: {out / 'report.html'}", highlight=False)

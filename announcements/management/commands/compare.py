@@ -17,7 +17,7 @@ from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments
 from sites.feeds.history.reading import listed, quoted
 from sites.figures import instant, time_in
-from sites.management.arguments import refusal
+from sites.management.arguments import refusal, refusing
 from sites.state.moment import QueueRules
 
 # Calls that stop further than this from the schedule's end are an early look.
@@ -52,18 +52,17 @@ class Command(BaseCommand):
     def handle(self, **options: Any) -> None:
         out, schedule = Path(options["out"]), Path(options["schedule"])
         try:
-            refuse_to_overwrite([*options["files"], schedule], out, FILES)
-            summary = _analyse(options, schedule)
-            out.mkdir(parents=True, exist_ok=True)
-            for name in FILES:
-                (out / name).write_bytes(result_file(summary, name))
+            with refusing(out):
+                refuse_to_overwrite([*options["files"], schedule], out, FILES)
+                summary = _analyse(options, schedule)
+                out.mkdir(parents=True, exist_ok=True)
+                for name in FILES:
+                    (out / name).write_bytes(result_file(summary, name))
         except FeedError as error:
             words = ["compare", *options["files"]]
             for name in ("schedule", "control", "out", "main_measure", "service_level_seconds"):
                 words += [f"--{name.replace('_', '-')}", options[name]]
             raise refusal(error, words, options) from None
-        except OSError as error:
-            raise CommandError(f"Cannot use {error.filename or out}: {error.strerror}.") from None
         self.stdout.write("\n".join(summary["conclusion"]))
         self.stdout.write(f"\nReport: {out / FILES[0]}\nBeside it: {', '.join(FILES[1:])}")
         for warning in summary["warnings"]:

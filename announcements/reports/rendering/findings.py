@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from announcements.measures.scoring import FEW_CALLS, Row
 from announcements.reports.overview.figures import REPLAYED, listed
-from announcements.reports.overview.usual_rule import is_same_cost
+from announcements.reports.overview.incumbent import is_same_cost
 from announcements.reports.rendering.labels import Summary, estimator_name, pick
-from announcements.reports.rendering.passages import Passage, Statement
+from announcements.reports.rendering.passages import Figure, Passage, Statement
 from announcements.reports.rendering.side_by_side import side_by_side
-from sites.figures import counted, percent
+from sites.figures import counted, duration, percent
 
 
 def findings(tables: Summary, gamma: float) -> list[str]:
@@ -101,6 +101,45 @@ def against_usual_rule(rows: Sequence[Row]) -> Passage:
     ]
     verdict = Statement(f"Holdcast would have told callers {how}.", text, tone)
     return Passage("usual_rule", title, [verdict], notes=notes, tone=tone)
+
+
+def callbacks_passage(rows: Sequence[Row]) -> Passage:
+    if not rows:
+        return Passage("callbacks")
+    total = rows[0]
+    rest = {"not reached": total["not_reached"], "still pending": total["pending"]}
+    missed = {"late": total["rung_late"], "long before the window": total["rung_early"]}
+    tiles = [
+        Figure("Offered", f"{total['offered']:,}", "", "by Holdcast"),
+        Figure("Taken", f"{total['taken']:,}", "", counted(total["attempts"], "attempt")),
+        Figure("Reached", f"{total['reached']:,}", "", _tallies(rest)),
+        Figure("Rung on time", percent(total["kept_share"]), "", _tallies(missed)),
+        Figure("Hold saved", duration(total["hold_saved_seconds"]), ""),
+    ]
+    # The whole, or else the classes or sites that fall short by themselves.
+    short = [total] if total["is_short"] else [row for row in rows if row["is_short"]]
+    statements = [
+        Statement(
+            f"Only {percent(row['kept_share'])} of the promises{_whose(row)} were kept "
+            f"(aim {percent(row['promised_share'])}).",
+            "Check that the phone system keeps each caller's place and dials when it is told to.",
+            "bad",
+        )
+        for row in short
+    ]
+    aim = total["promised_share"]
+    note = f"The aim is to ring {percent(aim)} on time." if aim else "No time was promised."
+    return Passage("callbacks", "Callbacks", statements, tiles, notes=[note])
+
+
+def _whose(row: Row) -> str:
+    if row.get("site"):
+        return f" at {row['site']}"
+    return f" in class {row['class']}" if row["class"] else ""
+
+
+def _tallies(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
 
 def _difference(amount: int, unit: str, less: str) -> str:

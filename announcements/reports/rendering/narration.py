@@ -12,7 +12,6 @@ from announcements.measures.findings import SERVICE, TRUTH
 from announcements.measures.scoring import Row
 from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, listed, merged
 from announcements.reports.rendering import findings
-from announcements.reports.rendering.callbacks import callbacks_passage
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.page import Chart
 from announcements.reports.rendering.passages import Bars, Figure, Line, Passage, Statement
@@ -63,7 +62,7 @@ class Narration:
             chart, notes = self.picture, _present(self.picture.note, self.rounding)
             yield Passage("picture", chart.title, chart=chart, bars=self.bars, notes=notes)
         yield Passage("actions", "To do", self._things_to_do())
-        yield callbacks_passage(self._opening.get("callbacks", ()))
+        yield findings.callbacks_passage(self._opening.get("callbacks", ()))
         yield Passage(
             "problems", "Problems of the feed", [Statement("", one) for one in self.problems]
         )

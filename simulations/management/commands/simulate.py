@@ -12,6 +12,7 @@ from simulations.management.arguments import read_scenario
 from simulations.scenario import ScenarioError
 from simulations.simulator import simulate
 from sites.figures import counted
+from sites.management.arguments import refusing
 
 
 class Command(BaseCommand):
@@ -30,7 +31,7 @@ class Command(BaseCommand):
     def handle(self, **options: Any) -> None:
         if options["seed"] < 0:
             raise CommandError("--seed cannot be negative.")
-        try:
+        with refusing(options["out"], ScenarioError):
             scenario = read_scenario(options["scenario"])
             calls = simulate(scenario, options["seed"], start=day_start(options["start"], UTC))
             if options["agent_events"] and not calls.agent_events:
@@ -40,8 +41,4 @@ class Command(BaseCommand):
             write_calls(calls, options["out"])
             if options["agent_events"]:
                 write_agent_events(calls, options["agent_events"])
-        except ScenarioError as error:
-            raise CommandError(str(error)) from None
-        except OSError as error:
-            raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
         self.stdout.write(f"Wrote {counted(len(calls), 'call')} to {options['out']}")

@@ -12,7 +12,7 @@ from simulations.studies.options import SUBJECTS, StudyOptions
 from simulations.studies.report import report
 from sites.feeds.errors import FeedError
 from sites.feeds.history.reader import ReadOptions, add_read_arguments, read_history
-from sites.management.arguments import progress_bar
+from sites.management.arguments import progress_bar, refusing
 
 
 class Command(BaseCommand):
@@ -44,12 +44,8 @@ class Command(BaseCommand):
     def handle(self, **options: Any) -> None:
         if options["workers"] < 1:
             raise CommandError("--workers must be at least 1.")
-        try:
+        with refusing(options["out"], ScenarioError, FeedError):
             self._run(self._study(options), options["out"], options["workers"])
-        except (ScenarioError, FeedError) as error:
-            raise CommandError(str(error)) from None
-        except OSError as error:
-            raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
 
     def _study(self, options: dict[str, Any]) -> StudyOptions:
         names = ("name", "seed", "quick", "volume", "staffing", "replications", "service_seconds")

@@ -13,7 +13,7 @@ from announcements.health.verdicts import feed_problems
 from announcements.measures.callbacks import Callback, Promise, callback_totals
 from announcements.reports import all_sites
 from announcements.reports.periods import Period
-from announcements.reports.rendering.callbacks import callbacks_passage
+from announcements.reports.rendering.findings import callbacks_passage
 from sites.models import Site
 from sites.records.callbacks import Attempts
 from tests.announcements.reports.nights import run_night, summary

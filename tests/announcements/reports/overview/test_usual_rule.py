@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from announcements.reports.overview.usual_rule import usual_rule_rows
+from announcements.reports.overview.incumbent import usual_rule_rows
 from announcements.reports.rendering.findings import against_usual_rule
 from tests.announcements.measures.conftest import MONDAY, told
 
