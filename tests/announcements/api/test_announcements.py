@@ -271,7 +271,8 @@ def test_queueing_a_new_call_takes_no_further_query(within_a_tick, busy, django_
 def test_enqueue_answers_and_stores_as_an_event_followed_by_a_question_does(
     site, other_site, time_machine
 ):
-    time_machine.move_to(time.time(), tick=False)
+    # On a whole second, or an event of this instant could be rounded into the future.
+    time_machine.move_to(int(time.time()), tick=False)
     at_once, in_turn = SiteClient(site), SiteClient(other_site)
     for api in (at_once, in_turn):
         api.send(answered_calls(32) + waiting_calls(3) + waiting_calls(2, "B", ago=0))
