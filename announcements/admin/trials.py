@@ -18,7 +18,7 @@ from announcements.answering.outcome_store import outcomes_by_site
 from announcements.measures.findings import Judgement, Verdict, groups_of
 from announcements.measures.measure import Measure
 from announcements.models.trials import ClassTrial, TrialChange
-from announcements.policies.inheritance import Author, set_trial
+from announcements.policies.inheritance import TRIAL, Author, set_trial
 from announcements.reports.overview.incumbent import incumbent_tables, logged_incumbents
 from announcements.reports.overview.one_site import by_local_day
 from announcements.reports.rendering.side_by_side import side_by_side, verdict
@@ -27,7 +27,7 @@ from sites.admin.base import (
     named_site,
     visible_sites,
 )
-from sites.admin.permissions import routed
+from sites.admin.permissions import nobody, routed
 from sites.figures import listed
 from sites.models import Queue, Site
 from sites.store.directory import Directory
@@ -54,6 +54,10 @@ class QueueTrial(NamedTuple):
 @admin.register(ClassTrial)
 class TrialAdmin(SitePageAdmin):
     title = "Trial or live"
+    has_change_permission = nobody  # a queue changes as a whole, and no row alone
+
+    def may_save(self, request: HttpRequest) -> bool:
+        return request.user.has_perm(TRIAL.permission)
 
     def site_view(self, request: HttpRequest, site: Site) -> HttpResponse:
         if request.method == "POST":

@@ -73,8 +73,8 @@ class AuditLogAdmin(ReadOnlyAdmin):
     def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
         return _PeriodList
 
-    def get_list_select_related(self, request: HttpRequest) -> list[str]:
-        return ["site"]  # which is then None if it was deleted
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return super().get_queryset(request).select_related("site")  # None if it was deleted
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str

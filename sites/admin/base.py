@@ -343,8 +343,11 @@ class SitePageAdmin(ScopedAdmin):
     site_view: Callable[[HttpRequest, Site], HttpResponse]
     has_add_permission = has_delete_permission = nobody
 
+    def may_save(self, request: HttpRequest) -> bool:
+        return self.has_change_permission(request)
+
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        may = self.has_change_permission if request.method == "POST" else self.has_view_permission
+        may = self.may_save if request.method == "POST" else self.has_view_permission
         require(may(request))
         if (site := chosen_site(request)) is None:
             return self.page(request, NO_SITE_PAGE, title=self.title)
