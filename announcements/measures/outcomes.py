@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from announcements.measures.groups import split
+from announcements.measures.patience import Patience
 from announcements.measures.scoring import cost
 from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
-from sites.state.moment import QueueRules, Value
+from sites.state.moment import QueueRules
 
 Span = tuple[float, float]  # from and until, in Unix seconds
 
 # "You will be answered shortly" is kept by an answer within this.
 SHORTLY_SECONDS = 20
-# No caller stands for more than ten.
-LEAST_PATIENCE = 0.1
 
 
 class Exclusion(IntEnum):
@@ -44,24 +43,6 @@ class Result(IntEnum):
     IN_TIME = 5
     LATE = 6  # still unanswered when the time was up, however the wait then ended
     LEFT_EARLY = 7  # stopped holding before the time was up, so the wait is unknown
-
-
-class Patience:
-    """The share of callers who would hold for so many seconds (Kaplan and Meier, 1958).
-
-    It assumes that a caller's patience is unrelated to the wait that they would have had.
-    """
-
-    def __init__(self, wait_seconds: Floats, answered: Mask) -> None:
-        self._times, at, counts = np.unique(wait_seconds, return_inverse=True, return_counts=True)
-        gave_up = np.bincount(at, ~answered, len(counts))
-        # One who is answered at the instant that another gives up was not at risk of it.
-        at_risk = len(wait_seconds) - counts.cumsum() + gave_up
-        shares = np.cumprod(1.0 - gave_up / np.maximum(at_risk, 1))
-        self._shares = np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)
-
-    def __call__(self, seconds: Value) -> Value:
-        return self._shares[self._times.searchsorted(seconds)]
 
 
 def trusted(since: Floats, until: Floats, untrusted: Sequence[Span]) -> Mask:

@@ -1,0 +1,27 @@
+"""How long callers hold, so that those who held on can stand for those who gave up."""
+
+import numpy as np
+
+from sites.records.calls import Floats, Mask
+from sites.state.moment import Value
+
+# No caller stands for more than ten.
+LEAST_PATIENCE = 0.1
+
+
+class Patience:
+    """The share of callers who would hold for so many seconds (Kaplan and Meier, 1958).
+
+    It assumes that a caller's patience is unrelated to the wait that they would have had.
+    """
+
+    def __init__(self, wait_seconds: Floats, answered: Mask) -> None:
+        self._times, at, counts = np.unique(wait_seconds, return_inverse=True, return_counts=True)
+        gave_up = np.bincount(at, ~answered, len(counts))
+        # One who is answered at the instant that another gives up was not at risk of it.
+        at_risk = len(wait_seconds) - counts.cumsum() + gave_up
+        shares = np.cumprod(1.0 - gave_up / np.maximum(at_risk, 1))
+        self._shares = np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)
+
+    def __call__(self, seconds: Value) -> Value:
+        return self._shares[self._times.searchsorted(seconds)]
