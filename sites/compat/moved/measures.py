@@ -5,7 +5,7 @@ MOVED = {
     "announcements.evaluation.censoring": "announcements.compat.censoring",
     "announcements.evaluation.days": "announcements.measures.days",
     "announcements.evaluation.groups": "announcements.measures.groups",
-    "announcements.evaluation.patience": "announcements.measures.outcomes",
+    "announcements.evaluation.patience": "announcements.measures.patience",
     "announcements.evaluation.scoring": "announcements.measures.scoring",
     "announcements.evaluation.scoring:exited": "announcements.compat.censoring",
 }
