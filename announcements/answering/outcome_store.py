@@ -16,12 +16,14 @@ from django.db.models import (
     F,
     FloatField,
     Func,
+    IntegerField,
     Q,
     QuerySet,
     Subquery,
+    TextField,
     Value,
 )
-from django.db.models.functions import Coalesce
+from django.db.models.functions import Cast, Coalesce
 
 from announcements.estimators.table import PREFERRED
 from announcements.health.verdicts import untrusted_spans_by_site
@@ -46,6 +48,13 @@ class _Packed(Aggregate):
     output_field = BinaryField()
 
 
+class _Joined(Aggregate):
+    """A column of texts that hold no line break."""
+
+    template = "string_agg(%(expressions)s, chr(10))"
+    output_field = TextField()
+
+
 # Each column's SQL, and its type in NumPy. Null becomes NaN.
 _VISITS = {
     "visit_id": ("pk", "i8"),
@@ -56,6 +65,7 @@ _VISITS = {
     "callback_at": (epoch("callback_at"), "f8"),
     "outcome": ("outcome", "i1"),
 }
+_WORDS = "status", "estimator", "qualifier"
 _ENTRIES = {
     "entry_id": ("pk", "i8"),
     "arm_id": (Coalesce("arm_id", 0), "i8"),
@@ -65,8 +75,8 @@ _ENTRIES = {
     "asked_at": (epoch("asked_at"), "f8"),
     **{name: (name, "i4") for name in ("repeat", "ahead")},
     **{name: (name, "f8") for name in ("alpha", "beta", "estimate_seconds", "announced_seconds")},
-    **{name: (name, "O") for name in ("status", "estimator", "qualifier")},
-    **{name: (name, "?") for name in ("is_silent", "withheld_by_notice")},
+    **{name: (name, "O") for name in _WORDS},
+    **{n: (Cast(n, IntegerField()), "?") for n in ("is_silent", "withheld_by_notice")},
     "incumbent_seconds": ("incumbent_seconds", "f8"),
 }
 _FIGURES = ("told_seconds", "estimate_seconds")
@@ -138,14 +148,23 @@ def _entries(
 
 def _table(rows: QuerySet[Any], columns: dict[str, Any]) -> Any:
     """Whole columns are several times quicker to read than rows."""
-    whole = ((ArrayAgg if kind in "O?" else _Packed)(sql) for sql, kind in columns.values())
+    whole = (
+        (_Joined if name in _WORDS else ArrayAgg if kind == "O" else _Packed)(sql)
+        for name, (sql, kind) in columns.items()
+    )
     found = rows.aggregate(**{f"column{n}": each for n, each in enumerate(whole)}).values()
-    values = [np.frombuffer(each, ">f8") if type(each) is bytes else each for each in found]
+    values = list(map(_unpacked, found))
     kinds = [(name, kind) for name, (_, kind) in columns.items()]
     table = np.empty(0 if values[0] is None else len(values[0]), kinds)
     for name, column in zip(columns, values, strict=True):
         table[name] = () if column is None else column
     return table
+
+
+def _unpacked(column: Any) -> Any:
+    if isinstance(column, bytes):
+        return np.frombuffer(column, ">f8")
+    return column.split("\n") if isinstance(column, str) else column
 
 
 def _time(seconds: float) -> datetime:

@@ -1,7 +1,9 @@
 """How soon a class, a queue or a site needs a supervisor. The findings come from `measures`."""
 
+from base64 import b64decode, b64encode
 from collections.abc import Iterator
 from enum import IntEnum
+from struct import Struct
 from typing import Any, NamedTuple
 
 from announcements.board.lines import LATELY_SECONDS, ClassLine
@@ -11,6 +13,8 @@ from sites.figures import counted, duration
 
 FAR_OFF = 0.2  # a fault that is this much over the sound share cannot wait
 LONG_HOLD_SECONDS = 600
+STORED_AS = f"packed {Sums._fields}"  # a count that was stored otherwise is made again
+_SUMS = Struct(f"<{WIDTH}d")
 
 
 class Urgency(IntEnum):
@@ -57,18 +61,23 @@ class Standing(NamedTuple):
         verdicts = day.verdicts(group)
         found = [*_faults(verdicts), *_faults(hour.verdicts(lately), lately)]
         rating = max(found, default=_no_fault(verdicts))
-        plain = Verdicts(*(Verdict(each.level, each.reason) for each in verdicts))
-        return cls(group.measure.total, lately.measure.total, 0, 0.0, rating, plain)
+        return cls(group.measure.total, lately.measure.total, 0, 0.0, rating, verdicts)
 
     @classmethod
     def stored(cls, site: Any, key: str) -> "Standing":
         """`key` is `site`, or `queue` or `class` and an id."""
         judged = site.board_count.judged if hasattr(site, "board_count") else None
-        if not (judged and key in judged and len(judged[key][0]) == WIDTH):
+        if not (judged and key in judged and site.board_count.basis.endswith(STORED_AS)):
             return NO_CALLS
-        today, recent, _, _, (urgency, *mark), verdicts = judged[key]
-        verdicts = Verdicts(*(Verdict(Level(level), reason) for level, reason, *_ in verdicts))
-        return cls(Sums(*today), Sums(*recent), 0, 0.0, Rating(Urgency(urgency), *mark), verdicts)
+        sums, (urgency, *mark), *verdicts = judged[key]
+        today, recent = map(Sums._make, _SUMS.iter_unpack(b64decode(sums)))
+        verdicts = Verdicts(*(Verdict(Level(level), reason) for level, reason in verdicts))
+        return cls(today, recent, 0, 0.0, Rating(Urgency(urgency), *mark), verdicts)
+
+    def as_stored(self) -> list[Any]:
+        """For JSON, in which numbers would take a page of many sites long to read."""
+        sums = b64encode(_SUMS.pack(*self.today) + _SUMS.pack(*self.recent)).decode()
+        return [sums, self.rating, *(verdict[:2] for verdict in self.verdicts)]
 
     @property
     def counts(self) -> str:

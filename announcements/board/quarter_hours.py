@@ -8,15 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
 
+import numpy as np
 from django.db import transaction
 from django.db.models import Min, Q, QuerySet
 
 from announcements.answering.outcome_store import outcomes_by_site
 from announcements.board.lines import Place, layout_of, places_of
-from announcements.board.marks import Standing
+from announcements.board.marks import STORED_AS, Standing
 from announcements.measures.findings import FALSE_ALARMS, Judgement, ServiceGoal, groups_of
 from announcements.measures.groups import QUARTER_SECONDS
-from announcements.measures.measure import WIDTH, Measure, Sums
+from announcements.measures.measure import WIDTH, Measure
 from announcements.models.board import BoardCount, QuarterHour
 from sites.models import Call, Site
 from sites.store.sql import execute, fetch
@@ -28,11 +29,13 @@ _FEW_SITES = 3  # a page of more gains little by counting one of them ahead of t
 _SMALL_DAY_CALLS = 500
 # The ORM takes longer to read and write a day's rows than it takes to count them.
 _READ = f"""
-    SELECT call_class_id, array_agg(date_part('epoch', start) ORDER BY start),
-        array_agg(numbers ORDER BY start)
+    SELECT call_class_id,
+        string_agg(float8send(date_part('epoch', start)) || array_send(numbers), '' ORDER BY start)
     FROM announcements_quarterhour WHERE site_id = ANY(%s) AND cardinality(numbers) = {WIDTH}
     GROUP BY call_class_id
 """
+# PostgreSQL sends an array as a header, and then each number after its length.
+_SENT = np.dtype([("start", ">f8"), ("header", "V20"), ("numbers", ">i4, >f8", WIDTH)])
 _INSERT = """
     INSERT INTO announcements_quarterhour (site_id, call_class_id, start, numbers)
     SELECT site, class, to_timestamp(start), numbers FROM json_to_recordset(%s::json)
@@ -94,7 +97,8 @@ def count(sites: Sequence[Site], now: datetime, whole_day: bool = False) -> None
 def stored_measures(sites: Sequence[Site]) -> dict[int, Measure]:
     """By the id of each class, as last counted."""
     found = fetch(_READ, [[site.pk for site in sites]], binary=True)
-    return {pk: Measure(starts, table) for pk, starts, table in found}
+    rows = {pk: np.frombuffer(sent, _SENT) for pk, sent in found}
+    return {pk: Measure(own["start"], own["numbers"]["f1"]) for pk, own in rows.items()}
 
 
 def judgement(
@@ -121,10 +125,10 @@ def judgement(
 
 def _judged(
     site: Site, places: Sequence[Place], measures: Mapping[int, Measure], now: datetime
-) -> dict[str, Standing]:
+) -> dict[str, Any]:
     starts = midnight(site, now), recent_start(now)
     day, hour = (judgement(site, places, measures, (start, now)) for start in starts)
-    whole, *parts = (Standing.of(day, hour, number) for number in range(len(day.groups)))
+    whole, *parts = (Standing.of(day, hour, n).as_stored() for n in range(len(day.groups)))
     queues = dict.fromkeys(f"queue {place.queue_id}" for place in places)
     keys = "site", *queues, *(f"class {place.class_id}" for place in places)
     # A site's only queue is no group of its own.
@@ -138,7 +142,7 @@ def _version(site: Any) -> int:
 def _basis(site: Any, now: datetime) -> str:
     generation = site.feed.generation if hasattr(site, "feed") else None
     service = site.service_level_seconds, site.service_level_percent
-    return f"{generation} {midnight(site, now)} {site.ring_seconds} {service} {Sums._fields}"
+    return f"{generation} {midnight(site, now)} {site.ring_seconds} {service} {STORED_AS}"
 
 
 def _lag(site: Any, now: datetime) -> timedelta | None:

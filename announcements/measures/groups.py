@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ def split(keys: Ints) -> Iterator[tuple[int, Ints]]:
     """Each key in rising order, with the rows that have it."""
     if len(keys):
         order = np.argsort(keys, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            yield int(keys[rows[0]]), rows
+        rising = keys[order]
+        edges = (np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist()
+        for start, stop in pairwise([0, *edges, len(keys)]):
+            yield int(rising[start]), order[start:stop]
 
 
 def spread(rows: Ints, most: int) -> Ints:

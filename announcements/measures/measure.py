@@ -145,7 +145,7 @@ class Measure:
     def total(self) -> Sums:
         return Sums._make(self.table.sum(axis=0).tolist())
 
-    @property
+    @cached_property
     def columns(self) -> Sums:
         """Each field is an array, with an entry for each quarter hour."""
         return Sums._make(self.table.T)
@@ -153,7 +153,7 @@ class Measure:
     def share(self, fraction: Fraction) -> Share:
         order = self.starts.argsort()
         part, whole, callers = (column[order] for column in fraction(self.columns))
-        hours = len(np.unique(self.starts[order][callers > 0] // 3600))
+        hours = len(set((self.starts[order][callers > 0] // 3600).tolist()))
         return Share.of(part, whole, callers, hours)
 
     def between(self, since: float, until: float) -> "Measure":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sites.records.calls import Floats, Mask
+from sites.state.memo import cached_property
 from sites.state.moment import Value
 
 # No caller stands for more than ten.
@@ -16,12 +17,18 @@ class Patience:
     """
 
     def __init__(self, wait_seconds: Floats, answered: Mask) -> None:
-        self._times, at, counts = np.unique(wait_seconds, return_inverse=True, return_counts=True)
+        self._waits = wait_seconds, answered
+
+    def __call__(self, seconds: Value) -> Value:
+        times, shares = self._curve
+        return shares[times.searchsorted(seconds)]
+
+    @cached_property
+    def _curve(self) -> tuple[Floats, Floats]:
+        wait_seconds, answered = self._waits
+        times, at, counts = np.unique(wait_seconds, return_inverse=True, return_counts=True)
         gave_up = np.bincount(at, ~answered, len(counts))
         # One who is answered at the instant that another gives up was not at risk of it.
         at_risk = len(wait_seconds) - counts.cumsum() + gave_up
         shares = np.cumprod(1.0 - gave_up / np.maximum(at_risk, 1))
-        self._shares = np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)
-
-    def __call__(self, seconds: Value) -> Value:
-        return self._shares[self._times.searchsorted(seconds)]
+        return times, np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)

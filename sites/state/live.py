@@ -5,15 +5,14 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sites.records.agents import AgentEvent
-from sites.records.calls import Calls, Mask
+from sites.records.calls import NO_AGENT, Calls, Mask
 from sites.records.events import Outcome
 from sites.records.layout import Layout
 from sites.state.line import Departure, Line, LiveLine
@@ -47,10 +46,6 @@ class LiveVisit(NamedTuple):
     # The timeline sets these where the visit's own times are odd: see `outliers`.
     wait_from: float | None = None
     talk_from: float | None = None
-
-    @property
-    def starts(self) -> tuple[float, float]:
-        return self.wait_from or self.queued_at, self.talk_from or self.exited_at
 
 
 class _KeptRecord(NamedTuple):
@@ -300,16 +295,30 @@ class LiveTimeline:
         return ArrayTally(known[0], mark, ranks, self.rules, lambda: known[1])
 
     def _as_calls(self, visits: Iterable[LiveVisit]) -> tuple[Calls, Starts]:
-        ordered = sorted(visits, key=itemgetter(0, 1))
-        rows = (("", v.rank, v.queued_at, v.exited_at, v.outcome) for v in ordered)
-        calls = replace(
-            Calls.from_rows(self.layout.classes, rows).with_agents(v.agent for v in ordered),
-            queues=self.layout.queues,
-            priorities=self.layout.priorities,
-            ended_at=np.array([visit.ended_at for visit in ordered]),
-            callback_at=np.array([visit.callback_at for visit in ordered]),
+        ordered, layout = sorted(visits, key=itemgetter(0, 1)), self.layout
+
+        def column(name: str, dtype: type = np.float64) -> Any:
+            return np.fromiter(map(attrgetter(name), ordered), dtype, len(ordered))
+
+        calls = Calls(
+            layout.classes,
+            column("rank", np.int16),
+            column("queued_at"),
+            column("exited_at"),
+            column("outcome", np.int8),
+            queues=layout.queues,
+            priorities=layout.priorities,
+            agents=("somebody",),  # a tally asks only whether the agent is named
+            agent=np.where(column("agent", bool), 0, NO_AGENT),
+            ended_at=column("ended_at"),
+            callback_at=column("callback_at"),
         )
-        return calls, Starts(*np.reshape([visit.starts for visit in ordered], (-1, 2)).T)
+        wait, talk = column("wait_from"), column("talk_from")  # None reads as NaN
+        wait, talk = (
+            np.where(wait > 0, wait, calls.queued_at),
+            np.where(talk > 0, talk, calls.exited_at),
+        )
+        return calls, Starts(wait, talk)
 
 
 class LiveMoment(Moment):
