@@ -7,6 +7,7 @@ wait, and the latest answers, which show who of them has been passed.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from sites.models import CallClass, Site
@@ -19,6 +20,7 @@ from sites.store.rows import CallRow, selected
 from sites.store.sql import fetch
 
 LATELY_SECONDS = 300
+_layout = lru_cache(maxsize=1024)(Layout.of)
 
 # A fast clock may date an exit after now. OFFSET keeps the planner to the index of exits.
 _CALLS = f"""
@@ -78,7 +80,7 @@ def places_of(sites: Sequence[Site]) -> dict[Site, list[Place]]:
 
 
 def layout_of(places: Sequence[Place]) -> Layout:
-    return Layout.of([place.name for place in places], [place.queue for place in places])
+    return _layout(tuple(place.name for place in places), tuple(place.queue for place in places))
 
 
 def class_lines(places: Mapping[Site, Sequence[Place]], now: float) -> dict[int, ClassLine]:

@@ -95,6 +95,13 @@ class LiveTimeline:
         self._readings: tuple[float, dict[Any, Any]] | None = None
         self.has_callbacks = any(visit.callback_at < math.inf for visit in visits.values())
 
+    def prepare(self, now: float) -> None:
+        """Works out ahead what every moment needs of all the visits."""
+        self._judge_times()
+        self.staff.look_back_from(to_ms(now))
+        self.staff.current()
+        self.lines()
+
     def put(self, key: VisitKey, visit: LiveVisit | None) -> None:
         """Add, change or (with None) drop a visit."""
         old = self.visits.pop(key, None)

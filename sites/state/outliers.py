@@ -158,7 +158,8 @@ class LiveSpans:
 
     def add(self, kind: Kind, at: float, began: float, key: Any) -> None:
         insort(self._spans[kind], (at, began, key))
-        self._changed_at = min(self._changed_at, at)
+        if at < self._changed_at:
+            self._changed_at = at
 
     def remove(self, kind: Kind, at: float, began: float, key: Any, *, is_old: bool) -> None:
         """An old span is no longer context for any that a moment reads."""

@@ -254,6 +254,7 @@ def _collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_on:
+            gc.collect(1)  # one walk, where the two young generations would each take one
             gc.enable()
 
 

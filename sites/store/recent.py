@@ -66,6 +66,7 @@ class RecentCalls:
         events = load_agent_events(site_id, directory, since)
         layout = directory.layout
         self.timeline = LiveTimeline(len(layout), rules, visits, layout, events)
+        self.timeline.prepare(now)
         self.latest: dict[str, int] = dict(visits.keys())  # the row of each call id's last visit
 
     def can_catch_up(self, version: int, now: float) -> bool:

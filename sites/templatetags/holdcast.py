@@ -13,6 +13,12 @@ register.filter(formats.local_time)
 register.filter(formats.percent)
 
 
+@register.filter
+def whole(number: float) -> str:
+    """As `floatformat:"0g"`, which takes fifty times as long."""
+    return f"{number:,.0f}"
+
+
 @register.filter(is_safe=True)
 def with_main_landmark(frame: str) -> str:
     """Unfold's frame has none, and no block by which to add one."""

@@ -33,7 +33,7 @@ class Examples(_Columns):
     @classmethod
     def of_each(cls, moments: Sequence[ReplayMoment]) -> list["Examples"]:
         """Like moments are read as one, since a moment costs as much again as 200 callers."""
-        alike, seen = defaultdict(list), {}
+        alike, seen = defaultdict(list), dict[ReplayMoment, Floats]()
         for moment in moments:
             alike[type(moment), moment.timeline, moment.rank].append(moment)
         for (kind, timeline, rank), parts in alike.items():
