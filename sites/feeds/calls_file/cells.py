@@ -124,7 +124,7 @@ class _Gatherer:
             return
         width = len(self.columns.headers)
         texts = {field: cells[place::width] for field, place in self.columns.places.items()}
-        keep = Screen(texts, self.columns.header, self.reading).queue_calls()
+        keep = Screen(texts, self.columns.header, self.reading, self.columns.headers).queue_calls()
         texts = {field: column for field, column in texts.items() if not field.startswith(REASON)}
         if not keep.all():
             texts = {field: list(compress(column, keep)) for field, column in texts.items()}

@@ -34,6 +34,9 @@ _DIRECTIONS = {
     }.items()
     for word in words.split()
 }
+# ContactCallDetail.contactType in Cisco Unified CCX's schema guide. 4 and 5 are passed-on calls.
+_CISCO_CODES = dict.fromkeys("145", INBOUND) | dict.fromkeys("26789", OUTBOUND) | {"3": INTERNAL}
+_CISCO_HEADERS = {"contactdisposition", "sessionseqnum", "csqname"}
 # Words that may stand beside a direction, and do not make it a team's name.
 _OF_A_CALL = {"call", "calls", "voice", "phone", "appel", "anruf", "llamada", "chamada", "звонок"}
 _OF_DIRECTION = {"method", "kind", "origin"}  # in a header
@@ -62,12 +65,20 @@ def are_directions(cells: Sequence[str], header: str) -> bool:
     words = {word for cell in cells for word in split_words(cell)}
     is_plain = words & {"inbound", "incoming", "outbound", "outgoing"}
     known = [found for cell in cells if (found := direction_of(cell))]
+    if cells and all(map(str.isdigit, cells)):  # codes, of which the user is warned
+        return mentioned(header) >= {"call", "type"} and "id" not in mentioned(header)
     if mentioned(header) & {"type", "direction"} or _OF_DIRECTION & {*split_words(header)}:
         return INBOUND in known and bool(is_plain or OUTBOUND in known)
     # Under any other header, "Outbound" could be a team's name.
     is_bare = all(len({*split_words(cell)} - _OF_A_CALL) == 1 for cell in cells)
     is_clear = max(map(len, words), default=0) > 3 or words in ({"in", "out"}, {"i", "o"})
     return len(known) == len(cells) and is_bare and is_clear and {INBOUND, OUTBOUND} <= set(known)
+
+
+def _direction_codes(header: str, headers: Sequence[str]) -> Mapping[str, str]:
+    """Other systems have a Contact type too, so the other headers must show whose it is."""
+    is_cisco = plain(header) == "contacttype" and _CISCO_HEADERS & {*map(plain, headers)}
+    return _CISCO_CODES if is_cisco else {}
 
 
 def names_both_ways(cells: Sequence[str]) -> bool:
@@ -79,8 +90,14 @@ class Screen:
     """Judges some rows, given as each field's cells, before any can count as a bad row."""
 
     def __init__(
-        self, texts: Mapping[str, list[str]], header: Callable[[str], str], reading: Reading
+        self,
+        texts: Mapping[str, list[str]],
+        header: Callable[[str], str],
+        reading: Reading,
+        headers: Sequence[str] = (),
     ) -> None:
+        if "direction" in texts and (codes := _direction_codes(header("direction"), headers)):
+            texts = {**texts, "direction": [codes.get(t.strip(), t) for t in texts["direction"]]}
         self.texts, self.header, self.reading = texts, header, reading
         self.count = len(texts["queued_at"])
 

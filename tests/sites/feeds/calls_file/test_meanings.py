@@ -323,3 +323,23 @@ def test_a_direction_s_own_code_can_be_left_out_as_the_warning_says(tmp_path):
     history = read_history([path], ReadOptions(outcome_map={"Direction 2": "ignored"}))
     assert waits(history) == BOTH
     assert history.notes[-1] == "Left out 1 row: 1 with Direction '2'."
+
+
+@pytest.mark.parametrize("header", ["contactType", "CONTACTTYPE", "Contact Type"])
+def test_cisco_s_contact_types_are_read_as_its_schema_guide_gives_them(tmp_path, header):
+    path = tmp_path / "calls.csv"
+    rows = (f"{code},200,2,{code}" for code in range(1, 11))
+    path.write_text(table(f"start,wait,talk,contactDisposition,{header}", *rows))
+    history = read_history([path], ReadOptions())
+    assert [wait for wait, _ in waits(history)] == [1, 4, 5, 10]
+    assert history.notes[-1] == "Left out 6 rows: 5 outbound, 1 internal."
+    assert [doubt.partition(" is no")[0] for doubt in history.doubts] == [f"{header} '10'"]
+
+
+@pytest.mark.parametrize("header", ["contactType", "Call type", "PeripheralCallType"])
+def test_another_system_s_codes_are_not_guessed_but_warned_of(tmp_path, header):
+    path = tmp_path / "calls.csv"
+    path.write_text(table(f"start,wait,talk,{header}", "30,200,1", "40,0,2"))
+    history = read_history([path], ReadOptions())
+    assert waits(history) == BOTH
+    assert f'--outcome-map "{header} 2=ignored"' in history.doubts[1]
