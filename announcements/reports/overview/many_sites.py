@@ -60,7 +60,7 @@ def opening_of_sites(parts: Sequence[SitePart]) -> dict[str, Any]:
         "verdict": _verdict(sites, ""),
         "verdicts": [{"class": None, "question": one} | _verdict(sites, one) for one in QUESTIONS],
         "compared_with": max((site.opening["compared_with"] for site in known), default=""),
-        "overview": [_total(known, basis)],
+        "overview": [_total(known, basis, len(sites))],
         "overview_by_site": [site.line for site in sites],
         "told_and_waited": _picture(points),
         "actions": list(actions)[:MOST_ACTIONS],
@@ -118,7 +118,7 @@ def _verdict(sites: list[_Site], question: str) -> Row:
     return {"tone": tone, "word": word, "reason": f"{tones['good']} {of_all} did well.{rest}"}
 
 
-def _total(sites: list[_Site], basis: str) -> Row:
+def _total(sites: list[_Site], basis: str, site_count: int) -> Row:
     every, alike = [one.line for one in sites], [one.line for one in sites if one.is_alike]
     found: Row = {"class": None, "basis": basis}
     for rows, (counts, means) in ((every, _OF_CALLS), (alike, _OF_ANNOUNCEMENTS)):
@@ -130,7 +130,7 @@ def _total(sites: list[_Site], basis: str) -> Row:
         found["spoken_coverage"] = ratio(in_time, in_time + found["late_weight"])
     busy = [one for one in sites if one.line["calls"]]
     heard = [one for one in busy if one.is_alike]
-    scope = [f"at {len(heard)} of {len(busy)} sites"] * (len(heard) < len(busy))
+    scope = [f"at {len(heard)} of {site_count} sites"] * (len(heard) < len(busy))
     scope += ["on some days"] * any(row.get("told_scope") for row in alike)
     changes = [row["calls_change"] for row in every if row["calls_change"] is not None]
     return found | {

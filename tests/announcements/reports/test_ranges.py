@@ -98,6 +98,9 @@ def test_all_sites_never_shows_a_replay_as_what_callers_heard(site):
     assert "In time, estimated at 2 of 3 sites only" in page
     assert "Truth: Not heard. Service: " in page
     assert "few announcements or none at quiet" in page
+    four = all_sites.summary_of_sites([site, quiet, third, create_site("new", ["A"])], WEEK)
+    page = all_sites.as_file(four, "html").content.decode()
+    assert ("at 2 of 4 sites only" in page, "of 3 sites" in page) == (True, False)
 
     page = all_sites.as_file(all_sites.summary_of_sites([quiet], WEEK), "html").content.decode()
     for text in ("Would callers have been told", "would have heard", "Would be told"):
