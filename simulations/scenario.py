@@ -16,6 +16,7 @@ from simulations.validation import (
     Numbers,
     check_fields,
     check_keys,
+    check_lengths,
     check_names,
 )
 from simulations.validation import ScenarioError as ScenarioError
@@ -117,13 +118,15 @@ class Scenario:
         return cls(**values)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Scenario":
+    def from_json(cls, text: str | bytes, is_sent: bool = False) -> "Scenario":
         try:
             values = json.loads(text)
         except UnicodeDecodeError:
             raise ScenarioError("The scenario is not Unicode text. Save it as UTF-8.") from None
         except (ValueError, RecursionError) as error:
             raise ScenarioError(f"The scenario is not JSON: {error}.") from None
+        if is_sent:
+            check_lengths(values)
         return cls.from_dict(values)
 
     def as_json(self) -> str:
@@ -179,7 +182,7 @@ class Scenario:
     def warm_up_periods(self) -> int:
         return math.ceil(self.warm_up_minutes / self.period_minutes)
 
-    @property
+    @cached_property
     def most_calls(self) -> float:
         """The calls to expect of one run if every caller were turned away."""
         first_tries = self.period_rates().sum() * self.period_minutes

@@ -9,6 +9,8 @@ import numpy as np
 
 YEAR_SECONDS = 365 * 86400
 MAX_PERIODS = 200_000
+MAX_SENT_ROWS = 20_000  # over a year of half hours
+MAX_SENT_VALUES = 250_000  # over a week of ten minutes, for the most classes
 _LONGEST_NAME = 1000
 _DEPTH_NAMES = ("a number", "a list of numbers", "a list of equally long lists of numbers")
 
@@ -25,6 +27,19 @@ class Numbers(NamedTuple):
     depths: tuple[int, ...] = (0,)  # how deep in lists the numbers may stand
     whole: bool = False
     gaps: bool = False  # a list may have nulls
+
+
+def check_lengths(scenario: object) -> None:
+    """For parsed JSON that a web process is sent. Files and stored studies may be larger."""
+    values = [scenario]
+    for one in values:
+        if isinstance(one, list | dict):
+            if len(one) > MAX_SENT_ROWS or len(values) + len(one) > MAX_SENT_VALUES:
+                raise ScenarioError(
+                    f"A list may have {MAX_SENT_ROWS:,} entries, and a scenario "
+                    f"{MAX_SENT_VALUES:,} values. A shorter table repeats."
+                )
+            values += one.values() if isinstance(one, dict) else one
 
 
 def check_keys(kind: Any, values: Mapping[str, Any], what: str) -> None:

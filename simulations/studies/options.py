@@ -1,7 +1,7 @@
 """What an analyst asks for. The command, the API and the admin all refuse bad options here."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import tzinfo
 from typing import Any
 
@@ -85,7 +85,8 @@ class StudyOptions:
         return cls(**values)
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"scenario": self.scenario.as_dict() if self.scenario else None}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"scenario": self.scenario.as_dict() if self.scenario else None}
 
     @property
     def needs_fit(self) -> bool:

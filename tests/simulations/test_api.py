@@ -59,6 +59,8 @@ def test_cancelling_stops_a_study_and_leaves_a_finished_one(api, tiny_table, fin
         ({"name": "custom", "scenario": SCENARIO | {"rates_per_minute": [1, -1, 1]}}, "negative"),
         ({"name": "custom", "scenario": SCENARIO | {"amplitude_per_minute": 2}}, "above a mean"),
         ({"name": "custom", "scenario": SCENARIO | {"days": 1000}}, "limit is 4,000,000"),
+        ({"name": "custom", "scenario": SCENARIO | {"agents": [1] * 20_001}}, "20,000 entries"),
+        ({"name": "custom", "scenario": {"groups": [[1] * 20_000] * 13}}, "250,000 values"),
         ({"name": "custom", "scenario": SCENARIO, "volume": "NaN"}, "volume"),
         ({"name": "fitted"}, "this site has 0"),
     ],
