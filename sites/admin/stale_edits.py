@@ -4,6 +4,7 @@ import json
 from typing import Any, TypeVar
 
 from django import forms
+from django.http import Http404
 from django.utils.crypto import salted_hmac
 
 from sites.models.audit import AuditEntry
@@ -46,6 +47,8 @@ class _StaleCheck(forms.BaseForm):
 
     def full_clean(self) -> None:
         super().full_clean()
+        if self.has_error("id"):  # a deleted inline, with which the page cannot be drawn again
+            raise Http404
         if self.is_bound and (stale := self.stale_fields()):
             self.add_error(None, self._explanation(stale))
             self._take_up(stale)
