@@ -1,5 +1,7 @@
 """Each load of history is on record, so that it can be undone."""
 
+from datetime import timedelta
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
@@ -8,6 +10,8 @@ from sites.models.scoping import ScopedModel
 from sites.models.sites import Queue, Site
 from sites.records.events import MAX_CALL_ID_LENGTH
 
+SPAN_MARGIN = timedelta(seconds=1)
+
 
 class Import(ScopedModel):
     """The events that it added point to it, in `added_by`."""
@@ -15,7 +19,7 @@ class Import(ScopedModel):
     site = models.ForeignKey(Site, models.CASCADE, related_name="imports")
     names = models.JSONField("files", default=list)
     created_at = models.DateTimeField("when", default=timezone.now)
-    # All its events lie between these two times.
+    # All its events lie between these two times, which are `SPAN_MARGIN` beyond them.
     first_at = models.DateTimeField("from", null=True)
     last_at = models.DateTimeField("to", null=True)
     events = models.PositiveBigIntegerField("events added", default=0)
