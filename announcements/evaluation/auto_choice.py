@@ -11,8 +11,9 @@ from announcements.estimators.archive import Archive
 from announcements.estimators.base import StoredFits
 from announcements.estimators.table import ESTIMATORS, PREFERRED
 from announcements.evaluation.replay import daily_forecasters
-from announcements.measures.groups import split, spread
+from announcements.measures.groups import QUARTER_SECONDS, split, spread
 from announcements.measures.outcomes import Outcomes
+from announcements.measures.shares import is_clearly_cheaper
 from sites.records.calls import Floats, Ints
 from sites.state.replay import ReplayMoment, Timeline
 
@@ -20,9 +21,7 @@ _CANDIDATES = tuple(ESTIMATORS)
 _MOST_CALLS_A_DAY = 600  # of a class
 _TRIAL_DAYS = 7
 _LEAST_CALLS = 50
-# A challenger must save both this share and this many standard errors, so chance moves nothing.
-_MARGIN, _STANDARD_ERRORS = 0.03, 2.0
-_BLOCK_SECONDS = 900  # callers close in time share their luck, and count as one observation
+_MARGIN = 0.03  # of the cost, that a challenger must save
 
 
 class EstimatorTrial(NamedTuple):
@@ -112,9 +111,7 @@ def choose(trial: EstimatorTrial, rank: int, gamma: float, current: str) -> Esti
 
 def _clearly_cheaper(trial: EstimatorTrial, rival: str, current: str) -> bool:
     now, then = (trial.costs[:, _CANDIDATES.index(name)] for name in (current, rival))
-    _, blocks = np.unique(trial.queued_at // _BLOCK_SECONDS, return_inverse=True)
-    savings = np.bincount(blocks, now - then)
-    # A few huge errors by the current estimator must not pass for noise that hides the saving.
-    savings = np.minimum(savings, np.quantile(np.abs(savings), 0.9))
-    steady = savings.sum() >= _STANDARD_ERRORS * np.sqrt(savings @ savings)
-    return bool(steady and then.sum() < (1.0 - _MARGIN) * now.sum())
+    quarters, blocks = np.unique(trial.queued_at // QUARTER_SECONDS, return_inverse=True)
+    own, other, callers = (np.bincount(blocks, each) for each in (then, now, np.ones(len(now))))
+    saves_enough = own.sum() < (1.0 - _MARGIN) * other.sum()
+    return saves_enough and is_clearly_cheaper(own, other, callers, quarters * QUARTER_SECONDS)

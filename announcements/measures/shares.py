@@ -9,6 +9,8 @@ from sites.records.calls import Floats
 
 # A batch is an hour's callers, on average. With fewer hours than this, batches are shorter.
 _LEAST_BATCHES = 12
+# The chance of calling one given side cheaper by a fluke. The second test adds little to it.
+_FLUKES, _STEADY_FLUKES = 0.025, 0.005
 
 
 class Share(NamedTuple):
@@ -51,3 +53,15 @@ class Share(NamedTuple):
     def _counts(self) -> tuple[float, float]:
         share = min(self.value, 1.0)
         return share * self.effective_callers, (1 - share) * self.effective_callers
+
+
+def is_clearly_cheaper(own: Floats, other: Floats, callers: Floats, starts: Floats) -> bool:
+    """Beyond chance, given two costs of the same callers in each quarter hour of `starts`."""
+    hours, gaps = len(np.unique(starts // 3600)), other - own
+    gaps = np.minimum(gaps, np.sort(np.abs(gaps))[-2:][0])  # one bad spell decides nothing
+    other = own + gaps
+    # The other's part of both costs shows a large gap soon. Its part of the quarter hours' gaps
+    # shows a small and steady one, since what the two have in common cancels out of those.
+    of_costs = Share.of(other, own + other, callers, hours)
+    of_gaps = Share.of(np.maximum(gaps, 0), np.abs(gaps), np.ones(len(gaps)), hours)
+    return of_costs.chance_of(0.5) < _FLUKES or of_gaps.chance_of(0.5) < _STEADY_FLUKES

@@ -9,7 +9,7 @@ from announcements.measures.groups import split
 from announcements.measures.measure import Measure, Sums
 from announcements.measures.outcomes import Outcomes
 from announcements.measures.scoring import FEW_CALLS, Row, best_multiplier, ratio
-from announcements.measures.shares import Share
+from announcements.measures.shares import is_clearly_cheaper
 from sites.records.calls import Floats
 from sites.records.layout import Layout
 
@@ -23,8 +23,6 @@ ERRORS = {
     "later": 120,
     "much_later": np.inf,
 }
-# The chance of naming one given side by a fluke. The second test adds little to the first's.
-_FLUKES, _STEADY_FLUKES = 0.025, 0.005
 TABLES = ("incumbent", "side_by_side", "incumbent_by_queue", "incumbent_by_class")
 _SAME_COST = 0.02  # costs within this share of each other are called the same
 
@@ -127,18 +125,13 @@ def _scores(three: Sequence[Measure]) -> Row:
 
 def _winner(ours: Measure, theirs: Measure) -> str:
     """Whose cost is lower, by enough to show and beyond chance. Empty if neither's."""
-    columns = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
-    own, other, callers = np.array(columns)
+    own, other, callers = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
     if callers.sum() < FEW_CALLS or is_same_cost(ours.total.cost, theirs.total.cost):
         return ""
-    leader, loser = (HOLDCAST, other) if own.sum() < other.sum() else (INCUMBENT, own)
-    hours, gaps = len(np.unique(ours.starts // 3600)), 2 * loser - own - other
-    # The loser's part of both costs shows a large gap soon. Its part of the quarter hours' gaps
-    # shows a small and steady one, since what the two have in common cancels out of those.
-    of_costs = Share.of(loser, own + other, callers, hours)
-    of_gaps = Share.of(np.maximum(gaps, 0), np.abs(gaps), np.ones(len(gaps)), hours)
-    is_clear = of_costs.chance_of(0.5) < _FLUKES or of_gaps.chance_of(0.5) < _STEADY_FLUKES
-    return leader if is_clear else ""
+    leader, costs = (
+        (HOLDCAST, (own, other)) if own.sum() < other.sum() else (INCUMBENT, (other, own))
+    )
+    return leader if is_clearly_cheaper(*costs, callers, ours.starts) else ""
 
 
 def _sides(three: Sequence[Outcomes], measures: Sequence[Measure], factors: Floats) -> list[Row]:

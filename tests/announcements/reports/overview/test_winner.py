@@ -29,3 +29,10 @@ def test_of_two_like_figures_one_seldom_wins():
         return winner(ours, theirs, waits)
 
     assert sum(bool(once(np.random.default_rng(seed))) for seed in range(100)) <= 8
+
+
+def test_one_bad_quarter_of_an_hour_names_no_winner():
+    waits = 20 + np.random.default_rng(1).exponential(60, 200)
+    theirs = waits + 45
+    theirs[:5] += 3000
+    assert winner(waits + 46, theirs, waits) == ""
