@@ -128,6 +128,8 @@ class _Tallies:
         self._tallies, self._times = tallies, [each.times for each in tallies]
 
     def up_to(self, times: Floats) -> Ints:
+        if len(self._starts[0]) == 1:
+            return np.asarray(self._times[0]).searchsorted(times, "right") - 1
         return np.fromiter(map(bisect_right, self._times, times.tolist()), int, len(times)) - 1
 
     @cached_property

@@ -39,6 +39,8 @@ class Calibrated(Estimator):
     def forecasts(
         self, section: CrossSection, learned: Calibration | None = None
     ) -> Callable[[int], Forecast]:
+        if type(self).forecast is not Calibrated.forecast:  # a subclass has its own
+            return super().forecasts(section, learned)
         return CalibratedForecast(section, learned).of_caller
 
     def fit(self, archive: Archive, today: date, previous: Calibration | None = None) -> Fit | None:

@@ -16,6 +16,7 @@ from announcements.estimators.calibrated.features import FEATURES, reading
 from announcements.estimators.calibrated.learner import Learner, untrained
 from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
 from announcements.estimators.calibrated.site_fit import fit_site
+from announcements.estimators.calibrated.trainer import widened
 from announcements.estimators.table import PREFERRED
 from sites.records.calls import Calls
 from sites.records.events import Outcome
@@ -149,3 +150,24 @@ def test_a_caller_who_holds_teaches_what_remained():
     assert len(found.rank) > 4
     held = reading(found.inputs, "caller.held")
     assert held + found.wait_seconds == pytest.approx(1000, rel=0.005)
+
+
+def test_days_that_are_read_together_give_the_examples_that_each_alone_gives():
+    calls, today = centre("small", 12), FIRST_DAY + timedelta(11)
+    backwards, forwards = past_of(calls), past_of(calls)
+    forwards.wanted_until = today
+    for days in range(1, 12):
+        known = forwards.before(FIRST_DAY + timedelta(days))
+        assert len(known) == days  # what was read ahead is not given
+    for together in (backwards.before(today), known):
+        assert len(together) == 11
+        for day, examples in together.items():
+            alone = Examples.of(past_of(calls).moments(day))
+            for found, expected in zip(examples, alone, strict=True):
+                np.testing.assert_allclose(found, expected, rtol=2e-3)
+
+
+def test_half_precision_is_widened_exactly():
+    halves = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    halves = halves[np.isfinite(halves)]
+    assert np.array_equal(widened(halves), halves.astype(np.float32))
