@@ -188,8 +188,11 @@ class AuditedAdmin(ModelAdmin):
             # Or two saves at once would each find the row as their page had it.
             lock_until_commit(Lock.ADMIN_EDIT, crc32(f"{self.opts.label} {object_id}".encode()))
             row = self.get_object(request, unquote(object_id))
+            if row is None:  # Django's redirect would lose what was typed
+                require(self.has_change_permission(request))
+                raise _not_found(self.model, object_id)
             # A row's state may close it to everyone, as when an upload has been imported.
-            is_closed = row and not self.has_change_permission(request, row)
+            is_closed = not self.has_change_permission(request, row)
             if is_closed and self.has_change_permission(request):
                 news = f"This {self.opts.verbose_name} was dealt with after you opened the page"
                 messages.warning(request, f"{news}, so nothing more was done. Here it is now.")

@@ -12,6 +12,7 @@ from sites.admin.permissions import require, routed
 from sites.audit.log import record
 from sites.models import Import
 from sites.models.audit import Topic
+from sites.models.imports import SPAN_MARGIN
 from sites.store.undo import is_being_undone, plan_undo, start_undo
 
 
@@ -19,9 +20,9 @@ from sites.store.undo import is_being_undone, plan_undo, start_undo
 class ImportAdmin(ReadOnlyAdmin):
     intro = "An undo leaves the site as if the import had never been made. What others did stays."
     empty_text = "No history has been imported."
-    list_display = ["__str__", "site", "files", "created_at", "first_at", "events", "state"]
+    list_display = ["__str__", "site", "files", "created_at", "since", "events", "state"]
     list_filter = ["site"]
-    fields = ["site", "files", "created_at", "first_at", "last_at", "events", "state"]
+    fields = ["site", "files", "created_at", "since", "until", "events", "state"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Import]:
         """One with no span has stored nothing: its files are being read, or were refused."""
@@ -29,6 +30,14 @@ class ImportAdmin(ReadOnlyAdmin):
 
     def files(self, entry: Import) -> str:
         return ", ".join(entry.names)
+
+    @admin.display(description="from", ordering="first_at")
+    def since(self, entry: Import) -> str | None:
+        return entry.first_at and local_time(entry.first_at + SPAN_MARGIN, entry.site)
+
+    @admin.display(description="to")
+    def until(self, entry: Import) -> str | None:
+        return entry.last_at and local_time(entry.last_at - SPAN_MARGIN, entry.site)
 
     def state(self, entry: Import) -> str:
         if entry.undone_at:

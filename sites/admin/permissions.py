@@ -54,7 +54,7 @@ def routed(
             try:
                 return view(self, request, *args, **kwargs)
             except RowGoneError as error:
-                if request.method != "POST":
+                if request.method != "POST" or not kwargs:  # a form, and not a row's button
                     raise
                 return say_gone(self, request, error)
 

@@ -18,6 +18,7 @@ from sites.feeds.history.reading import counted, listed
 from sites.feeds.history.survey import Survey
 from sites.figures import instant
 from sites.models import Import, Site
+from sites.models.imports import SPAN_MARGIN
 from sites.records.agents import AgentEvent
 from sites.records.calls import Calls, Floats
 from sites.store.added_queues import remember_queues
@@ -211,7 +212,7 @@ def _begin(entry: Import, calls: Calls) -> tuple[str, ...]:
     queues |= dict.fromkeys(name for event in calls.agent_events for name in event.queues)
     times = np.concatenate([_latest_times(calls), calls.queued_at, _agent_times(calls)])
     if len(times):
-        span = [instant(times.min() - 1), instant(times.max() + 1)]
+        span = [instant(times.min()) - SPAN_MARGIN, instant(times.max()) + SPAN_MARGIN]
         span += filter(None, (entry.first_at, entry.last_at))  # of an earlier try
         entry.first_at, entry.last_at = min(span), max(span)
     if not entry.pk:

@@ -408,3 +408,24 @@ def test_in_a_browser(browser, live_server, site, other_site, centre_site, admin
     page.get_by_text("changed. The next announcement follows suit.").wait_for()
     assert policy_of(other_site).alpha == 4
     page.close()
+
+
+@pytest.mark.parametrize(
+    ("page", "gone"),
+    [
+        ("centres/queue/{queue}/change/", "queue"),
+        ("centres/queue/{queue}/change/", "class"),
+        ("centres/openinghours/week/?site=spare&queue={queue}", "queue"),
+        ("announcements/incidentnotice/add/?site=spare", "site"),
+    ],
+)
+def test_what_was_typed_for_a_deleted_row_is_given_back(site, administrator, page, gone):
+    spare = Site.objects.create(slug="spare")
+    queue = spare.queues.create(name="sales")
+    rows = {"site": spare, "queue": queue, "class": queue.classes.create(name="A", priority=1)}
+    form = form_at(administrator, "/admin/" + page.format(queue=queue.pk))
+    rows[gone].delete()
+    reply = form.send(administrator, name="<Long> text", secret="hush")
+    assert "has been deleted since you opened the page" in reply.text
+    assert ("Name:</b> &lt;Long&gt; text" in reply.text, "hush" in reply.text) == (True, False)
+    assert "Long" not in administrator.post("/nowhere", {"name": "Long"}).text

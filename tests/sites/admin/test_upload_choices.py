@@ -129,3 +129,11 @@ def test_a_direction_s_own_codes_are_settled_by_choices(admin_client, site):
     codes = {"Direction 1": "inbound", "Direction 2": "ignored"}
     shown = choose(admin_client, page, "_save", **codes)
     assert ("Left out 2 rows" in shown, "Warning" in shown, site.calls.count()) == (True, False, 4)
+
+
+def test_an_import_s_span_is_shown_from_its_first_event_to_its_last(admin_client, site):
+    upload(admin_client, site, b"Start,Wait,Talk\n2025-03-18 09:00:07,30,200\n", _save="")
+    finish()
+    page = admin_client.get(f"/admin/centres/import/{site.imports.get().pk}/change/").text
+    assert ("09:00:07" in page, "09:03:57" in page) == (True, True)
+    assert "09:00:07" in admin_client.get("/admin/centres/import/").text
