@@ -50,27 +50,31 @@ def all_sites_view(request: HttpRequest, extension: str) -> HttpResponse:
     sites = _own_sites(request, CALL_RIGHTS[:1])
     if extension not in MEDIA_TYPES:
         raise Http404
-    form = PeriodForm(sites, {"first_day": min(map(today, sites)) - DAY} | request.GET.dict())
+    latest = {"first_day": min(map(today, sites)) - DAY}
+    form = PeriodForm(sites, latest | request.GET.dict())
+    if (errors := form.errors) and extension == "html":  # so that the picker stays at hand
+        form = PeriodForm(sites, latest)
     if not form.is_valid():
-        return HttpResponseBadRequest(form.errors.as_text(), "text/plain; charset=utf-8")
+        return HttpResponseBadRequest(errors.as_text(), "text/plain; charset=utf-8")
     summary = all_sites.summary_of_sites(sites, form.period)
     response = file_response(all_sites.as_file(summary, extension))
     if extension == "html":
         statuses = list(all_sites.reports_of(sites, form.period).values_list("status", flat=True))
-        picker = _day_picker(request, sites, form.period, len(statuses) < len(sites))
+        picker = _day_picker(request, sites, form.period, len(statuses) < len(sites), errors)
         response.content = response.text.replace("</header>", f"</header>{picker}", 1)
+        response.status_code = 400 if errors else 200
         if Report.Status.PENDING in statuses:
             response["Refresh"] = "5"
     return response
 
 
 def _day_picker(
-    request: HttpRequest, sites: list[Site], period: Period, lacks_reports: bool
+    request: HttpRequest, sites: list[Site], period: Period, lacks_reports: bool, errors: Any
 ) -> str:
     """It also says why the page opened on a day that is not yesterday at some of the sites."""
     wanted = max(map(today, sites)) - DAY
     unfinished = [s for s in sites if today(s) <= wanted and "first_day" not in request.GET]
-    context = {"period": period, "wanted": wanted, "unfinished": unfinished}
+    context = {"period": period, "wanted": wanted, "unfinished": unfinished, "errors": errors}
     template = "admin/holdcast/all_sites_picker.html"
     return render_to_string(template, context | {"lacks_reports": lacks_reports})
 

@@ -28,6 +28,7 @@ from announcements.reports.overview.figures import REPLAYED
 from announcements.reports.periods import DAY, Period
 from announcements.reports.rendering.findings import only
 from sites.admin.base import ScopedAdmin, visible_sites
+from sites.admin.formats import local_time
 from sites.admin.permissions import nobody, routed
 from sites.figures import duration
 from sites.models import Site
@@ -257,11 +258,14 @@ class SubscriptionAdmin(_ReaderAdmin):
     """Each user sees their own."""
 
     form = SubscriptionForm
-    fields = ["site", "frequency"]
     list_select_related = ["user"]
     list_display = ["__str__", "address", "last_mail"]
     intro = "Reports that are mailed to you, at the address of your account."
     empty_text = "Add a subscription to get a report each night or each week, on one site or all."
+
+    def get_fields(self, request: HttpRequest, obj: Subscription | None = None) -> list[str]:
+        """A stored one's title names its site, or says that it is on all."""
+        return ["frequency", "address", "last_mail"] if obj else ["site", "frequency"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Subscription]:
         tried = Delivery.objects.filter(user=OuterRef("user"), on_request=False, attempts__gt=0)
@@ -306,4 +310,5 @@ class SubscriptionAdmin(_ReaderAdmin):
         return subscription.user.email
 
     def last_mail(self, subscription: Any) -> Any:
-        return subscription.sent_at or subscription.error
+        sent_at = subscription.sent_at
+        return local_time(sent_at, subscription.site) if sent_at else subscription.error

@@ -17,6 +17,7 @@ _REWORDED = {
     r", as with --all-queues": "",
     r"; --classes changes that": "",
     r"has no column for --queue": "has no column of queues",
+    r"Give each one of those with --queue-map VALUE=QUEUE\. ": "",  # the next sentence says it
     r"with --queue(-map VALUE=QUEUE| NAME)": "under “Queues”",
     r"name both, as in --column [^.]*=HEADER": "choose both under “Columns”",
     r", or do without one with --column class=": ", or set it to “Not used”.",

@@ -60,6 +60,8 @@ def test_one_report_covers_the_users_sites_and_no_other(west, other_site, admin_
     assert book["Overview, by site"]["A2"].value == "<West>"
     assert b"overview_by_site" in admin_pages.get(f"{LIST}all-sites.csv").content
     assert admin_pages.get(f"{LIST}all-sites.html?first_day=soon").status_code == 400
+    wrong = admin_pages.get(f"{LIST}all-sites.html?first_day=2025-03-10&last_day=2025-03-01").text
+    assert "before the first.</strong> The latest day is shown instead." in wrong
 
 
 def test_one_mail_comes_when_the_last_sites_night_is_done(

@@ -10,6 +10,7 @@ from announcements.reports.mail import request_mail
 from announcements.reports.messages import all_sites_message, report_message
 from announcements.reports.orders import request_report
 from announcements.reports.periods import Period
+from sites.models import Site
 from tests.announcements.reports.nights import run_jobs
 from tests.announcements.reports.test_all_sites import (  # noqa: F401
     LIST,
@@ -29,6 +30,14 @@ def pages(request):
 def test_the_empty_choice_of_site_is_named(pages):
     for address in (f"{LIST}add/", SUBSCRIBE):
         assert re.search(r'<option value=""[^>]*>All my sites<', pages.get(address).text)
+
+
+def test_a_subscription_s_page_has_its_last_mail_in_the_site_s_time(site, analyst, pages):
+    Site.objects.update(timezone="Asia/Tokyo")
+    pk = Subscription.objects.create(site=site, user=analyst, frequency="daily").pk
+    report = Report.objects.create(site=site, first_day="2025-03-09", last_day="2025-03-09")
+    Delivery.objects.create(report=report, user=analyst, attempts=1, sent_at="2025-03-09T15:20Z")
+    assert "10 Mar 2025, 00:20:00 JST" in pages.get(SUBSCRIBE.replace("add", f"{pk}/change")).text
 
 
 def test_last_mail_is_the_subscription_s_own(site, analyst, pages):
