@@ -33,11 +33,11 @@ class ImportAdmin(ReadOnlyAdmin):
 
     @admin.display(description="from", ordering="first_at")
     def since(self, entry: Import) -> str | None:
-        return entry.first_at and local_time(entry.first_at + SPAN_MARGIN, entry.site)
+        return local_time(entry.first_at + SPAN_MARGIN, entry.site) if entry.first_at else None
 
     @admin.display(description="to")
     def until(self, entry: Import) -> str | None:
-        return entry.last_at and local_time(entry.last_at - SPAN_MARGIN, entry.site)
+        return local_time(entry.last_at - SPAN_MARGIN, entry.site) if entry.last_at else None
 
     def state(self, entry: Import) -> str:
         if entry.undone_at:
