@@ -65,7 +65,7 @@ def are_directions(cells: Sequence[str], header: str) -> bool:
     words = {word for cell in cells for word in split_words(cell)}
     is_plain = words & {"inbound", "incoming", "outbound", "outgoing"}
     known = [found for cell in cells if (found := direction_of(cell))]
-    if cells and all(map(str.isdigit, cells)):  # codes, of which the user is warned
+    if 2 * sum(_code(cell).isdigit() for cell in cells) > len(cells):  # the user is warned of these
         return mentioned(header) >= {"call", "type"} and "id" not in mentioned(header)
     if mentioned(header) & {"type", "direction"} or _OF_DIRECTION & {*split_words(header)}:
         return INBOUND in known and bool(is_plain or OUTBOUND in known)
@@ -97,7 +97,7 @@ class Screen:
         headers: Sequence[str] = (),
     ) -> None:
         if "direction" in texts and (codes := _direction_codes(header("direction"), headers)):
-            texts = {**texts, "direction": [codes.get(t.strip(), t) for t in texts["direction"]]}
+            texts = {**texts, "direction": [codes.get(_code(t), t) for t in texts["direction"]]}
         self.texts, self.header, self.reading = texts, header, reading
         self.count = len(texts["queued_at"])
 
@@ -198,6 +198,14 @@ class Screen:
             return np.zeros(self.count, bool)
         codes = (labels := Labels()).encode(self.texts[field])
         return np.array(list(map(holds, labels.texts)), bool)[codes]
+
+
+def _code(text: str) -> str:
+    """A spreadsheet may have saved 2 as 2.0."""
+    try:
+        return f"{float(text):g}"
+    except ValueError:
+        return text
 
 
 def _is_above_zero(text: str) -> bool:

@@ -328,12 +328,13 @@ def test_a_direction_s_own_code_can_be_left_out_as_the_warning_says(tmp_path):
 @pytest.mark.parametrize("header", ["contactType", "CONTACTTYPE", "Contact Type"])
 def test_cisco_s_contact_types_are_read_as_its_schema_guide_gives_them(tmp_path, header):
     path = tmp_path / "calls.csv"
-    rows = (f"{code},200,2,{code}" for code in range(1, 11))
+    codes = ("1", "2.0", *"3456789", "X")
+    rows = (f"{wait},200,2,{code}" for wait, code in enumerate(codes, 1))
     path.write_text(table(f"start,wait,talk,contactDisposition,{header}", *rows))
     history = read_history([path], ReadOptions())
     assert [wait for wait, _ in waits(history)] == [1, 4, 5, 10]
     assert history.notes[-1] == "Left out 6 rows: 5 outbound, 1 internal."
-    assert [doubt.partition(" is no")[0] for doubt in history.doubts] == [f"{header} '10'"]
+    assert [doubt.partition(" is no")[0] for doubt in history.doubts] == [f"{header} 'X'"]
 
 
 @pytest.mark.parametrize("header", ["contactType", "Call type", "PeripheralCallType"])
