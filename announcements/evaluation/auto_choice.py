@@ -112,6 +112,6 @@ def choose(trial: EstimatorTrial, rank: int, gamma: float, current: str) -> Esti
 def _clearly_cheaper(trial: EstimatorTrial, rival: str, current: str) -> bool:
     now, then = (trial.costs[:, _CANDIDATES.index(name)] for name in (current, rival))
     quarters, blocks = np.unique(trial.queued_at // QUARTER_SECONDS, return_inverse=True)
-    own, other, callers = (np.bincount(blocks, each) for each in (then, now, np.ones(len(now))))
+    own, other, callers = np.array([np.bincount(blocks, each) for each in (then, now, None)])
     saves_enough = own.sum() < (1.0 - _MARGIN) * other.sum()
     return saves_enough and is_clearly_cheaper(own, other, callers, quarters * QUARTER_SECONDS)

@@ -125,7 +125,8 @@ def _scores(three: Sequence[Measure]) -> Row:
 
 def _winner(ours: Measure, theirs: Measure) -> str:
     """Whose cost is lower, by enough to show and beyond chance. Empty if neither's."""
-    own, other, callers = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
+    columns = ours.columns.cost_total, theirs.columns.cost_total, ours.columns.answered
+    own, other, callers = np.array(columns)
     if callers.sum() < FEW_CALLS or is_same_cost(ours.total.cost, theirs.total.cost):
         return ""
     leader, costs = (
