@@ -16,7 +16,6 @@ from simulations.runner.completion import end_study
 from simulations.scenario import ScenarioError
 from simulations.studies.design import JACKKNIFE_GROUPS
 from simulations.studies.options import FACTORS, MAX_REPLICATIONS, MAX_SEED, SUBJECTS, StudyOptions
-from simulations.validation import check_lengths
 from sites.api.fields import BoundedDictField
 from sites.api.views import KeyView, validate
 from sites.models.keys import Scope
@@ -99,7 +98,6 @@ class StudyListView(_StudiesView):
     )
     def post(self, request: Request, site: str) -> Response:
         try:
-            check_lengths(request.data)
             options = StudyOptions.from_dict(validate(OrderSerializer, request.data))
             orders.check_order(self.live.site, options)
         except ScenarioError as error:

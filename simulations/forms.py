@@ -86,7 +86,7 @@ class StudyForm(forms.Form):
 
     def clean_scenario(self) -> Scenario:
         try:
-            return Scenario.from_json(self.cleaned_data["scenario"], is_sent=True)
+            return Scenario.from_json(self.cleaned_data["scenario"])
         except ScenarioError as error:
             raise forms.ValidationError(str(error)) from None
 

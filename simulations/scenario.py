@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from simulations.agent_groups import MAX_GROUP_AGENTS, AgentGroup, read_groups
-from simulations.validation import (
-    MAX_PERIODS,
-    YEAR_SECONDS,
-    Numbers,
-    check_fields,
-    check_keys,
-    check_lengths,
-    check_names,
-)
+from simulations.validation import YEAR_SECONDS, Numbers, check_fields, check_keys, check_names
 from simulations.validation import ScenarioError as ScenarioError
 from sites.records.calls import Calls, Floats, Ints
 from sites.records.layout import Layout
@@ -26,6 +18,7 @@ from sites.records.layout import Layout
 MAX_CALLS = 20_000_000  # in one run from a pool, which holds 23 bytes a call
 MAX_FOLLOWED_CALLS = 2_000_000  # in a run that follows each agent, which holds far more
 MAX_AGENT_EVENTS = 4_000_000
+MAX_PERIODS = 200_000
 MAX_CLASSES = 200
 MAX_AGENTS = 1_000_000
 
@@ -118,15 +111,13 @@ class Scenario:
         return cls(**values)
 
     @classmethod
-    def from_json(cls, text: str | bytes, is_sent: bool = False) -> "Scenario":
+    def from_json(cls, text: str | bytes) -> "Scenario":
         try:
             values = json.loads(text)
         except UnicodeDecodeError:
             raise ScenarioError("The scenario is not Unicode text. Save it as UTF-8.") from None
         except (ValueError, RecursionError) as error:
             raise ScenarioError(f"The scenario is not JSON: {error}.") from None
-        if is_sent:
-            check_lengths(values)
         return cls.from_dict(values)
 
     def as_json(self) -> str:

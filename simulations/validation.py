@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 YEAR_SECONDS = 365 * 86400
-MAX_PERIODS = 200_000
-MAX_SENT_ROWS = 20_000  # over a year of half hours
-MAX_SENT_VALUES = 250_000  # over a week of ten minutes, for the most classes
 _LONGEST_NAME = 1000
 _DEPTH_NAMES = ("a number", "a list of numbers", "a list of equally long lists of numbers")
 
@@ -27,19 +24,6 @@ class Numbers(NamedTuple):
     depths: tuple[int, ...] = (0,)  # how deep in lists the numbers may stand
     whole: bool = False
     gaps: bool = False  # a list may have nulls
-
-
-def check_lengths(scenario: object) -> None:
-    """For parsed JSON that a web process is sent. Files and stored studies may be larger."""
-    values = [scenario]
-    for one in values:
-        if isinstance(one, list | dict):
-            if len(one) > MAX_SENT_ROWS or len(values) + len(one) > MAX_SENT_VALUES:
-                raise ScenarioError(
-                    f"A list may have {MAX_SENT_ROWS:,} entries, and a scenario "
-                    f"{MAX_SENT_VALUES:,} values. A shorter table repeats."
-                )
-            values += one.values() if isinstance(one, dict) else one
 
 
 def check_keys(kind: Any, values: Mapping[str, Any], what: str) -> None:
@@ -62,8 +46,6 @@ def check_fields(record: Any, allowed: Mapping[str, Numbers]) -> None:
 
 def check_numbers(name: str, value: object, allowed: Numbers) -> None:
     least, greatest, depths, whole, gaps = allowed
-    if isinstance(value, list) and len(value) > MAX_PERIODS:  # no run would reach its end
-        raise ScenarioError(f"{name} may have at most {MAX_PERIODS:,} entries.")
     table = np.array(value, dtype=object)
     kinds = set(map(type, table.ravel())) - ({type(None)} if gaps else set())
     if not (table.ndim in depths and table.size and all(map(_is_number, kinds))):

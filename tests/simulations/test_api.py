@@ -59,8 +59,6 @@ def test_cancelling_stops_a_study_and_leaves_a_finished_one(api, tiny_table, fin
         ({"name": "custom", "scenario": SCENARIO | {"rates_per_minute": [1, -1, 1]}}, "negative"),
         ({"name": "custom", "scenario": SCENARIO | {"amplitude_per_minute": 2}}, "above a mean"),
         ({"name": "custom", "scenario": SCENARIO | {"days": 1000}}, "limit is 4,000,000"),
-        ({"name": "custom", "scenario": SCENARIO | {"agents": [1] * 20_001}}, "20,000 entries"),
-        ({"name": "custom", "scenario": {"groups": [[1] * 20_000] * 13}}, "250,000 values"),
         ({"name": "custom", "scenario": SCENARIO, "volume": "NaN"}, "volume"),
         ({"name": "fitted"}, "this site has 0"),
     ],
@@ -123,3 +121,8 @@ def test_the_web_process_loads_no_heavy_library_for_studies():
         "print(sys.modules.keys() & {'numba', 'matplotlib', 'scipy.optimize', 'scipy.stats'})"
     )
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
+
+
+def test_four_weeks_of_rates_by_the_minute_are_accepted_as_in_earlier_releases(api):
+    by_minute = {"rates_per_minute": [[2, 1, 1]] * (28 * 1440), "period_minutes": 1}
+    assert start(api, name="custom", scenario=SCENARIO | by_minute).status_code == 202

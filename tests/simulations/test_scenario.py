@@ -23,7 +23,6 @@ GOOD = {"rates_per_minute": [5, 4, 3], "agents": 12}
         ({"rates_per_minute": [5, "4", 3]}, "must be a list of numbers"),
         ({"rates_per_minute": [5, float("nan"), 3]}, "not nan"),
         ({"amplitude_per_minute": 3.5}, r"\(3.5\) is above a mean rate \(3\)"),
-        ({"agents": [1] * 200_001}, "agents may have at most 200,000 entries"),
         ({"agents": 2.5}, "whole numbers"),
         ({"agents": True}, "must be a number"),
         ({"agents": None}, "either agents or utilisation"),
