@@ -5,7 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 from django.contrib import admin, messages
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from announcements.admin.bulk_edit import copy_view
@@ -83,7 +83,7 @@ class PolicyAdmin(SitePageAdmin):
 
 def _forms(settings: SiteSettings, posted: Any) -> list[PolicyForm]:
     """The default's comes first. The page sends only those that were changed."""
-    return [
+    forms = [
         PolicyForm(
             policy,
             posted if f"{prefix_of(policy)}-seen" in posted else None,
@@ -91,6 +91,9 @@ def _forms(settings: SiteSettings, posted: Any) -> list[PolicyForm]:
         )
         for target, policy in [(None, settings.default), *settings.rows.items()]
     ]
+    if sum(name.endswith("-seen") for name in posted) > sum(form.is_bound for form in forms):
+        raise Http404  # a class has been deleted; that page gives back what was typed
+    return forms
 
 
 def _recent_changes(site: Site) -> list[tuple[PolicyChange, str, str, str]]:

@@ -129,3 +129,11 @@ def test_the_history_gives_each_policy_as_a_share(site, supervisor, alpha, share
     page = text(supervisor.get("/admin/announcements/policychange/"))
     assert "8 in 10 answered within the time told" in page
     assert f"{share} answered within the time told" in page
+
+
+def test_what_was_typed_for_a_deleted_class_is_given_back_and_nothing_is_saved(site, supervisor):
+    typed = policy_form(site, A={"alpha": 9}, C={"alpha": 7.25})
+    site.classes.get(name="C").delete()
+    page = text(supervisor.post(POLICIES, typed))
+    assert ("Nothing was saved" in page, "7.25" in page) == (True, True)
+    assert policy_of(site).terms == DEFAULT
