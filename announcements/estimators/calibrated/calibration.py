@@ -37,6 +37,11 @@ def prior() -> Network:
     return Network.from_dict(json.loads(PRIOR_PATH.read_bytes()))
 
 
+@cache
+def pruned_prior() -> Network:
+    return prior().pruned()
+
+
 @dataclass(frozen=True)
 class Calibration:
     """What a site's past calls taught.
@@ -102,7 +107,7 @@ class Calibration:
     @cached_property
     def _by_rank(self) -> Network:
         """Its biases have a row for each rank, with the flag folded in, and a last one for none."""
-        whole, count = self.network, len(FEATURES)
+        whole, count = self.network.pruned(), len(FEATURES)
         hidden, output = (
             biases + np.vstack([weights[count:], 0 * biases])
             for biases, weights in (
@@ -128,7 +133,7 @@ def with_flags(network: Network, sources: Sequence[int | None]) -> Network:
 def unlimited(moment: Moment, calibration: Calibration | None) -> tuple[Floats, Limits]:
     """The network's outputs, and the limits on its fractiles."""
     seen, stops = observe(moment)
-    found, leeway = prior().outputs(seen), None
+    found, leeway = pruned_prior().outputs(seen), None
     if calibration and calibration.format == FORMAT:
         found += calibration.change(seen, found, moment.callers_rank)
         leeway = calibration.leeway

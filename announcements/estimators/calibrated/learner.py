@@ -57,23 +57,28 @@ class Learner:
 
     def __init__(self, start: Network, sample: Reals, ridge: float, to_model: bool = False) -> None:
         self._centre, self._spread = (part.astype(np.float32) for part in _scale(sample))
-        self._shapes, self._steps = [part.shape for part in start], 0
-        self.values = self._vector(start)
-        vectors = np.zeros((7, len(self.values)), np.float32)
-        self.gradient, self._mean, self._square, self._ridge, self._model = vectors[:5]
-        self._bounds = vectors[5:]
+        self._start, self._units = start, start.live_units()
+        live = start.take(self._units)
+        self._shapes, self._steps = [part.shape for part in live], 0
+        self.values = _vector(_rescaled(live, self._centre, self._spread))
+        vectors = np.zeros((5, len(self.values)), np.float32)
+        self.gradient, self._mean, self._square, self._ridge, self._model = vectors
+        self._bounds = [_vector(bound.take(self._units)) for bound in _bounds(start)]
         self._network, self._gradient = self._parts(self.values), self._parts(self.gradient)
         for name in _WEIGHTS:
             getattr(self._parts(self._ridge), name)[:] = ridge
         if to_model:
             slopes = _model_slopes(len(start.slopes))
             self._parts(self._model).slopes[:] = slopes * self._spread[:, None]
-        self._set_bounds(start)
 
     def network(self) -> Network:
         """On the inputs as they come."""
         found = self._parts(self.values.astype(np.float64))
-        return _rescaled(found, -self._centre / self._spread, 1 / self._spread)
+        found = _rescaled(found, -self._centre / self._spread, 1 / self._spread)
+        whole = Network._make(part.astype(np.float64) for part in self._start)
+        for part, index, values in zip(whole, self._units, found, strict=True):
+            part[index] = values
+        return whole
 
     def outputs(self, inputs: Reals) -> Reals:
         """Remembers the layers, for `differentiate`."""
@@ -113,22 +118,24 @@ class Learner:
         self.values -= rate * self._mean / np.sqrt(self._square)
         np.minimum(np.maximum(self.values, self._bounds[0]), self._bounds[1], out=self.values)
 
-    def _vector(self, network: Network) -> NDArray[Any]:
-        scaled = _rescaled(network, self._centre, self._spread)
-        return np.concatenate([part.ravel() for part in scaled]).astype(np.float32)
-
     def _parts(self, vector: NDArray[Any]) -> Network:
         parts = np.split(vector, np.cumsum([math.prod(shape) for shape in self._shapes[:-1]]))
         return Network(*(p.reshape(shape) for p, shape in zip(parts, self._shapes, strict=True)))
 
-    def _set_bounds(self, like: Network) -> None:
-        self._bounds[0][:], self._bounds[1][:] = -np.inf, np.inf
-        least, most = map(self._parts, self._bounds)
-        signs, barred = _signs(len(like.slopes), len(like.hidden_biases), len(like.inner_biases))
-        for name in _WEIGHTS:
-            getattr(least, name)[signs[name] > 0] = 0
-            getattr(most, name)[signs[name] < 0] = 0
-        least.hidden_weights[barred] = most.hidden_weights[barred] = 0
+
+def _vector(network: Network) -> NDArray[Any]:
+    return np.concatenate([part.ravel() for part in network]).astype(np.float32)
+
+
+def _bounds(like: Network) -> tuple[Network, Network]:
+    """The least and the most that each parameter may be."""
+    least, most = (Network._make(np.full(p.shape, end) for p in like) for end in (-np.inf, np.inf))
+    signs, barred = _signs(len(like.slopes), len(like.hidden_biases), len(like.inner_biases))
+    for name in _WEIGHTS:
+        getattr(least, name)[signs[name] > 0] = 0
+        getattr(most, name)[signs[name] < 0] = 0
+    least.hidden_weights[barred] = most.hidden_weights[barred] = 0
+    return least, most
 
 
 def _signs(input_count: int, units: int, inner_units: int) -> tuple[dict[str, Ints], NDArray[Any]]:

@@ -53,6 +53,27 @@ class Network(NamedTuple):
         straight = inputs @ self.slopes.reshape(len(self.slopes), -1)
         return hidden @ self.output_weights + straight + self.output_biases
 
+    def live_units(self) -> "Network":
+        """An index into each part that leaves out the dead units, which are a third or more.
+
+        Such a unit has no weight on any input and no positive bias. It gives zero whatever it is
+        shown, so no training can bring it back.
+        """
+        hidden, every = _live(self.hidden_weights, self.hidden_biases), slice(None)
+        if not len(self.inner_biases):
+            return Network._make((every, (every, hidden), hidden, hidden, every, every, every))
+        inner = _live(self.inner_weights[hidden], self.inner_biases)
+        between = np.ix_(hidden, inner)
+        return Network._make((every, (every, hidden), hidden, inner, every, between, inner))
+
+    def pruned(self) -> "Network":
+        """The same function, sooner. It cannot be trained on: a unit's place is its direction."""
+        return self.take(self.live_units())
+
+    def take(self, units: "Network") -> "Network":
+        parts = zip(self, units, strict=True)
+        return Network._make(np.ascontiguousarray(part[index]) for part, index in parts)
+
     def rounded(self) -> "Network":
         """As it will be stored, so that what is stored is what was replayed."""
         return Network(*map(rounded, self))
@@ -82,6 +103,12 @@ def unpack(stored: Any) -> Reals:
         return np.array(stored, np.float64)
     numbers = np.frombuffer(b64decode(stored["float16"]), _PACKED)
     return numbers.reshape(stored["shape"]).astype(np.float64)
+
+
+def _live(weights: Reals, biases: Reals) -> NDArray[np.intp]:
+    """At least one, since a layer of none would read as a missing one."""
+    units = np.flatnonzero(weights.any(axis=0) | (biases > 0))
+    return units if len(units) else np.arange(1)
 
 
 def _rectified(sums: Reals, biases: Reals) -> Reals:

@@ -16,6 +16,7 @@ from announcements.estimators.calibrated.calibration import (
     PRIOR_PATH,
     Calibration,
     prior,
+    pruned_prior,
     with_flags,
 )
 from announcements.estimators.calibrated.examples import Examples, TrainingSet
@@ -58,7 +59,7 @@ def fit_site(
     sample = _flagged(past.inputs(sampled), past.rank[sampled], class_count)
     network = _trained(start, past, batches, plan, sample, random).rounded()
     prior_share = round(_PRIOR_EXAMPLES / (count + _PRIOR_EXAMPLES), 5)
-    change = network.outputs(sample) - prior().outputs(sample[:, : len(FEATURES)])
+    change = network.pruned().outputs(sample) - pruned_prior().outputs(sample[:, : len(FEATURES)])
     limits = np.minimum(change.min(axis=0), 0) - _SLACK, np.maximum(change.max(axis=0), 0) + _SLACK
     least, most = (rounded((1.0 - prior_share) * limit) for limit in limits)
     fitted = Calibration(network, prior_share, least, most, last_day=max(days))
@@ -96,7 +97,8 @@ def _needed_leeway(
     rows = trainer.batches(weights, 1, _MOST_BOUND, np.random.default_rng(0))[0]
     inputs = _flagged(past.inputs(rows), past.rank[rows], class_count).astype(np.float64)
     seen, share = inputs[:, : len(FEATURES)], fitted.prior_share
-    logs = share * prior().outputs(seen) + (1.0 - share) * fitted.network.outputs(inputs)
+    logs = share * pruned_prior().outputs(seen)
+    logs += (1.0 - share) * fitted.network.pruned().outputs(inputs)
     log_waits = trainer.logarithms(past.wait_seconds[rows])[:, None]
     logs[:, FRACTILES].sort()
     free = loss.costs(logs[:, FRACTILES], log_waits, past.censored[rows])

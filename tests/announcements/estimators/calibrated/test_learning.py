@@ -14,7 +14,7 @@ from announcements.estimators.calibrated.calibration import prior
 from announcements.estimators.calibrated.examples import Examples, sample
 from announcements.estimators.calibrated.features import FEATURES, reading
 from announcements.estimators.calibrated.learner import Learner, untrained
-from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS
+from announcements.estimators.calibrated.network import FRACTILES, KNOTS, ODDS, Network
 from announcements.estimators.calibrated.site_fit import fit_site
 from announcements.estimators.calibrated.trainer import widened
 from announcements.estimators.table import PREFERRED
@@ -67,6 +67,48 @@ def test_the_gradient_is_the_slope_of_the_loss():
     at, steps = learner.values.astype(np.float64), 1e-7 * np.eye(len(learner.values))
     slopes = [(value(at + step) - value(at - step)) / 2e-7 for step in steps]
     assert learner.gradient == pytest.approx(slopes, abs=1e-4)
+
+
+def with_dead_units(inputs, random, dead):
+    """Unit 4 has no weights either, but its bias keeps it alive."""
+    network = untrained(inputs, 10, random)
+    network.hidden_weights[:, [*dead, 4]] = 0
+    network.hidden_biases[dead], network.hidden_biases[4] = -0.5, 0.5
+    network.inner_weights[:, 2], network.inner_biases[2] = 0, 0
+    return network
+
+
+@pytest.mark.parametrize(("dead", "units"), [([], 10), ([0, 3, 7], 7)])
+def test_a_pruned_network_is_the_same_function(dead, units):
+    random = np.random.default_rng(3)
+    inputs = random.normal(size=(200, len(FEATURES)))
+    network = with_dead_units(inputs, random, dead)
+    assert network.pruned().inner_weights.shape == (units, 4)
+    assert network.pruned().outputs(inputs) == pytest.approx(network.outputs(inputs), abs=1e-12)
+
+
+def test_a_network_of_dead_units_alone_is_its_straight_part():
+    zeros = [np.zeros(shape) for shape in ((2, 3), 3, (2, 1), 1, (3, 2), 2)]
+    network = Network(np.array([[2.0], [3.0]]), *zeros)
+    assert network.pruned().outputs(np.array([1.0, 10.0])).tolist() == [32.0]
+
+
+def test_leaving_dead_units_out_changes_nothing_that_is_learned(monkeypatch):
+    random = np.random.default_rng(4)
+    inputs = random.normal(size=(200, len(FEATURES)))
+    start, wanted = with_dead_units(inputs, random, [0, 3, 7]), random.normal(size=(200, ODDS + 1))
+
+    def learned():
+        learner = Learner(start, inputs, ridge=0.01)
+        for _ in range(30):
+            learner.differentiate(learner.outputs(inputs) - wanted)
+            learner.step(0.01)
+        return learner.network().outputs(inputs)
+
+    without_them = learned()
+    monkeypatch.setattr(Network, "live_units", lambda network: [slice(None)] * len(network))
+    assert without_them == pytest.approx(learned(), abs=1e-3)
+    assert np.abs(without_them - start.outputs(inputs)).mean() > 0.1
 
 
 def test_it_learns_the_wait_of_those_who_hold_on_although_half_give_up(past):
