@@ -217,9 +217,9 @@ class Outcomes:
 
         It is one over the chance of holding until the result shows (Robins and Rotnitzky, 1992).
         """
-        late = self.result == Result.LATE.value
-        until = np.where(late, self.at - self.queued_at + self.told_seconds, self.held_seconds)
-        return self._weights(late | (self.result == Result.IN_TIME.value), until)
+        due_seconds = self.at - self.queued_at + self.told_seconds
+        of_late = self._weights(self.result == Result.LATE.value, due_seconds)
+        return of_late + self.answer_weight * (self.result == Result.IN_TIME.value)
 
     @cached_property
     def answer_weight(self) -> Floats:

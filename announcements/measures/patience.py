@@ -31,4 +31,5 @@ class Patience:
         # One who is answered at the instant that another gives up was not at risk of it.
         at_risk = len(wait_seconds) - counts.cumsum() + gave_up
         shares = np.cumprod(1.0 - gave_up / np.maximum(at_risk, 1))
-        return times, np.maximum(np.concatenate(([1.0], shares)), LEAST_PATIENCE)
+        falls = gave_up > 0  # a shorter curve is quicker to search
+        return times[falls], np.maximum(np.append(1.0, shares[falls]), LEAST_PATIENCE)

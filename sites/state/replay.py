@@ -11,6 +11,7 @@ import numpy as np
 
 from sites.records.calls import Calls, Floats, Ints, Mask
 from sites.records.events import Outcome
+from sites.state.agents import Agents, count_agents
 from sites.state.lineup import Lineup
 from sites.state.marks import PASSES, Mark, QueueRules, Tally, Value, departed_at
 from sites.state.memo import cached_property
@@ -167,10 +168,13 @@ class ReplayMoment(Moment):
         return self._while_open(self._of_line(self._longest_wait, ranks, np.maximum))
 
     def per_agent(self, read: Reading, whole_centre: bool = False) -> Sequence[Value]:
+        """It counts the agents too, as that is always wanted and few rosters can be kept."""
         order = np.argsort(self.now, kind="stable")
-        parts = [read(roster) for roster in self._rosters(order, whole_centre)]
-        back = np.argsort(order, kind="stable")
-        return [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
+        rosters, back = self._rosters(order, whole_centre), np.argsort(order, kind="stable")
+        parts = [(*count_agents(roster), *read(roster)) for roster in rosters]
+        columns = [np.concatenate(column)[back] for column in zip(*parts, strict=True)]
+        self._agents[whole_centre] = Agents._make(columns[: len(Agents._fields)])
+        return columns[len(Agents._fields) :]
 
     def _rosters(self, order: Ints, whole_centre: bool) -> Iterator[QueueAgents]:
         """The timeline keeps the first few of the latest moment, which is often read again."""
