@@ -118,7 +118,7 @@ def load_agent_events(
     span = {"site": site_id, "since": float(since), "until": float(until)}
     events = [
         AgentEvent(agent, state, at, queues)
-        for agent, state, times, queue_ids in fetch(_TIMES_BY_KIND, span)
+        for agent, state, times, queue_ids in fetch(_TIMES_BY_KIND, span, binary=True)
         if (queues := _queue_names(queue_ids, directory)) is not None
         for at in times
     ]

@@ -62,7 +62,8 @@ class RecentCalls:
         since = self._kept_since(now)
         open_since = now - max(rules.max_wait_seconds, LOOKBACK_SECONDS) - _CLOCK_SLACK_SECONDS
         span = {"site": site_id, "since": since, "open_since": open_since}
-        visits = dict(self._visit(row[0], row[1:]) for row in fetch(_RECENT_CALLS, span))
+        rows = fetch(_RECENT_CALLS, span, binary=True)
+        visits = dict(self._visit(row[0], row[1:]) for row in rows)
         events = load_agent_events(site_id, directory, since)
         layout = directory.layout
         self.timeline = LiveTimeline(len(layout), rules, visits, layout, events)
