@@ -14,7 +14,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from sites.background.attempts import JobError as JobError
 from sites.background.attempts import count_attempt, failure_cause
-from sites.background.locks import Lock, exclusively, lock_waits
+from sites.background.locks import Lock, LockTakenError, exclusively, giving_way, lock_waits
 from sites.models import Job, Site
 
 logger = logging.getLogger(__name__)
@@ -24,6 +24,7 @@ Handler = Callable[[Job], str | None]
 RESEND_AFTER = timedelta(seconds=30)
 SITES_A_SHARE = 25
 _PERIODIC_LOCK_SECONDS = 1.0  # the task comes round again, and other sites are behind it
+_TURN_SECONDS = 3.0  # for a job: a command may hold its site's lock for any length of time
 _handlers: dict[str, Handler] = {}
 
 
@@ -135,8 +136,13 @@ def _attempt(job: Job) -> None:
         count_attempt(Job.objects.filter(pk=job.pk))
         job.status, job.attempts = Job.Status.RUNNING, job.attempts + 1
         job.save(update_fields=["status"])
-        job.message = _handlers[job.kind](job) or ""
+        with giving_way(_TURN_SECONDS):
+            job.message = _handlers[job.kind](job) or ""
         job.status, job.progress = Job.Status.DONE, 1.0
+    except LockTakenError:  # no attempt was made, and the sweep sends it again
+        again = {"attempts": job.attempts - 1, "sent_at": timezone.now()}
+        Job.objects.filter(pk=job.pk).update(status=Job.Status.QUEUED, **again)
+        return
     except Exception as error:
         job.status, job.error = Job.Status.FAILED, failure_cause(error, f"Job {job.pk}")
     job.finished_at = timezone.now()

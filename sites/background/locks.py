@@ -1,8 +1,10 @@
 """PostgreSQL's advisory locks, which hold across processes and are freed if their holder dies."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from enum import IntEnum, unique
 from typing import Any
 
@@ -13,6 +15,11 @@ from sites.store.sql import execute
 
 # For commands and jobs. All that Holdcast itself does under a lock is over long before.
 BACKGROUND_SECONDS = 120.0
+_patience_seconds = ContextVar("patience_seconds", default=math.inf)
+
+
+class LockTakenError(Exception):
+    """The work has not begun, and should be tried later."""
 
 
 @unique
@@ -21,11 +28,10 @@ class Lock(IntEnum):
 
     JOB = 1
     STUDY = 2
-    REFIT = 3
+    REFIT = 3  # or an undo, which takes fits back
     ROUTING_TARGET = 5
     TWILIO_CALL = 6
     IMPORT = 7
-    UNDO = 8
     ADMIN_EDIT = 20
 
 
@@ -46,13 +52,26 @@ def exclusively(kind: Lock, number: int) -> Iterator[bool]:
 
 @contextmanager
 def in_turn(kind: Lock, number: int) -> Iterator[None]:
-    """Waits for the lock. For background work, whose holder may keep it for minutes."""
+    """Waits for a lock whose holder may keep it for minutes. Take it before changing anything."""
+    deadline = time.monotonic() + _patience_seconds.get()
     while True:
         with exclusively(kind, number) as locked:
             if locked:
                 yield
                 return
+        if time.monotonic() >= deadline:
+            raise LockTakenError
         time.sleep(0.2)
+
+
+@contextmanager
+def giving_way(after_seconds: float) -> Iterator[None]:
+    """Meanwhile `in_turn` raises `LockTakenError` once it has waited so long."""
+    token = _patience_seconds.set(after_seconds)
+    try:
+        yield
+    finally:
+        _patience_seconds.reset(token)
 
 
 def lock_until_commit(kind: Lock, *numbers: int) -> None:

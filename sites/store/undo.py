@@ -77,7 +77,7 @@ def undo_import(entry: Import) -> int:
     """
     _stop(entry)
     # One undo at a time, or an event could be passed on to an import whose undo has gone by it.
-    with in_turn(Lock.IMPORT, entry.pk), in_turn(Lock.UNDO, entry.site_id):
+    with in_turn(Lock.IMPORT, entry.pk), in_turn(Lock.REFIT, entry.site_id):
         if not Import.objects.filter(pk=entry.pk, undone_at=None).exists():
             return 0
         entry.refresh_from_db()

@@ -7,8 +7,10 @@ from django.utils import timezone
 
 from config.celery import app
 from sites.background import jobs
+from sites.background.attempts import MAX_ATTEMPTS
 from sites.background.jobs import JobError, handles, resend_lost_jobs, run_job, start_job
-from sites.models import Job
+from sites.background.locks import Lock
+from sites.models import Import, Job
 from sites.models.heartbeats import Heartbeat
 from sites.records.events import Event
 from sites.store import snapshots
@@ -87,6 +89,21 @@ def test_a_running_job_is_sent_again_only_once_its_worker_is_gone(site, runs):
     assert (Job.objects.get().sent_at, runs) == (long_ago, [])
     worker.close()
     eventually(lambda: resend_lost_jobs() or Job.objects.get().sent_at > long_ago)
+
+
+@pytest.mark.parametrize("kind", ["refit", "undo"])
+def test_a_job_gives_way_for_as_long_as_a_command_holds_its_site(site, kind, monkeypatch):
+    monkeypatch.setattr(jobs, "_TURN_SECONDS", 0.0)
+    entry = Import.objects.create(site=site)
+    job = start_job(site, kind, entry=entry.pk)
+    with closing(connections.create_connection("default")) as command:
+        command.cursor().execute("SELECT pg_advisory_lock(%s, %s)", [int(Lock.REFIT), site.pk])
+        for _ in range(MAX_ATTEMPTS + 1):
+            run_job(job.pk)
+        assert Job.objects.values_list("status", "attempts", "error").get() == ("queued", 0, "")
+        command.cursor().execute("SELECT pg_advisory_unlock_all()")
+    run_job(job.pk)
+    assert Job.objects.values_list("status", "attempts").get() == ("done", 1)
 
 
 def test_a_lost_job_reaches_a_worker_through_the_sweep(start_worker, site):

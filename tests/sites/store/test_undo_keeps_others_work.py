@@ -243,6 +243,7 @@ def test_an_undo_stops_an_import_that_is_running(transactional_db, monkeypatch):
         worker.start()
 
     monkeypatch.setattr("sites.background.jobs.send_after_commit", lambda *_, **__: None)
+    monkeypatch.setattr("sites.background.jobs._TURN_SECONDS", 600.0)
     worker = threading.Thread(target=undo)
     with pytest.raises(ImportStopped):
         import_calls(site, file_of(range(8)), progress, entry)
