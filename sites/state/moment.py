@@ -243,6 +243,10 @@ class Moment(ABC):
 
     def overtaking(self, seconds: float) -> Value:
         """Arrivals in the span of the kinds that go before this caller though they come later."""
+        return self.outranking(seconds) + self.jumping(seconds)
+
+    def outranking(self, seconds: float) -> Value:
+        """Those of `overtaking` who would go first with or without a callback."""
         count = self.now * 0.0
         for ranks, tie in self.ties().items():
             count = count + tie.later_go_first * self.count(Mark.QUEUED, ranks, seconds)
@@ -252,7 +256,7 @@ class Moment(ABC):
                 self.count(mark, self.level, seconds) for mark in (Mark.QUEUED, Mark.CALLBACK)
             )
             count = count * (1.0 - first) + last * later_of(queued - taken, 0)
-        return count + self.jumping(seconds)
+        return count
 
     def jumping(self, seconds: Value) -> Value:
         """Those of `overtaking` who go first only for having taken a callback."""

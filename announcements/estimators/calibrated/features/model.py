@@ -197,7 +197,7 @@ def _demand(moment: Moment, scope: Scope, ahead: Value) -> Demand:
     line_then = moment.smaller(first_ms / (1000.0 * exits.last_delayed_wait + 1.0), 1.0)
     held_seconds /= 1.0 + line_then * first_ms / 2000.0 / _PATIENCE_SPAN_SECONDS
     in_hour, lately = (
-        moment.overtaking(seconds + line.standstill) - moment.jumping(seconds + line.standstill)
+        moment.outranking(seconds + line.standstill)
         for seconds in (LOOKBACK_SECONDS - 0.001, LONG_SECONDS)
     )
     # A rise in the last quarter of an hour counts as far as chance cannot explain it.
