@@ -33,10 +33,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
+def listed(names: Iterable[str], most: int = 12, joint: str = "") -> str:
+    """`joint`, such as "and", comes before the last."""
     shown = list(names)
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    if len(shown) > most:
+        shown, joint = [*shown[:most], f"{len(shown) - most:,} more"], joint or "and"
+    if not (joint and shown[1:]):
+        return ", ".join(shown)
+    return f"{', '.join(shown[:-1])} {joint} {shown[-1]}"
 
 
 def first_few(sentences: Sequence[str], most: int) -> list[str]:

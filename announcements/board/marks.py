@@ -7,7 +7,7 @@ from struct import Struct
 from typing import Any, NamedTuple
 
 from announcements.board.lines import LATELY_SECONDS, ClassLine
-from announcements.measures.findings import Group, Judgement, Level, Verdict, Verdicts
+from announcements.measures.findings import Group, Judgement, Level, Verdict, Verdicts, plain_counts
 from announcements.measures.measure import WIDTH, Measure, Sums
 from sites.figures import counted, duration
 
@@ -81,12 +81,7 @@ class Standing(NamedTuple):
 
     @property
     def counts(self) -> str:
-        sums = self.today
-        return (
-            f"Of {counted(int(sums.told), 'caller')} who heard a wait, {sums.in_time:,.0f} got an "
-            f"answer within it, {sums.late:,.0f} waited longer, and {sums.left_early:,.0f} left "
-            "before the time was up."
-        )
+        return plain_counts(self.today.in_time, self.today.late, self.today.left_early)
 
 
 def _faults(verdicts: Verdicts, last_hour: Group | None = None) -> Iterator[Rating]:

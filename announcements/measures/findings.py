@@ -363,6 +363,13 @@ class Judgement:
         return f"{told} {were} told of no wait, and {held:,} held for over {SHORTLY_SECONDS} s."
 
 
+def plain_counts(in_time: float, late: float, left: float, heard: str = "heard a wait") -> str:
+    return (
+        f"Of {counted(int(in_time + late + left), 'caller')} who {heard}, {in_time:,.0f} got an "
+        f"answer within it, {late:,.0f} waited longer, and {left:,.0f} left before the time was up."
+    )
+
+
 def _placed(findings: list[Finding]) -> list[Finding]:
     """Where the whole has a fault beyond chance, its parts take less to show that it is theirs."""
     certain = [(one.rule, set(one.group.members)) for one in findings if one.is_certain]

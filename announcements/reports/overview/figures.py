@@ -1,6 +1,6 @@
 """The overview's rows: a line for a group of callers, its change, and points of the picture."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import tzinfo
 from typing import Any
 
@@ -110,9 +110,3 @@ def merged(points: list[Row]) -> Row:
         key: pooled(points, key, "calls") for key in ("mean_told_seconds", "mean_wait_seconds")
     }
     return {"calls": sum(point["calls"] for point in points)} | means
-
-
-def listed(names: Sequence[str], most: int = 8, joint: str = "and") -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
-    return f" {joint} ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from announcements.measures.findings import plain_counts
 from announcements.measures.scoring import FEW_CALLS, Row
-from announcements.reports.overview.figures import REPLAYED, listed
+from announcements.reports.overview.figures import REPLAYED
 from announcements.reports.overview.incumbent import is_same_cost
 from announcements.reports.rendering.labels import Summary, estimator_name, pick
 from announcements.reports.rendering.passages import Figure, Passage, Statement
 from announcements.reports.rendering.side_by_side import side_by_side
-from sites.figures import counted, duration, percent
+from sites.figures import counted, duration, listed, percent
 
 
 def findings(tables: Summary, gamma: float) -> list[str]:
@@ -31,11 +32,8 @@ def counts(line: Row) -> str:
     if not line.get("told_calls") or "in_time_calls" not in line:
         return ""
     heard = "would have heard" if line["basis"] == REPLAYED else "heard"
-    return (
-        f"Of {counted(line['told_calls'], 'caller')} who {heard} a wait{only(line)}, "
-        f"{line['in_time_calls']:,} got an answer within it, {line['late_calls']:,} waited longer, "
-        f"and {line['left_early_calls']:,} left before the time was up."
-    )
+    results = line["in_time_calls"], line["late_calls"], line["left_early_calls"]
+    return plain_counts(*results, f"{heard} a wait{only(line)}")
 
 
 def estimate(line: Row) -> str:
@@ -156,7 +154,7 @@ def _volume(total: Row, classes: list[Row]) -> str:
     return (
         f"{opening}, {total['scored']:,} had to wait before an answer, and those waited "
         f"{total['mean_wait_seconds']:,.0f} s on average"
-        + (f"; too few were scored to judge class {listed(few, 4, 'or')}." if few else ".")
+        + (f"; too few were scored to judge class {listed(few, 3, 'or')}." if few else ".")
     )
 
 

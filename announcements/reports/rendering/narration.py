@@ -10,13 +10,13 @@ from typing import Any
 
 from announcements.measures.findings import SERVICE, TRUTH
 from announcements.measures.scoring import Row
-from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, listed, merged
+from announcements.reports.overview.figures import CHANGES, REPLAYED, TONES, merged
 from announcements.reports.rendering import findings
 from announcements.reports.rendering.labels import Summary
 from announcements.reports.rendering.page import Chart
 from announcements.reports.rendering.passages import Bars, Figure, Line, Passage, Statement
 from announcements.reports.rendering.report_charts import told_against_waited
-from sites.figures import NOTHING, counted, duration, percent
+from sites.figures import NOTHING, counted, duration, listed, percent
 
 _COUNTS = {
     "in_time_calls": "Answered in time",
@@ -24,7 +24,7 @@ _COUNTS = {
     "left_early_calls": "Left before the time was up",
 }
 _MOST_PROBLEMS = 5
-_MOST_DAYS = 7
+_MOST_DAYS = _MOST_NAMES = 7
 _MOST_BARS = 6
 _LEGEND = "The time told is a mean over those who got one, and the wait over all who were answered."
 
@@ -126,8 +126,8 @@ class Narration:
         if not (callers := sum(total.get(key, 0) for key in kinds)):
             return ""
         parts = [f"{percent(total[k] / callers)} {kinds[k]}" for k in kinds if total.get(k)]
-        told = "would have told" if self.is_replayed else "told"
-        return f"Of {counted(callers, 'caller')} with a reply, Holdcast {told} {listed(parts)}."
+        told, what = "would have told" if self.is_replayed else "told", listed(parts, joint="and")
+        return f"Of {counted(callers, 'caller')} with a reply, Holdcast {told} {what}."
 
     @property
     def rounding(self) -> str:
@@ -207,14 +207,14 @@ class Narration:
     @property
     def _unannounced(self) -> str:
         others = (row for row in self._rows[1] if row.get("basis") != self._total["basis"])
-        names = [row["site"] for row in others if row.get("calls")]
-        return f"Holdcast made few announcements or none at {listed(names)}." if names else ""
+        names = listed((row["site"] for row in others if row.get("calls")), _MOST_NAMES, "and")
+        return names and f"Holdcast made few announcements or none at {names}."
 
     @property
     def idle(self) -> str:
         kind, rows = self._rows
         names = [row[kind] or "Unnamed" for row in rows if kind != "site" and not row["calls"]]
-        return f"No calls: {listed(names)}." if names and self.has_calls else ""
+        return f"No calls: {listed(names, _MOST_NAMES, 'and')}." if names and self.has_calls else ""
 
     @property
     def problems(self) -> list[str]:

@@ -1,13 +1,12 @@
 """Holdcast beside the present announcement, in words and in one picture. The board shows it too."""
 
 from announcements.measures.scoring import FEW_CALLS, Row
-from announcements.reports.overview.figures import listed
 from announcements.reports.overview.incumbent import ERRORS, HOLDCAST, INCUMBENT
 from announcements.reports.rendering.charts import COLOURS, Series, bar_chart
 from announcements.reports.rendering.labels import Summary, estimator_name
 from announcements.reports.rendering.page import Chart
 from announcements.reports.rendering.passages import Figure, Line, Passage, Statement
-from sites.figures import counted, duration, percent
+from sites.figures import counted, duration, listed, percent
 
 _KEY, _TITLE = "side_by_side", "Beside the present announcement, on the same callers"
 _BINS = ("< −2 min", "to −30 s", "to 0", "to 30 s", "to 2 min", "> 2 min")
@@ -64,7 +63,7 @@ def verdict(winner: str, winner_if_tuned: str) -> tuple[str, str]:
 def _if_waited(rows: list[Row]) -> list[str]:
     if rows[0]["cost_if_waited"] is None:
         return []
-    errors = listed([f"{row['cost_if_waited']:,.0f} s" for row in rows])
+    errors = listed([f"{row['cost_if_waited']:,.0f} s" for row in rows], joint="and")
     return [f"Without the callers who were answered at once, the three errors are {errors}."]
 
 
@@ -79,7 +78,7 @@ def _where_it_wins(rows: list[Row]) -> list[str]:
 
 
 def _some(names: list[str]) -> str:
-    return f"{'classes' if names[1:] else 'class'} {listed(names)}"
+    return f"{'classes' if names[1:] else 'class'} {listed(names, 7, 'and')}"
 
 
 def _line(row: Row) -> Line:
