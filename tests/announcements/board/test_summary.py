@@ -1,12 +1,15 @@
 """The figures and marks of classes, queues and sites, from stored calls."""
 
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from random import Random
 
 import pytest
+from django.db import connections
 
 from announcements.admin.board import site_summaries
+from announcements.board.marks import Standing
 from announcements.board.present import queue_rows
 from announcements.board.quarter_hours import with_counts
 from announcements.models.board import QuarterHour
@@ -15,6 +18,7 @@ from sites.models import Feed, Site
 from sites.records.events import Event
 from sites.store.cache import LiveSite
 from sites.store.call_events import record_events
+from sites.store.provisioning import create_site
 from tests.announcements.admin.test_board import log_calls
 
 NOON = datetime(2024, 7, 1, 12, tzinfo=UTC)
@@ -136,6 +140,18 @@ def test_a_day_counted_in_pieces_comes_to_the_estimate_of_the_whole(
         count_calls()
     # Of the 16 who held for 10 s, half left. So each of the other eight stands for two.
     assert first_class(site, later).today.coverage == pytest.approx((4 + 8) / 20)
+
+
+def test_a_locked_site_does_not_keep_the_others_from_being_counted(transactional_db, time_machine):
+    time_machine.move_to(NOON)
+    sites = [create_site(slug, ["A"]) for slug in ("before", "locked", "after")]
+    for site in sites:
+        add(site, 3)
+    with closing(connections.create_connection("default")) as other:
+        other.cursor().execute("BEGIN; SELECT 1 FROM centres_site WHERE slug = 'locked' FOR UPDATE")
+        count_calls()
+    counted = {s.slug: Standing.stored(s, "site").today.calls for s in with_counts(Site.objects)}
+    assert counted == {"before": 3, "locked": 0, "after": 3}
 
 
 def test_a_line_that_nobody_answers_needs_action_but_a_callback_does_not(centre_site):
