@@ -1,5 +1,6 @@
 """An announcement during an experiment, over one outside it: twin sites, asked in turn."""
 
+import gc
 import time
 
 import numpy as np
@@ -31,6 +32,7 @@ def measure() -> None:
     seconds = np.zeros((_REQUESTS, 2))
     for twin in twins:
         record_events(twin.site, events)
+    gc.freeze()  # as a web process does, or one full collection is charged to either twin
     for number in range(_REQUESTS):
         question = {"call_id": f"asks-{number}", "class": "ABC"[number % 3]}
         for place in (number % 2, 1 - number % 2):
