@@ -49,8 +49,8 @@ def class_days(site: Site, now: datetime, queue: Queue | None = None) -> list[Cl
         told, answered = int(sums.told + sums.no_wait), int(sums.paired)
         counts = told, int(sums.fallbacks), answered, told - answered
         off = ((sums.coverage or 0) - (sums.target or 0)) * (level >= Level.MIXED)
-        shown = sums.coverage, sums.target, _chart(measure, start), off if level else None
-        return ClassDay(call_class, *counts, *shown, day)
+        shown = sums.coverage, sums.target, _chart(measure, start)
+        return ClassDay(call_class, *counts, *shown, off if level > Level.TOO_FEW else None, day)
 
     if len(classes) > MOST_CHARTS:
         return [class_day(None, f"queue {queue.pk}" if queue else "site")]

@@ -114,6 +114,13 @@ def test_coverage_is_judged_only_beyond_chance(site, in_time, late, verdict):
     assert today.class_days(site, NOON)[0].verdict == verdict
 
 
+def test_a_class_that_heard_no_figure_is_not_on_target(site):
+    log_calls(site, [30] * 40)
+    Announcement.objects.update(is_silent=True)
+    count(with_counts(Site.objects.all()), NOON)
+    assert today.class_days(site, NOON)[0].verdict == "too few to judge"
+
+
 def test_the_page_gives_the_counts_beside_the_estimate_and_both_verdicts(
     site, supervisor, time_machine
 ):
